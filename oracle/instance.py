@@ -1,0 +1,198 @@
+"""The problem: users' channels, demands and power caps, and the cell that they share."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+MAX_USERS = 4096
+# Far beyond any radio, and narrow enough that products of the fields stay finite and non-zero.
+SMALLEST, LARGEST = 1e-40, 1e20
+
+USER_FIELDS = ("gain_ap", "gain_bs", "demand", "max_power_ap", "max_power_bs", "max_power")
+USER = np.dtype([(name, np.float64) for name in USER_FIELDS])
+"""One user as the kernels read it. They accept any record type that has these fields."""
+
+
+class Cell(NamedTuple):
+    """What all users share, as the kernels read it. The defaults are the paper's."""
+
+    bandwidth_ap: float = 20e6
+    bandwidth_bs: float = 5e6
+    noise_density: float = 1e-15
+    price_ap: float = 2.0
+    price_bs: float = 10.0
+
+
+PAPER_CELL = Cell()
+PAPER_CAPS = {"max_power_ap": 0.2, "max_power_bs": 0.25, "max_power": 0.35}
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Instance:
+    """One allocation problem, or a batch of them, in SI units.
+
+    Users are the last axis: gains of shape `(users,)` make one problem, and `(n, users)` a batch.
+    Demands and caps may be scalars or per user; they are stored as read-only arrays of the gains'
+    shape. The other fields are scalars. A zero gain or cap is a link that is down.
+
+    Args:
+        gain_ap, gain_bs: Linear power gains to the access point (AP) and the base station (BS).
+        demand: bit/s.
+        bandwidth_ap: Hz, shared by all users.
+        bandwidth_bs: Hz, private to each user.
+        noise_density: W/Hz.
+        max_power_ap, max_power_bs, max_power: W, on each link and on their sum.
+        price_ap, price_bs: Dollars per gigabit.
+
+    Raises:
+        ValueError: A field is not finite, is negative or has the wrong shape; it is named.
+    """
+
+    gain_ap: Floats
+    gain_bs: Floats
+    demand: Floats
+    bandwidth_ap: float
+    bandwidth_bs: float
+    noise_density: float
+    max_power_ap: Floats
+    max_power_bs: Floats
+    max_power: Floats
+    price_ap: float
+    price_bs: float
+
+    def __init__(
+        self,
+        gain_ap: ArrayLike,
+        gain_bs: ArrayLike,
+        demand: ArrayLike,
+        *,
+        bandwidth_ap: float = PAPER_CELL.bandwidth_ap,
+        bandwidth_bs: float = PAPER_CELL.bandwidth_bs,
+        noise_density: float = PAPER_CELL.noise_density,
+        max_power_ap: ArrayLike = PAPER_CAPS["max_power_ap"],
+        max_power_bs: ArrayLike = PAPER_CAPS["max_power_bs"],
+        max_power: ArrayLike = PAPER_CAPS["max_power"],
+        price_ap: float = PAPER_CELL.price_ap,
+        price_bs: float = PAPER_CELL.price_bs,
+    ) -> None:
+        per_user = (gain_ap, gain_bs, demand, max_power_ap, max_power_bs, max_power)
+        arrays = {name: numbers(name, v) for name, v in zip(USER_FIELDS, per_user, strict=True)}
+        shape = _shape(arrays["gain_ap"], arrays["gain_bs"])
+        for name, array in arrays.items():
+            if array.shape not in ((), shape[-1:], shape, (*shape[:-1], 1)):
+                raise ValueError(
+                    f"{name} has shape {array.shape}: give a scalar, or one value a user to match "
+                    f"the gains' shape {shape}"
+                )
+            object.__setattr__(self, name, np.broadcast_to(array, shape))
+        shared = (bandwidth_ap, bandwidth_bs, noise_density, price_ap, price_bs)
+        for name, value in zip(Cell._fields, shared, strict=True):
+            object.__setattr__(self, name, scalar(name, value, positive="price" not in name))
+
+    @property
+    def users(self) -> int:
+        """The number of users in each problem."""
+        return self.gain_ap.shape[-1]
+
+    @property
+    def is_batch(self) -> bool:
+        """Whether there is an axis of problems before the users'."""
+        return self.gain_ap.ndim == 2
+
+    def __getitem__(self, index: Any) -> "Instance":
+        """Pick one problem, or a smaller batch, out of a batch."""
+        if not self.is_batch:
+            raise TypeError("only a batch can be indexed; this instance is a single problem")
+        return self.replace(**{name: getattr(self, name)[index] for name in USER_FIELDS})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and all(
+            np.array_equal(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)
+        )
+
+    def replace(self, **changes: Any) -> "Instance":
+        """Return a validated copy with some fields changed."""
+        return Instance(**({f.name: getattr(self, f.name) for f in fields(self)} | changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON-safe keywords that rebuild this instance."""
+        return {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
+
+
+def cell_of(instance: Instance) -> Cell:
+    """Return the instance's shared fields for a kernel."""
+    return Cell(*(getattr(instance, name) for name in Cell._fields))
+
+
+def records_of(instance: Instance, dtype: np.dtype = USER) -> np.ndarray:
+    """Return the users as `(n, users)` records for a kernel; one problem has `n = 1`."""
+    records = np.zeros(np.atleast_2d(instance.gain_ap).shape, dtype)
+    for name in USER_FIELDS:
+        records[name] = getattr(instance, name)
+    return records
+
+
+def numbers(name: str, value: Any) -> Floats:
+    """Copy `value` as floats that are finite and not negative, or raise an error that names it."""
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "iufO" or value is None:
+            raise TypeError
+        array = given.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(
+            f"{name} must be a number or a rectangular array of numbers, not {value!r:.60}"
+        ) from None
+    usable = (array == 0) | ((array >= SMALLEST) & (array <= LARGEST))
+    if not usable.all():
+        where = tuple(np.argwhere(~usable)[0].tolist())
+        place = f"{name}{list(where)}" if where else name
+        raise ValueError(f"{place} is {array[where]}: {_why_unusable(name, array[where])}")
+    return array
+
+
+def scalar(name: str, value: Any, *, positive: bool = False) -> float:
+    """Return `value` as one finite float that is not negative, or raise an error that names it."""
+    array = numbers(name, value)
+    if array.ndim:
+        raise ValueError(f"{name} must be a single number, not an array of shape {array.shape}")
+    if positive and array == 0:
+        raise ValueError(f"{name} must be above zero")
+    return float(array)
+
+
+def whole(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
+    """Return `value` as an integer in `[least, most]`, or raise an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least:,}, not {value:,}")
+    if value > most:
+        raise ValueError(f"{name} is {value:,}; the limit is {most:,}")
+    return int(value)
+
+
+def _why_unusable(name: str, value: float) -> str:
+    if not np.isfinite(value):
+        return "it must be a finite number"
+    if value < 0:
+        hint = " (gains are linear; convert from dB with 10 ** (dB / 10))" if "gain" in name else ""
+        return f"it must not be negative{hint}"
+    return f"it must be zero, or between {SMALLEST:g} and {LARGEST:g}"
+
+
+def _shape(gain_ap: Floats, gain_bs: Floats) -> tuple[int, ...]:
+    if gain_ap.ndim not in (1, 2) or gain_ap.shape[-1] == 0:
+        raise ValueError(
+            f"gain_ap has shape {gain_ap.shape}: it must be (users,) or (n, users), "
+            "with at least one user"
+        )
+    if gain_bs.shape != gain_ap.shape:
+        raise ValueError(f"gain_bs has shape {gain_bs.shape}, but gain_ap has {gain_ap.shape}")
+    if gain_ap.shape[-1] > MAX_USERS:
+        raise ValueError(f"gain_ap has {gain_ap.shape[-1]:,} users; the limit is {MAX_USERS:,}")
+    return gain_ap.shape

@@ -1,0 +1,92 @@
+"""Compile kernels with Numba, behind a cache that is optional and never stale.
+
+Numba's own cache fails when no folder is writable, and misses an edit to a callee in another file.
+Here a kernel's cache folder is named after its source and that of every module it imports.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from ((?:oracle|dualconn_env|agents)\.[\w.]+) import", re.MULTILINE)
+# Division by zero gives inf, as in NumPy. Threads come from a pool over `nogil` kernels, because
+# Numba's parallel loops kill a child that is forked later.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. Import callees as `from package.module import name`."""
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    # Numba fixes a function's cache folder when it is decorated.
+    numba.config.CACHE_DIR = str(folder or previous)  # type: ignore[attr-defined]
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _cache_folder(source: Path) -> Path | None:
+    if not source.is_file():
+        return None
+    digest = hashlib.sha256()
+    for path in sorted(_imported_by(source, set())):
+        digest.update(path.read_bytes())
+    for root in _cache_roots():
+        folder = root / f"{source.stem}-{digest.hexdigest()[:16]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _cache_roots() -> list[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen) / "dualconn"]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    roots = [_ROOT / "oracle" / "__pycache__" / "kernels", Path(home) / "dualconn"]
+    return [root for root in roots if root.is_absolute()]
+
+
+def _imported_by(source: Path, found: set[Path]) -> set[Path]:
+    if source not in found and source.is_file():
+        found.add(source)
+        for module in _IMPORT.findall(source.read_text(encoding="utf-8")):
+            _imported_by(_ROOT.joinpath(*module.split(".")).with_suffix(".py"), found)
+    return found
+
+
+class _CompileNotice(event.Listener):
+    """Tell the user, once, why the first call is slow."""
+
+    told = False
+
+    def on_start(self, event: Any) -> None:
+        source = Path(event.data["dispatcher"].py_func.__code__.co_filename)
+        ours = source.is_relative_to(_ROOT / "oracle") or "dualconn_env" in source.parts
+        if ours and not self.told:
+            self.told = True
+            kept = "later runs reuse them" if _cache_folder(source) else "no cache is writable"
+            print(f"dualconn: compiling kernels ({kept})...", file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

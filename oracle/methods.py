@@ -1,0 +1,45 @@
+"""`solve`: one entry to every method."""
+
+import importlib
+import inspect
+from typing import Any
+
+from oracle.instance import Instance, scalar
+from oracle.solution import Solution
+
+# Each is `function(instance, *, options) -> Solution`, and always returns a batch.
+METHODS = {
+    "exact": ("oracle.exact", "solve_exact"),
+    "cen": ("oracle.paper.cen", "solve_cen"),
+    "dis": ("oracle.paper.dis", "solve_dis"),
+}
+
+
+def solve(
+    instance: Instance, method: str = "exact", tolerance: float = 1e-6, **options: Any
+) -> Solution:
+    """Find the cheapest allocation. An infeasible instance is a result, not an error.
+
+    Args:
+        instance: One problem or a batch.
+        method: `"exact"`, which is certified, or the paper's `"cen"` or `"dis"`, which are not.
+        tolerance: The relative gap between `cost` and `lower_bound` that counts as optimal. Only
+            the exact method uses it.
+        options: The method's own: see `docs/oracle.md` and `docs/paper.md`.
+    """
+    if not isinstance(instance, Instance):
+        raise TypeError(f"instance must be an oracle.Instance, not {type(instance).__name__}")
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    tolerance = scalar("tolerance", tolerance, positive=True)
+    module, name = METHODS[method]
+    function = getattr(importlib.import_module(module), name)
+    accepted = list(inspect.signature(function).parameters)[1:]
+    if unknown := [option for option in options if option not in accepted]:
+        raise ValueError(
+            f"method {method!r} has no option {unknown[0]!r}; it has {', '.join(accepted)}"
+        )
+    if "tolerance" in accepted:
+        options["tolerance"] = tolerance
+    solution = function(instance, **options)
+    return solution if instance.is_batch else solution[0]

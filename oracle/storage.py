@@ -1,0 +1,63 @@
+"""Write files so that a crash never leaves half of one, and nothing is overwritten unasked."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+def refuse_existing(path: Path, overwrite: bool = False) -> None:
+    """Raise `FileExistsError` if `path` is a file, or a folder that holds anything."""
+    taken = any(path.iterdir()) if path.is_dir() else path.exists()
+    if taken and not overwrite:
+        raise FileExistsError(f"{path} already exists: choose another path, or remove it first")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a hidden path with the same suffix, which replaces `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield partial
+        with partial.open("r+b") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, value: Any) -> None:
+    """Write strict JSON atomically."""
+    write_text(path, json.dumps(value, indent=2, allow_nan=False) + "\n")
+
+
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """Read a JSON object whose `format_version` is at most `newest`, or say what is wrong."""
+    return parse_versioned(path.read_bytes(), newest, str(path))
+
+
+def parse_versioned(text: str | bytes, newest: int, source: str) -> dict[str, Any]:
+    """Parse a JSON object as `read_versioned` does; errors name `source`."""
+    try:
+        content = json.loads(text)
+    except ValueError as error:
+        raise ValueError(f"{source} is damaged: it is not valid JSON ({error})") from None
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise ValueError(f"{source} has no format_version: dualconn did not write it")
+    if version > newest:
+        raise ValueError(
+            f"{source} has format version {version}, and this dualconn reads up to {newest}: "
+            "upgrade dualconn"
+        )
+    return content
