@@ -1,0 +1,19 @@
+"""From shares of the AP to powers and rates."""
+
+import numpy as np
+
+from oracle.instance import Cell
+from oracle.jit import kernel
+from oracle.physics import power_bs_of_rate, power_of_share, rate_of_share
+
+
+@kernel
+def allocate(slot: np.ndarray, shares: np.ndarray, cell: Cell, sent: np.ndarray) -> None:
+    """Write into `sent` the least powers that realise feasible `shares`, and their rates."""
+    noise_share = 1.0 - shares.sum()
+    for index in range(len(slot)):
+        user, out = slot[index], sent[index]
+        out.power_ap = power_of_share(shares[index], noise_share, user.gain_ap, cell)
+        out.rate_ap = min(rate_of_share(shares[index], cell), user.demand)
+        out.rate_bs = user.demand - out.rate_ap
+        out.power_bs = min(power_bs_of_rate(out.rate_bs, user.gain_bs, cell), user.max_power_bs)

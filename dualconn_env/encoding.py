@@ -1,0 +1,53 @@
+"""From an allocation to the float32 action that produces it: the inverse of `actions.decode`."""
+
+from typing import Any
+
+import numpy as np
+
+from dualconn_env.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.rules import AP_POWER, SPLIT, Rules
+from oracle.instance import Cell
+from oracle.physics import noise_ap, noise_bs, rate_of_share
+
+# Below this SNR one float32 step is more than the shortfall tolerance, so it is rounded up.
+_FAINT_SNR = 1e-6
+
+
+def encode(slots: np.ndarray, allocation: Any, cell: Cell, rules: Rules) -> np.ndarray:
+    """Return `(n, users * values)` actions for the powers, rates and admissions of `allocation`.
+
+    An optimum lies on its constraints, so each value is rounded to its safe side: less AP power
+    never hurts another user, and never takes from the sum cap what the BS link needs.
+    """
+    snr_ap = allocation.power_ap * slots["known_gain_ap"] / noise_ap(cell)
+    level_ap = _rounded(level_of_snr(snr_ap), up=snr_ap < _FAINT_SNR)
+    if rules.mode == AP_POWER:
+        values = [level_ap]
+    elif rules.mode == SPLIT and rules.stale:
+        shares = snr_ap / (1.0 + snr_ap.sum(axis=1, keepdims=True))
+        planned = _fraction(np.vectorize(rate_of_share, [float], excluded={1})(shares, cell), slots)
+        values = [_rounded((planned - 1.0) / (planned + 1.0), up=False)]
+    else:
+        values = [_rounded(2.0 * np.minimum(_fraction(allocation.rate_ap, slots), 1) - 1.0, False)]
+        if rules.mode != SPLIT:
+            snr_bs = allocation.power_bs * slots["known_gain_bs"] / noise_bs(cell)
+            values += [level_ap, _rounded(level_of_snr(snr_bs), up=True)]
+    if rules.admission:
+        values.append(np.where(allocation.admitted, 1.0, -1.0))
+    actions = np.stack(values, axis=-1, dtype=np.float32)
+    return actions.reshape(len(slots), slots.shape[1] * len(values))
+
+
+def level_of_snr(snr: np.ndarray) -> np.ndarray:
+    """The level that asks for this received SNR."""
+    return 1.0 - 2.0 / ((snr / MIDDLE_SNR) ** (1.0 / LEVEL_EXPONENT) + 1.0)
+
+
+def _fraction(rate: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    return np.divide(rate, slots["demand"], out=np.zeros(slots.shape), where=slots["demand"] > 0)
+
+
+def _rounded(values: np.ndarray, up: np.ndarray | bool) -> np.ndarray:
+    nearest = values.astype(np.float32)
+    wrong_side = np.where(up, nearest < values, nearest > values)
+    return np.where(wrong_side, np.nextafter(nearest, np.where(up, 1, -1).astype("f4")), nearest)

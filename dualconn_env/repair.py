@@ -1,0 +1,122 @@
+"""Move an infeasible action to a nearby feasible one, with no regard for cost.
+
+Keep the action's noise share if the users' least shares fit beside it, or else take the nearest
+that does. Then clip each share into its user's set, and shrink the parts above the least shares by
+one factor until all fit. The least-offloading point, which decides feasibility, is the fallback.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dualconn_env.actions import TRANSMISSION
+from dualconn_env.allocation import allocate
+from dualconn_env.slots import as_known
+from oracle.feasibility import least_shares
+from oracle.instance import Cell
+from oracle.jit import kernel
+from oracle.physics import noise_ap, share_of_rate
+from oracle.shares import feasible_shares, largest_share_up_to
+
+if TYPE_CHECKING:
+    from dualconn_env.task import Task
+
+_BISECTIONS = 20
+
+
+def repair(task: "Task", slots: np.ndarray, actions: ArrayLike) -> np.ndarray:
+    """Return the actions, mended wherever they are infeasible and need not be."""
+    known = as_known(slots)
+    outcome = task.play(known, actions)
+    repaired = np.array(actions)
+    repaired = repaired if repaired.dtype.kind == "f" else repaired.astype(np.float32)
+    rows = np.flatnonzero(~outcome.feasible)
+    sent = np.zeros((len(rows), task.users), TRANSMISSION)
+    for name in ("power_ap", "rate_ap", "admitted"):
+        sent[name] = getattr(outcome, name)[rows]
+    mended = _mend_all(known[rows], task.cell, task.rules.admission, sent)
+    rows = rows[mended]
+    repaired[rows] = task.encode(known[rows], sent[mended].view(np.recarray))
+    return repaired
+
+
+@kernel
+def _mend_all(slots: np.ndarray, cell: Cell, admission: bool, sent: np.ndarray) -> np.ndarray:
+    """Mend `sent` in place, and return where that was possible. Dropped demands become zero."""
+    shares, mended = np.empty(slots.shape[1]), np.zeros(len(slots), np.bool_)
+    for row in range(len(slots)):
+        slot, out = slots[row], sent[row]
+        for index in range(len(slot)):
+            if not out[index].admitted:
+                slot[index].demand = 0.0
+        roomiest = least_shares(slot, cell, shares)
+        while admission and roomiest <= 0.0:
+            dropped = _neediest(slot, cell)
+            slot[dropped].demand = out[dropped].power_ap = out[dropped].rate_ap = 0.0
+            out[dropped].admitted = False
+            roomiest = least_shares(slot, cell, shares)
+        if roomiest > 0.0:
+            _project(slot, cell, out, _nearest_noise_share(slot, cell, out, roomiest), shares)
+            allocate(slot, shares, cell, out)
+            mended[row] = True
+    return mended
+
+
+@kernel
+def _neediest(slot: np.ndarray, cell: Cell) -> int:
+    """The user with a demand that needs most of the AP; first, any that no share can serve."""
+    neediest, most = 0, -1.0
+    for index in range(len(slot)):
+        need = feasible_shares(slot[index], 1.0, cell).low
+        if slot[index].demand > 0.0 and need > most:
+            neediest, most = index, need
+    return neediest
+
+
+@kernel
+def _room(slot: np.ndarray, noise_share: float, cell: Cell) -> float:
+    """What the least shares leave over at this noise share; negative if they do not fit."""
+    room = 1.0 - noise_share
+    for index in range(len(slot)):
+        room -= feasible_shares(slot[index], noise_share, cell).low
+    return room
+
+
+@kernel
+def _nearest_noise_share(slot: np.ndarray, cell: Cell, sent: np.ndarray, roomiest: float) -> float:
+    received = 0.0
+    for index in range(len(slot)):
+        received += sent[index].power_ap * slot[index].gain_ap
+    asked = min(noise_ap(cell) / (noise_ap(cell) + received), roomiest)
+    if _room(slot, asked, cell) >= 0.0:
+        return asked
+    fits = roomiest
+    for _ in range(_BISECTIONS):
+        middle = math.sqrt(asked * fits)
+        if _room(slot, middle, cell) >= 0.0:
+            fits = middle
+        else:
+            asked = middle
+    return fits
+
+
+@kernel
+def _project(
+    slot: np.ndarray, cell: Cell, sent: np.ndarray, noise_share: float, shares: np.ndarray
+) -> None:
+    """Replace the least-offloading `shares` by feasible ones near those that were sent."""
+    room = _room(slot, noise_share, cell)
+    if room < 0.0:
+        return
+    wanted = 0.0
+    for index in range(len(slot)):
+        allowed = feasible_shares(slot[index], noise_share, cell)
+        shares[index] = largest_share_up_to(allowed, share_of_rate(sent[index].rate_ap, cell))
+        wanted += shares[index] - allowed.low
+    if wanted > room:
+        for index in range(len(slot)):
+            allowed = feasible_shares(slot[index], noise_share, cell)
+            shrunk = allowed.low + (shares[index] - allowed.low) * room / wanted
+            shares[index] = largest_share_up_to(allowed, shrunk)

@@ -1,0 +1,61 @@
+"""How an action is read and scored, as the kernels see it."""
+
+from typing import NamedTuple
+
+from oracle.instance import Cell, scalar
+
+ACTION_MODES = ("ap_power", "split", "joint")
+AP_POWER, SPLIT, JOINT = range(3)
+
+SHORTFALL_TOLERANCE = 1e-5
+"""A slot is feasible when no user lacks more than this part of its demand."""
+
+
+class Rules(NamedTuple):
+    """The action mode, and the terms of the reward with their defaults filled in."""
+
+    mode: int
+    stale: bool
+    admission: bool
+    outage_price: float
+    shortfall_price: float
+    reference_price: float
+    shortfall_weight: float
+    infeasible_penalty: float
+
+    @property
+    def values_per_user(self) -> int:
+        """The length of one user's part of an action."""
+        return (3 if self.mode == JOINT else 1) + self.admission
+
+
+def make_rules(
+    cell: Cell,
+    stale: bool,
+    action_mode: str,
+    outage_price: float | None,
+    shortfall_weight: float,
+    infeasible_penalty: float | None,
+) -> Rules:
+    """Validate the keywords of `make`, and work out what depends on the cell's prices."""
+    if action_mode not in ACTION_MODES:
+        raise ValueError(
+            f"action_mode must be one of {', '.join(ACTION_MODES)}, not {action_mode!r}"
+        )
+    outage = 0.0 if outage_price is None else scalar("outage_price", outage_price)
+    if outage_price is not None and outage <= cell.price_bs:
+        raise ValueError(f"outage_price ({outage:g}) must be above price_bs ({cell.price_bs:g})")
+    dearest = max(cell.price_ap, cell.price_bs, outage)
+    reference = cell.price_bs or dearest or 1.0
+    # No feasible action costs more than the dearest price, so this step keeps them all on top.
+    penalty = max(dearest / reference, 1.0) if infeasible_penalty is None else infeasible_penalty
+    return Rules(
+        mode=ACTION_MODES.index(action_mode),
+        stale=bool(stale),
+        admission=outage_price is not None,
+        outage_price=outage,
+        shortfall_price=dearest,
+        reference_price=reference,
+        shortfall_weight=scalar("shortfall_weight", shortfall_weight),
+        infeasible_penalty=scalar("infeasible_penalty", penalty),
+    )

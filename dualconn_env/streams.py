@@ -1,0 +1,62 @@
+"""Random numbers that are a pure function of an episode's number and the step within it.
+
+NumPy's generators keep one sequential state, so a batch could not match single environments, a
+dataset could not be split among workers, and a NumPy upgrade could change the test suites. A
+counter passed through the SplitMix64 finaliser (Steele, Lea and Flood, 2014) has none of these
+faults. A `stream` is a one-element array that holds the counter.
+"""
+
+import math
+
+import numpy as np
+
+from oracle.jit import kernel
+
+# A seed starts below 2**62 and counts up, so training never reaches the episodes of a suite.
+_SEEDED_EPISODES = 2**62
+TEST_EPISODES = 2**63
+VALIDATION_EPISODES = 2**63 + 2**62
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+def first_episode(generator: np.random.Generator) -> int:
+    """Return the number of the first episode that a freshly seeded environment plays."""
+    return int(generator.bit_generator.random_raw()) % _SEEDED_EPISODES
+
+
+@kernel
+def _scramble(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def seek(stream: np.ndarray, episode: np.uint64, part: int) -> None:
+    """Move `stream` to the start of one of an episode's independent parts."""
+    stream[0] = _scramble(_scramble(episode) + np.uint64(part) * _STRIDE)
+
+
+@kernel
+def uniform(stream: np.ndarray) -> float:
+    """Draw from the open interval (0, 1)."""
+    stream[0] += _STRIDE
+    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+
+
+@kernel
+def exponential(stream: np.ndarray) -> float:
+    """Draw from the exponential distribution with unit mean."""
+    return -math.log(uniform(stream))
+
+
+@kernel
+def choose(episodes: np.ndarray, count: int) -> np.ndarray:
+    """Draw one index below `count` for each episode."""
+    stream, chosen = np.empty(1, np.uint64), np.empty(len(episodes), np.int64)
+    for row in range(len(episodes)):
+        seek(stream, episodes[row], 0)
+        chosen[row] = int(uniform(stream) * count)
+    return chosen
