@@ -10,12 +10,14 @@ import os
 import re
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,6 +38,14 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a kernel that allocates nothing and that only other kernels call.
+
+    It needs no Python entry, cache or reference counts, so it compiles and runs faster.
+    """
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
 @functools.cache
@@ -78,6 +88,9 @@ class _CompileNotice(event.Listener):
     told = False
 
     def on_start(self, event: Any) -> None:
+        # Kernels take any record type with the fields they read, on purpose. The filter is set here
+        # because a caller's `catch_warnings` may have hidden an earlier one.
+        warnings.filterwarnings("ignore", r"(?s).*Record\(gain_ap.*considered a subtype")
         source = Path(event.data["dispatcher"].py_func.__code__.co_filename)
         ours = source.is_relative_to(_ROOT / "oracle") or "dualconn_env" in source.parts
         if ours and not self.told:

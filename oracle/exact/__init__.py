@@ -1,0 +1,8 @@
+"""The exact method: branch and bound on the noise share and the users' shares.
+
+`docs/oracle.md` explains it, and why its bound is true.
+"""
+
+from oracle.exact.driver import solve_exact
+
+__all__ = ["solve_exact"]

@@ -1,0 +1,123 @@
+"""Split one user's shares, and pass the split on to the users that it ranks above and below.
+
+If one user's interval has both ends at least as high as another's, swapping their shares or moving
+share towards the larger one never costs more. So some optimum has the first at its top or the
+second at its bottom. Without this, ties and near-ties multiply the tree.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from oracle.exact.choices import allowed_shares
+from oracle.exact.state import DROPPED, TOP, Workspace
+from oracle.instance import Cell
+from oracle.jit import inner_kernel
+from oracle.shares import ShareSet
+
+
+@inner_kernel
+def split_user(
+    work: Workspace, cut: int, user: int, share: float, bottom: float, cell: Cell
+) -> tuple[int, int]:
+    """Extend a chain of cuts in two ways: the user's share at most `share`, or at least that.
+
+    A share of `DROPPED` splits into dropping the user and admitting it.
+    """
+    search, members, cuts = work.search[0], work.members, work.cuts
+    pivot, pivot_outer = members[user], work.choices[TOP, user]
+    pivot_inner = allowed_shares(pivot, bottom, cell)
+    ranked = _is_interval(pivot, pivot_outer, pivot_inner, cell)
+    above_bottom = ranked and share > pivot_inner.low
+    below_top = ranked and share < pivot_inner.high
+    lower = upper = cut
+    for i in range(len(members)):
+        member, outer = members[i], work.choices[TOP, i]
+        inner = allowed_shares(member, bottom, cell)
+        interval = _is_interval(member, outer, inner, cell)
+        if i == user:
+            above = below = True
+        elif _are_twins(member, pivot):
+            above = member.floor >= pivot.floor and member.ceiling >= pivot.ceiling
+            below = member.floor <= pivot.floor and member.ceiling <= pivot.ceiling
+        elif ranked and interval:
+            above = _outranks(outer, inner, pivot, pivot_outer, pivot_inner, bottom)
+            below = _outranks(pivot_outer, pivot_inner, member, outer, inner, bottom)
+        else:
+            continue
+        # Ties are ranked in the order in which the bound fills them.
+        if above and (i <= user or not below):
+            floor = inner.high if i != user and interval and above_bottom else 0.0
+            floor = max(floor, share)
+            if floor > member.floor and not (interval and floor <= outer.low):
+                upper = _add_cut(search, cuts, upper, i, floor, 1.0)
+        if below and (i >= user or not above):
+            ceiling = min(share, inner.low) if i != user and interval and below_top else share
+            if ceiling < min(member.ceiling, outer.high):
+                lower = _add_cut(search, cuts, lower, i, DROPPED, ceiling)
+    return lower, upper
+
+
+@inner_kernel
+def apply_cuts(members: np.ndarray, cuts: np.ndarray, cut: int) -> None:
+    """Set the members' floors and ceilings to those of a node."""
+    for i in range(len(members)):
+        member = members[i]
+        member.floor = DROPPED if member.outage < np.inf else 0.0
+        member.ceiling = member.full
+    while cut >= 0:
+        member = members[cuts[cut].user]
+        member.floor = max(member.floor, cuts[cut].floor)
+        member.ceiling = min(member.ceiling, cuts[cut].ceiling)
+        cut = cuts[cut].previous
+
+
+@inner_kernel
+def _add_cut(
+    search: Any, cuts: np.ndarray, previous: int, user: int, floor: float, ceiling: float
+) -> int:
+    cut = cuts[search.cuts]
+    cut.previous, cut.user, cut.floor, cut.ceiling = previous, user, floor, ceiling
+    search.cuts += 1
+    return search.cuts - 1
+
+
+@inner_kernel
+def _is_interval(member: Any, outer: Any, inner: ShareSet, cell: Cell) -> bool:
+    """Whether the user is admitted and has an interval of shares throughout the node."""
+    if member.floor < 0.0 or inner.low > inner.high or inner.hole_low < inner.hole_high:
+        return False
+    # When W < B, a second interval may appear in the range, unless total power never binds in it.
+    return (
+        cell.bandwidth_ap >= cell.bandwidth_bs
+        or (inner.low == outer.low and inner.high == outer.high)
+        or member.max_power_ap + member.power_bs <= member.max_power
+    )
+
+
+@inner_kernel
+def _are_twins(one: Any, other: Any) -> bool:
+    return (
+        one.demand == other.demand
+        and one.gain_ap == other.gain_ap
+        and one.gain_bs == other.gain_bs
+        and one.max_power_ap == other.max_power_ap
+        and one.max_power_bs == other.max_power_bs
+        and one.max_power == other.max_power
+    )
+
+
+@inner_kernel
+def _outranks(
+    outer: Any, inner: ShareSet, other: Any, other_outer: Any, other_inner: ShareSet, bottom: float
+) -> bool:
+    """Whether both ends of a user's interval are at least `other`'s at every noise share.
+
+    Sets only grow: `inner` is the one at the bottom of the range, and `outer` the one at the top.
+    """
+    if outer.low < other_inner.low:
+        return False
+    # Until it reaches a fixed limit, a user's top grows at least in proportion to the noise share.
+    return inner.high >= other_outer.high or (
+        outer.high >= other_outer.high and inner.high >= other.snr * bottom
+    )

@@ -1,0 +1,151 @@
+"""Bound a node by putting a price on the budget of shares, and round the result to an allocation.
+
+At any price, let each user take its cheapest choice, share included. The total, less the price of
+the whole budget, is a lower bound. It is concave in the price, so the best price is found by
+intersecting the lines of one basket that overfills the budget and one that does not.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oracle.exact.choices import cost_of
+from oracle.exact.state import DROPPED
+from oracle.instance import Cell
+from oracle.jit import inner_kernel
+from oracle.shares import ShareSet, largest_share_up_to
+
+_PROHIBITIVE = 1e100
+_MOST_PRICES = 100
+_ROUNDING = 1e-14
+
+
+class Basket(NamedTuple):
+    """The users' choices at one price and one end of the range."""
+
+    price: float
+    noise_share: float
+    cost: float
+    overfill: float
+
+
+class Bound(NamedTuple):
+    """A lower bound (inf if nothing fits), its price, and the two baskets whose mix attains it."""
+
+    value: float
+    price: float
+    over: Basket
+    under: Basket
+
+
+class Rounding(NamedTuple):
+    """An allocation's cost, and the user that the bound splits between two choices, or -1."""
+
+    cost: float
+    user: int
+    share: float
+
+
+@inner_kernel
+def best_bound(
+    at_bottom: np.ndarray,
+    at_top: np.ndarray,
+    bottom: float,
+    top: float,
+    price: float,
+    cutoff: float,
+) -> Bound:
+    """Maximise the bound, starting from `price`; stop early if it reaches `cutoff`."""
+    over = under = Basket(math.nan, top, math.nan, math.nan)
+    best, best_price, ceiling = -math.inf, price, math.inf
+    for _ in range(_MOST_PRICES):
+        basket = _basket(at_top, top, price)
+        if bottom < top:
+            other = _basket(at_bottom, bottom, price)
+            if other.cost - basket.cost < price * (basket.overfill - other.overfill):
+                basket = other
+        if basket.overfill <= 0.0:
+            under = basket
+        elif price == _PROHIBITIVE:
+            return Bound(math.inf, best_price, basket, basket)
+        else:
+            over = basket
+        value = basket.cost + price * basket.overfill
+        if value > best and price < _PROHIBITIVE:
+            best, best_price = value, price
+        if best >= cutoff or value >= ceiling - _ROUNDING * (basket.cost + price):
+            break
+        if math.isnan(under.price):
+            price = _PROHIBITIVE
+        elif math.isnan(over.price):
+            if price == 0.0:
+                return Bound(best, price, under, under)
+            price = 0.0
+        else:
+            price = max(0.0, (under.cost - over.cost) / (over.overfill - under.overfill))
+            ceiling = under.cost + price * under.overfill
+    return Bound(best, best_price, over, under)
+
+
+@inner_kernel
+def noise_share_of(bound: Bound) -> float:
+    """The noise share of the mix of baskets that fills the budget exactly."""
+    over, under = bound.over, bound.under
+    if over.noise_share == under.noise_share:
+        return under.noise_share
+    part = under.overfill / (under.overfill - over.overfill)
+    return under.noise_share + part * (over.noise_share - under.noise_share)
+
+
+@inner_kernel
+def round_off(members: np.ndarray, row: np.ndarray, bound: Bound, cell: Cell) -> Rounding:
+    """Set each member's `share` to a feasible allocation near a bound at one noise share."""
+    room = -bound.under.overfill
+    cost, split, split_share = 0.0, -1, 0.0
+    for i in range(len(members)):
+        member, choices = members[i], row[i]
+        share, own_cost = _choice(choices, bound.under.price)
+        wanted, wanted_cost = _choice(choices, bound.over.price)
+        if wanted > share:
+            held = max(share, 0.0)
+            if wanted - held <= room:
+                share, own_cost = wanted, wanted_cost
+            else:
+                if split < 0:
+                    split, split_share = i, held + room
+                if choices.low <= held + room:
+                    shares = ShareSet(choices.low, wanted, choices.hole_low, choices.hole_high)
+                    share = largest_share_up_to(shares, held + room)
+                    own_cost = cost_of(member, share, cell)
+            room = max(0.0, room - (max(share, 0.0) - held))
+        member.share = share
+        cost += own_cost
+    return Rounding(cost, split, split_share)
+
+
+@inner_kernel
+def share_at(choices: Any, price: float) -> float:
+    """The share that a user takes at a price."""
+    return _choice(choices, price)[0]
+
+
+@inner_kernel
+def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
+    cost = used = 0.0
+    for i in range(len(row)):
+        share, own_cost = _choice(row[i], price)
+        cost += own_cost
+        used += max(share, 0.0)
+    return Basket(price, noise_share, cost, noise_share - (1.0 - used))
+
+
+@inner_kernel
+def _choice(choices: Any, price: float) -> tuple[float, float]:
+    share, cost = choices.low, choices.low_cost
+    high, high_cost = choices.high, choices.high_cost
+    if cost - high_cost > price * (high - share):
+        share, cost = high, high_cost
+    if choices.outage < cost + price * share:
+        share, cost = DROPPED, choices.outage
+    return share, cost

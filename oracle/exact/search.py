@@ -1,0 +1,158 @@
+"""The best-bound-first search, from a problem's records to its answer. It can pause at any node."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from oracle.exact.choices import cost_of, forget, rate_ap_of
+from oracle.exact.heap import Node, pop, push
+from oracle.exact.node import cutoff_of, explore
+from oracle.exact.state import (
+    DROPPED,
+    NODE_LIMIT,
+    PRECISION,
+    SOLVED,
+    TIME_LIMIT,
+    Answers,
+    Options,
+    Workspace,
+)
+from oracle.feasibility import least_shares
+from oracle.instance import Cell
+from oracle.jit import inner_kernel, kernel
+from oracle.physics import GIGABIT, noise_bs, power_bs_of_rate, power_of_share
+from oracle.shares import limits_of
+from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL
+
+# A call returns after this many users times nodes, some milliseconds, so that Python can look up.
+_EFFORT = 300_000
+
+
+@kernel
+def advance(
+    users: np.ndarray, end: int, cell: Cell, options: Options, work: Workspace, answers: Answers
+) -> None:
+    """Answer rows from `search.row` up to `end`; return early for a pause, or for more memory."""
+    search, members = work.search[0], work.members
+    for _ in range(_EFFORT // (len(members) + 8)):
+        if not search.running:
+            if search.row == end:
+                return
+            _begin(users[search.row], answers.rate_ap[search.row], cell, options, work)
+        if search.open_nodes == 0 or work.heap[0].bound >= cutoff_of(search, options.tolerance):
+            search.stop = SOLVED
+        elif search.nodes >= options.node_limit:
+            search.stop = NODE_LIMIT
+        elif options.out_of_time and search.nodes > 0:
+            search.stop = TIME_LIMIT
+        elif search.stop == SOLVED:
+            if search.open_nodes == len(work.heap) or search.cuts + len(members) >= len(work.cuts):
+                return
+            search.nodes += 1
+            bound = explore(work, pop(search, work.heap), options.tolerance, cell)
+            search.closed_bound = min(search.closed_bound, bound)
+            continue
+        _finish(work, cell, options, answers)
+
+
+@inner_kernel
+def _begin(
+    users: np.ndarray, scratch: np.ndarray, cell: Cell, options: Options, work: Workspace
+) -> None:
+    """Find a first allocation, and open the root unless that one is known to be the best."""
+    search, members = work.search[0], work.members
+    search.running, search.stop = True, SOLVED
+    search.nodes = search.open_nodes = search.cuts = 0
+    search.closed_bound = search.cost = math.inf
+    total_snr, rest, needed, droppable = 0.0, 1.0, 0.0, False
+    for i in range(len(members)):
+        member = members[i]
+        _enrol(member, users[i], options.outage_price, cell)
+        total_snr += member.snr
+        rest -= member.full
+        needed = max(needed, member.full / member.snr if member.full > 0.0 else 0.0)
+        droppable |= member.outage < math.inf
+
+    cheaper = cell.price_ap < cell.price_bs
+    offloads_all = cheaper and rest >= needed and rest > 0.0  # Proposition 2
+    top = rest if offloads_all else 1.0 if droppable else least_shares(users, cell, scratch)
+    if top <= 0.0:
+        return
+    search.cost, search.noise_share = 0.0, top
+    for i in range(len(members)):
+        member = members[i]
+        if offloads_all:
+            member.best = member.full
+        elif droppable:
+            member.best = DROPPED if member.outage < math.inf else 0.0
+        else:
+            member.best = scratch[i]
+        search.cost += cost_of(member, member.best, cell)
+    if not offloads_all and (cheaper or droppable):
+        forget(work.choices)
+        bottom = min(top, max(rest, 1.0 / (1.0 + total_snr)))
+        push(search, work.heap, Node(0.0, bottom, top, 0.0, np.int64(-1)))
+
+
+@inner_kernel
+def _enrol(member: Any, user: Any, outage_price: float, cell: Cell) -> None:
+    member.gain_ap, member.gain_bs, member.demand = user.gain_ap, user.gain_bs, user.demand
+    member.max_power_ap, member.max_power_bs = user.max_power_ap, user.max_power_bs
+    member.max_power = user.max_power
+    member.least, member.full, member.snr, member.power_bs = limits_of(user, cell)
+    # A user whom the BS alone can carry harms nobody, and costs less there than dropped.
+    member.outage = outage_price * user.demand / GIGABIT if member.least > 0.0 else math.inf
+
+
+@inner_kernel
+def _finish(work: Workspace, cell: Cell, options: Options, answers: Answers) -> None:
+    """Write the best allocation and its certificate, and move on to the next row."""
+    search, members, row = work.search[0], work.members, work.search[0].row
+    bound = min(search.cost, search.closed_bound)
+    if search.open_nodes > 0:
+        bound = min(bound, work.heap[0].bound)
+    if search.cost == math.inf:
+        answers.status[row], answers.stop[row] = INFEASIBLE, SOLVED
+    elif bound >= cutoff_of(search, options.tolerance):
+        answers.status[row], answers.stop[row] = OPTIMAL, SOLVED
+    else:
+        answers.status[row] = FEASIBLE
+        answers.stop[row] = PRECISION if search.stop == SOLVED else search.stop
+    answers.cost[row], answers.lower_bound[row] = search.cost, bound
+    answers.nodes[row] = search.nodes
+
+    # Any budget left over goes to the noise, which lowers every power.
+    rest = 1.0
+    for i in range(len(members)):
+        rest -= max(members[i].best, 0.0)
+    noise_share = max(rest, search.noise_share)
+    for i in range(len(members)):
+        member = members[i]
+        rate_ap = rate_bs = power_ap = power_bs = 0.0
+        admitted = search.cost < math.inf and member.best >= 0.0
+        if admitted:
+            rate_ap = rate_ap_of(member, member.best, cell)
+            rate_bs = member.demand - rate_ap
+            power_ap, power_bs = _powers(member, rate_bs, noise_share, cell)
+        answers.admitted[row, i] = admitted
+        answers.rate_ap[row, i], answers.rate_bs[row, i] = rate_ap, rate_bs
+        answers.power_ap[row, i], answers.power_bs[row, i] = power_ap, power_bs
+    search.running = False
+    search.row += 1
+
+
+@inner_kernel
+def _powers(member: Any, rate_bs: float, noise_share: float, cell: Cell) -> tuple[float, float]:
+    """The powers of the best allocation, held to the caps that rounding may have crossed."""
+    power_ap = power_of_share(member.best, noise_share, member.gain_ap, cell)
+    power_ap = min(power_ap, member.max_power_ap, member.max_power)
+    power_bs = min(power_bs_of_rate(rate_bs, member.gain_bs, cell), member.power_bs)
+    if power_ap + power_bs <= member.max_power:
+        return power_ap, power_bs
+    # Take the excess from the link on which a watt carries less.
+    yield_ap = cell.bandwidth_ap * member.best / power_ap
+    yield_bs = cell.bandwidth_bs / (power_bs + noise_bs(cell) / member.gain_bs)
+    if yield_ap < yield_bs:
+        return member.max_power - power_bs, power_bs
+    return power_ap, member.max_power - power_ap

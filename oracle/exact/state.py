@@ -1,0 +1,106 @@
+"""The records that the search works on. One thread owns one `Workspace`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oracle.instance import USER_FIELDS, Floats
+
+DROPPED = -1.0
+"""The "share" of a user who is not admitted. It sorts below every real one."""
+
+# Why a search ended; kernels report the position.
+STOPS = np.array(["", "node_limit", "time_limit", "memory", "precision"], dtype=object)
+SOLVED, NODE_LIMIT, TIME_LIMIT, MEMORY, PRECISION = range(5)
+
+
+def _record(floats: str, integers: str = "") -> np.dtype:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+MEMBER = _record(
+    " ".join(USER_FIELDS)
+    + " least full snr power_bs"  # its `oracle.shares.Limits`
+    + " outage"  # the cost of dropping it; inf if it is never dropped
+    + " floor ceiling"  # where the present node confines its share
+    + " share"  # in the allocation being built
+    + " best"  # in the best allocation so far
+)
+"""A user during a search."""
+
+CHOICES = _record("low low_cost high high_cost outage hole_low hole_high")
+"""A user's extreme shares at one noise share, and their costs: inf for one that is ruled out."""
+# The rows of `Workspace.choices`: the ends of a node's range of noise shares, and a point in it.
+BOTTOM, TOP, PROBE = range(3)
+
+NODE = _record("bound bottom top price", "cut")
+"""A range of noise shares, a chain of cuts, and the parent's bound and price of a share."""
+
+CUT = _record("floor ceiling", "user previous")
+"""A limit on one user's share. Chains run towards the root, so nodes share them; -1 ends one."""
+
+SEARCH = _record("cost noise_share closed_bound", "row running nodes open_nodes cuts stop")
+"""The progress on one problem: the best allocation, and the least bound of any closed node."""
+
+
+class Options(NamedTuple):
+    """The options of `solve_exact`, as the kernels read them."""
+
+    tolerance: float
+    outage_price: float
+    node_limit: int
+    out_of_time: bool
+
+
+class Workspace(NamedTuple):
+    """All the memory of a search, so that kernels allocate nothing and can pause at any node."""
+
+    search: np.ndarray
+    members: np.ndarray
+    choices: np.ndarray
+    heap: np.ndarray
+    cuts: np.ndarray
+
+
+class Answers(NamedTuple):
+    """Where the kernels write a batch's solutions."""
+
+    status: NDArray[np.int64]
+    cost: Floats
+    lower_bound: Floats
+    power_ap: Floats
+    power_bs: Floats
+    rate_ap: Floats
+    rate_bs: Floats
+    admitted: NDArray[np.bool_]
+    nodes: NDArray[np.int64]
+    stop: NDArray[np.int64]
+
+
+def new_workspace(users: int) -> Workspace:
+    """Return room for a typical search; the driver enlarges the heap and the cuts on demand."""
+    return Workspace(
+        search=np.zeros(1, SEARCH),
+        members=np.empty(users, MEMBER),
+        choices=np.empty((3, users), CHOICES),
+        heap=np.empty(256, NODE),
+        cuts=np.empty(256 + 8 * users, CUT),
+    )
+
+
+def new_answers(rows: int, users: int) -> Answers:
+    """Return arrays for the kernels to fill."""
+    return Answers(
+        status=np.empty(rows, np.int64),
+        cost=np.empty(rows),
+        lower_bound=np.empty(rows),
+        power_ap=np.zeros((rows, users)),
+        power_bs=np.zeros((rows, users)),
+        rate_ap=np.zeros((rows, users)),
+        rate_bs=np.zeros((rows, users)),
+        admitted=np.zeros((rows, users), np.bool_),
+        nodes=np.empty(rows, np.int64),
+        stop=np.empty(rows, np.int64),
+    )
