@@ -1,0 +1,1 @@
+"""Measure policies against the optimum on a fixed suite."""

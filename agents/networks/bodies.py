@@ -1,0 +1,83 @@
+"""Networks from `(batch, users, inputs)` to `(batch, users, outputs)`."""
+
+import torch
+from torch import Tensor, nn
+
+from agents.networks.architecture import Architecture
+from dualconn_env.observations import SHARE_SCALE
+
+
+class Inputs(nn.Module):
+    """Each user's observation, with the logarithms and totals of its shares, standardised."""
+
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, features: int) -> None:
+        super().__init__()
+        self.features, self.size = features, features + 4
+        self.register_buffer("mean", torch.zeros(self.size))
+        self.register_buffer("spread", torch.ones(self.size))
+
+    def fit(self, observations: Tensor) -> None:
+        """Take the mean and spread from a sample of training observations."""
+        values = self._extended(observations).flatten(0, 1)
+        self.mean.copy_(values.mean(0))
+        self.spread.copy_(values.std(0).clamp(min=0.05))
+
+    def forward(self, observations: Tensor) -> Tensor:
+        return (self._extended(observations) - self.mean) / self.spread
+
+    def _extended(self, observations: Tensor) -> Tensor:
+        users = observations.unflatten(1, (-1, self.features))
+        shares = users[..., 2:4] / SHARE_SCALE
+        totals = shares.sum(1, keepdim=True).expand_as(shares)
+        return torch.cat([users, torch.log(shares + 1e-3), totals], dim=-1)
+
+
+class SetBody(nn.Module):
+    """One small network shared by all users, who meet only in a mean and a maximum."""
+
+    def __init__(self, inputs: int, outputs: int, width: int, depth: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(inputs, width)
+        self.own = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth - 1))
+        self.pooled = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth - 1))
+        self.last = _quiet(nn.Linear(width, outputs))
+
+    def forward(self, users: Tensor) -> Tensor:
+        # With users first, pooling runs over contiguous blocks.
+        hidden = nn.functional.silu(self.first(users.transpose(0, 1).contiguous()))
+        for own, pooled in zip(self.own, self.pooled, strict=True):
+            context = pooled(torch.cat([hidden.mean(0), hidden.amax(0)], dim=-1))
+            hidden = hidden + nn.functional.silu(own(hidden) + context)
+        return self.last(hidden).transpose(0, 1)
+
+
+class FlatBody(nn.Module):
+    """A multi-layer perceptron over all users at once."""
+
+    def __init__(self, users: int, inputs: int, outputs: int, width: int, depth: int) -> None:
+        super().__init__()
+        layers: list[nn.Module] = []
+        for size in [users * inputs] + [width] * (depth - 1):
+            layers += [nn.Linear(size, width), nn.SiLU()]
+        self.layers = nn.Sequential(*layers, _quiet(nn.Linear(width, users * outputs)))
+
+    def forward(self, users: Tensor) -> Tensor:
+        return self.layers(users.flatten(1)).unflatten(1, (users.shape[1], -1))
+
+
+def make_body(shape: Architecture, inputs: int, outputs: int) -> nn.Module:
+    """The body that an architecture names."""
+    if shape.network == "mlp":
+        return FlatBody(shape.users, inputs, outputs, shape.width, shape.depth)
+    return SetBody(inputs, outputs, shape.width, shape.depth)
+
+
+def _quiet(layer: nn.Linear) -> nn.Linear:
+    """Start an output layer near zero, so that an untrained network treats all users alike."""
+    with torch.no_grad():
+        layer.weight.mul_(0.1)
+        layer.bias.zero_()
+    return layer

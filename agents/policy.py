@@ -1,0 +1,102 @@
+"""A trained policy, and its file."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from agents.networks.actor import Actor
+from agents.networks.architecture import Architecture
+from agents.sources import policy_file
+from agents.tensor_files import read_tensors, write_tensors
+from oracle.storage import refuse_existing
+
+FORMAT_VERSION = 1
+# Users in one pass through the network: larger blocks fall out of the processor's cache.
+_BLOCK_USERS = 4096
+
+
+class Policy:
+    """A deterministic policy with stable-baselines3's `predict`.
+
+    Attributes:
+        env_id, keywords: The environment that it was trained on, action mode included.
+        training: How it was trained: its settings and the versions of the libraries.
+        decentralised: Whether it is one user's policy, for the multi-agent environment.
+    """
+
+    def __init__(
+        self, actor: Actor, env_id: str, keywords: dict[str, Any], training: dict[str, Any]
+    ) -> None:
+        self._actor = actor
+        self.env_id, self.keywords, self.training = env_id, keywords, training
+        self.action_mode = actor.shape.action_mode
+        self.decentralised = bool(training.get("multi_agent"))
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """Return `(action, None)` for one observation or a batch. It never explores."""
+        observations = np.array(observation, np.float32)
+        users = self._users_in(observations)
+        blocks = torch.from_numpy(np.atleast_2d(observations)).split(max(_BLOCK_USERS // users, 1))
+        with torch.inference_mode():
+            actions = torch.cat([self._actor(block) for block in blocks]).tanh().numpy()
+        return (actions[0] if observations.ndim == 1 else actions), None
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write one safetensors file, with the rest as JSON in its header."""
+        refuse_existing(Path(path), overwrite)
+        header = {
+            "format_version": FORMAT_VERSION,
+            "kind": "policy",
+            "architecture": dataclasses.asdict(self._actor.shape),
+            "env_id": self.env_id,
+            "keywords": self.keywords,
+            "training": self.training,
+        }
+        write_tensors(Path(path), self._actor.state_dict(), header)
+
+    def _users_in(self, observations: np.ndarray) -> int:
+        shape = self._actor.shape
+        size = observations.shape[-1] if observations.ndim in (1, 2) else 0
+        users, extra = divmod(size, shape.features)
+        if extra or not users or (shape.network == "mlp" and users != shape.users):
+            expected = shape.users if shape.network == "mlp" else "any number of"
+            raise ValueError(
+                f"the observation has shape {observations.shape}; this {shape.network} policy "
+                f"takes {shape.features} values for each of {expected} user(s)"
+            )
+        if not np.isfinite(observations).all():
+            raise ValueError("the observation holds NaN or infinity")
+        return users
+
+
+def load(source: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
+    """Load a pretrained policy by name, a run folder's policy, or a policy file.
+
+    A stable-baselines3 `.zip` is a pickle, which can run any code: it needs `allow_pickle=True`,
+    and comes back as the SB3 model.
+    """
+    path = policy_file(source)
+    if path.suffix == ".zip":
+        from agents.pickled import load_pickled
+
+        return load_pickled(path, allow_pickle)
+    weights, header = read_tensors(path, "policy", FORMAT_VERSION)
+    try:
+        # Built without memory or random numbers, so a false header costs nothing.
+        with torch.device("meta"):
+            actor = Actor(Architecture(**header["architecture"]))
+        actor.load_state_dict(weights, assign=True)
+        return Policy(actor, header["env_id"], header["keywords"], header["training"])
+    except (KeyError, TypeError, RuntimeError) as error:
+        raise ValueError(f"{path} is damaged: its header does not fit its weights") from error
