@@ -1,0 +1,182 @@
+"""Read a dataset, as arrays or as streamed batches."""
+
+import copy
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agents.datasets.manifest import Manifest, read_manifest
+from agents.datasets.rows import KNOWN_GAINS, STATUS_NAMES, Columns
+from agents.datasets.shards import decode_shard
+from dualconn_env import Task
+from dualconn_env.slots import slots_of
+from oracle import Instance
+from oracle.instance import USER_FIELDS, whole
+from oracle.solution import FEASIBLE, OPTIMAL
+
+if TYPE_CHECKING:
+    from agents.datasets.batches import Batches
+
+MAX_ARRAY_BYTES = 2**33
+TRAINING_COLUMNS = ("observation", "expert_action")
+
+
+def load_dataset(path: str | os.PathLike[str]) -> "Dataset":
+    """Open a finished dataset. Sizes are checked now, and checksums whenever a shard is read."""
+    manifest = read_manifest(Path(path).absolute())
+    if len(manifest.shards) < manifest.recipe.shards:
+        raise ValueError(
+            f"{path} is unfinished, with {len(manifest.shards):,} of {manifest.recipe.shards:,} "
+            f"shards: `dualconn dataset {path} --resume` finishes it"
+        )
+    if faults := manifest.faults(checksums=False):
+        raise manifest.error(faults)
+    return Dataset(manifest)
+
+
+class Dataset:
+    """The rows of a folder that `make_dataset` wrote; `docs/datasets.md` lists the columns.
+
+    Columns named `expert_...`, with `status` and `lower_bound`, are the solver's answer. `action`
+    is `expert_action` plus any noise, and `reward`, `cost`, `feasible`, `shortfall` and the bare
+    powers and rates are what the environment makes of `action`.
+
+    Attributes:
+        path: The folder.
+        env_id, keywords, seed, expert: As given to `make_dataset`.
+        columns: The names of the columns.
+        statuses: How many rows have each status.
+    """
+
+    def __init__(self, manifest: Manifest) -> None:
+        self._manifest, self._recipe = manifest, manifest.recipe
+        self.path = manifest.folder
+        self.env_id, self.keywords = self._recipe.env_id, copy.deepcopy(self._recipe.keywords)
+        self.seed, self.expert = self._recipe.seed, self._recipe.expert
+        self.columns = tuple(manifest.columns)
+        self.statuses = dict(sum((Counter(shard.statuses) for shard in manifest.shards), Counter()))
+
+    def __len__(self) -> int:
+        return self._recipe.rows
+
+    def __repr__(self) -> str:
+        return f"<Dataset of {len(self):,} rows of {self.env_id} at {self.path}>"
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """The content of `manifest.json`."""
+        return copy.deepcopy(self._manifest.to_dict())
+
+    @cached_property
+    def task(self) -> Task:
+        """The task that made the rows. It is an error if it replays a file that has changed."""
+        return self._recipe.task()
+
+    def verify(self, progress: bool = False) -> None:
+        """Check every checksum, and raise an error that names the faulty shards."""
+        if faults := self._manifest.faults(checksums=True, progress=progress):
+            raise self._manifest.error(faults)
+
+    def arrays(
+        self,
+        columns: Sequence[str] | None = None,
+        *,
+        start: int = 0,
+        stop: int | None = None,
+        solved_only: bool = False,
+    ) -> dict[str, np.ndarray]:
+        """Return rows `start` to `stop` of some columns; by default, all of all.
+
+        With `solved_only`, leave out the rows for which the expert has no allocation.
+        """
+        names = self._names(columns)
+        stop = len(self) if stop is None else whole("stop", stop, least=0, most=len(self))
+        count = stop - whole("start", start, least=0, most=stop)
+        kinds = {name: self._kind(name) for name in names}
+        size = count * sum(dtype.itemsize * math.prod(shape) for dtype, shape in kinds.values())
+        if size > MAX_ARRAY_BYTES:
+            raise ValueError(
+                f"these arrays would take {size / 2**30:.1f} GiB, and the limit is "
+                f"{MAX_ARRAY_BYTES / 2**30:g}: ask for fewer columns or rows, or use batches()"
+            )
+        arrays = {name: np.empty((count, *shape), dtype) for name, (dtype, shape) in kinds.items()}
+        filled = 0
+        for part in self._parts(names, range(start, stop), solved_only):
+            end = filled + len(part[names[0]])
+            for name, values in part.items():
+                arrays[name][filled:end] = STATUS_NAMES[values] if name == "status" else values
+            filled = end
+        return {name: values[:filled] for name, values in arrays.items()}
+
+    def slots(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Return rows as slots, for `task.play` and `task.instance`. Positions are NaN."""
+        known = [name for name in KNOWN_GAINS if name in self.columns]
+        arrays: dict[str, Any] = self.arrays([*USER_FIELDS, *known], start=start, stop=stop)
+        slots = slots_of(Instance(**{name: arrays[name] for name in USER_FIELDS}))
+        for name in known:
+            slots[name] = arrays[name]
+        return slots
+
+    def batches(
+        self,
+        batch_size: int,
+        columns: Sequence[str] = TRAINING_COLUMNS,
+        *,
+        seed: int | None = None,
+        solved_only: bool = False,
+    ) -> "Batches":
+        """Stream one pass over the rows as dicts of torch tensors, a few shards at a time.
+
+        The result is an `IterableDataset`: loop over it, or give it to
+        `DataLoader(batches, batch_size=None, num_workers=n)`, whose workers share the shards out.
+
+        Args:
+            batch_size: The rows in each batch but the last (of each worker).
+            columns: Their names. `status` comes as positions in `list(oracle.Status)`.
+            seed: Shuffle by this seed; give each epoch its own. By default rows come in order.
+            solved_only: Leave out the rows for which the expert has no allocation.
+        """
+        from agents.datasets.batches import Batches
+
+        return Batches(
+            Dataset(self._manifest),  # Without the cached task, which workers need not copy.
+            self._names(columns),
+            whole("batch_size", batch_size),
+            None if seed is None else whole("seed", seed, least=0, most=2**128),
+            solved_only,
+        )
+
+    def _names(self, columns: Sequence[str] | None) -> list[str]:
+        if columns is None:
+            return list(self.columns)
+        names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
+        if not names or not set(names) <= set(self.columns):
+            unknown = [name for name in names if name not in self.columns]
+            problem = f"there is no column {unknown[0]!r}" if unknown else "name a column"
+            raise ValueError(f"{problem}: this dataset has {', '.join(self.columns)}")
+        return names
+
+    def _kind(self, name: str) -> tuple[np.dtype, tuple[int, ...]]:
+        column = self._manifest.columns[name]
+        return np.dtype(column["dtype"]), tuple(column["shape"])
+
+    def _parts(self, names: list[str], rows: range, solved_only: bool = False) -> Iterator[Columns]:
+        """Yield what each shard holds of `rows`."""
+        size = self._recipe.shard_rows
+        for index in range(rows.start // size, -(-rows.stop // size)):
+            wanted = slice(max(rows.start - index * size, 0), rows.stop - index * size)
+            yield self._shard(index, names, solved_only, wanted)
+
+    def _shard(
+        self, index: int, names: list[str], solved_only: bool, rows: slice = slice(None)
+    ) -> Columns:
+        needed = list(dict.fromkeys([*names, "status"])) if solved_only else names
+        shard = decode_shard(self._manifest.read(index), needed)
+        kept = np.isin(shard["status"][rows], (OPTIMAL, FEASIBLE)) if solved_only else slice(None)
+        return {name: shard[name][rows][kept] for name in names}

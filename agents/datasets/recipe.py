@@ -1,0 +1,117 @@
+"""Everything that decides a dataset's rows and their division into shards."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from dualconn_env import Task, make_task
+from dualconn_env.replay import Replay
+from oracle.instance import scalar, whole
+
+MAX_SHARDS = 20_000
+MAX_SHARD_USERS = 2**21
+"""The most rows times users in one shard: about 300 MB of columns."""
+
+# The default rows times users in a shard: a few seconds of work, which is all that a kill loses.
+_SHARD_USERS = {"exact": 2**17, "dis": 2**14, "cen": 2**11}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """JSON values, stored in the manifest and sent to workers. See `make_dataset`."""
+
+    env_id: str
+    keywords: dict[str, Any]
+    rows: int
+    seed: int
+    expert: str
+    expert_options: dict[str, Any]
+    noise: float
+    noisy_fraction: float
+    shard_rows: int
+    users: int
+    cell: dict[str, float]
+    channels_digest: str | None
+
+    @property
+    def shards(self) -> int:
+        """The number of shards."""
+        return -(-self.rows // self.shard_rows)
+
+    def rows_of(self, shard: int) -> range:
+        """The rows of one shard."""
+        return range(shard * self.shard_rows, min((shard + 1) * self.shard_rows, self.rows))
+
+    def task(self) -> Task:
+        """Make the task again, and refuse if it replays a file that has changed."""
+        task = make_task(self.env_id, **self.keywords)
+        if isinstance(task.scenario, Replay) and (
+            task.scenario.digest != self.channels_digest or task.cell._asdict() != self.cell
+        ):
+            raise ValueError(
+                f"{task.scenario.path} has changed since the dataset was made from it: restore "
+                "the file, or make the dataset anew"
+            )
+        return task
+
+    def differences(self, other: "Recipe") -> list[str]:
+        """Say how `other` differs, a phrase for each field."""
+        theirs = asdict(other)
+        return [
+            f"{name} is {mine!r}, not {theirs[name]!r}"
+            for name, mine in asdict(self).items()
+            if mine != theirs[name]
+        ]
+
+
+def make_recipe(
+    task: Task,
+    rows: int,
+    seed: int,
+    expert: str,
+    expert_options: dict[str, Any] | None,
+    noise: float,
+    noisy_fraction: float,
+    shard_rows: int | None,
+) -> Recipe:
+    """Validate the arguments of `make_dataset`, and fill in their defaults."""
+    if expert not in _SHARD_USERS:
+        raise ValueError(f"expert must be one of {', '.join(_SHARD_USERS)}, not {expert!r}")
+    if scalar("noisy_fraction", noisy_fraction) > 1:
+        raise ValueError(f"noisy_fraction must be from 0 to 1, not {noisy_fraction}")
+    if noisy_fraction != 1 and scalar("noise", noise) == 0:
+        raise ValueError("noisy_fraction does nothing without noise: give the noise too")
+    if shard_rows is None:
+        shard_rows = max(_SHARD_USERS[expert] // task.users, 1)
+    recipe = Recipe(
+        env_id=str(task.env_id),
+        keywords=task.keywords,
+        rows=whole("rows", rows),
+        seed=whole("seed", seed, least=0, most=2**128),
+        expert=expert,
+        expert_options=_plain_options(expert_options or {}),
+        noise=scalar("noise", noise),
+        noisy_fraction=float(noisy_fraction),
+        shard_rows=whole("shard_rows", shard_rows, most=MAX_SHARD_USERS // task.users),
+        users=task.users,
+        cell=task.cell._asdict(),
+        channels_digest=task.scenario.digest if isinstance(task.scenario, Replay) else None,
+    )
+    if recipe.shards > MAX_SHARDS:
+        raise ValueError(
+            f"{rows:,} rows make {recipe.shards:,} shards of {shard_rows:,}, and the limit is "
+            f"{MAX_SHARDS:,}: raise shard_rows (to at most {MAX_SHARD_USERS // task.users:,}), "
+            "or make several datasets with different seeds"
+        )
+    return recipe
+
+
+def _plain_options(options: dict[str, Any]) -> dict[str, Any]:
+    if options.get("time_limit") is not None:
+        raise ValueError("a time_limit would make the rows depend on the machine: limit the nodes")
+    if "outage_price" in options:
+        raise ValueError("outage_price is a keyword of the environment, not of the expert")
+    try:
+        return json.loads(json.dumps(dict(options), allow_nan=False, default=lambda v: v.item()))
+    except (AttributeError, TypeError, ValueError):
+        raise ValueError(f"expert_options must be finite, plain values, not {options!r}") from None
