@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.state import BOTTOM, TOP
+from oracle.exact.kinks import first_noise_share
+from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
 from oracle.jit import inner_kernel
 from oracle.physics import LN2, bill, noise_ap, rate_of_share
-from oracle.shares import Limits, ShareSet, power_bs_at, power_bs_saved, shares_within
+from oracle.shares import Limits, power_bs_at, power_bs_saved, shares_within
 
 
 @inner_kernel
@@ -34,8 +35,51 @@ def cost_of(member: Any, share: float, cell: Cell) -> float:
 
 
 @inner_kernel
-def allowed_shares(member: Any, noise_share: float, cell: Cell) -> ShareSet:
-    """The user's feasible shares between the node's floor and ceiling."""
+def list_choices(members: np.ndarray, row: np.ndarray, noise_share: float, cell: Cell) -> bool:
+    """Fill `row` with the exact choices at a noise share; false if some user has none."""
+    possible = True
+    for i in range(len(members)):
+        possible &= _list_user(members[i], row[i], noise_share, cell)
+    return possible
+
+
+@inner_kernel
+def raise_bottom(members: np.ndarray, row: np.ndarray, bottom: float, cell: Cell) -> float:
+    """The least noise share at which the users with no choice in `row` have one."""
+    for i in range(len(members)):
+        if min(row[i].low_cost, row[i].outage) == math.inf:
+            bottom = max(bottom, first_noise_share(members[i], cell))
+    return bottom * (1.0 + NUDGE)
+
+
+@inner_kernel
+def relax(members: np.ndarray, table: np.ndarray, bottom: float, top: float, cell: Cell) -> bool:
+    """Fill the outer and relaxed choices from the inner ones; true if the relaxed are exact."""
+    exact = True
+    for i in range(len(members)):
+        member, inner, outer = members[i], table[INNER, i], table[OUTER, i]
+        if _is_saturated(member, inner, cell):
+            table[OUTER, i] = table[RELAXED, i] = inner
+            continue
+        _list_user(member, outer, top, cell)
+        if outer.low_cost == math.inf:
+            table[RELAXED, i] = outer
+        else:
+            relaxed = table[RELAXED, i]
+            _relax_user(member, outer, relaxed, bottom, top, cell)
+            exact &= relaxed.low == inner.low and relaxed.high == inner.high
+    return exact
+
+
+@inner_kernel
+def _is_saturated(member: Any, choices: Any, cell: Cell) -> bool:
+    """Whether a larger noise share would give the user nothing more."""
+    reaches_top = choices.high == member.ceiling or cell.price_ap >= cell.price_bs
+    return reaches_top and choices.low == max(member.least, member.floor)
+
+
+@inner_kernel
+def _list_user(member: Any, choices: Any, noise_share: float, cell: Cell) -> bool:
     limits = Limits(member.least, member.full, member.snr, member.power_bs)
     low, high, hole_low, hole_high = shares_within(member, limits, noise_share, cell)
     low, high = max(low, member.floor), min(high, member.ceiling)
@@ -45,61 +89,35 @@ def allowed_shares(member: Any, noise_share: float, cell: Cell) -> ShareSet:
         high = hole_low
     if high <= hole_low or low >= hole_high:
         hole_low = hole_high = high
-    return ShareSet(low, high, hole_low, hole_high)
+    choices.hole_low, choices.hole_high = hole_low, hole_high
+    choices.outage = member.outage if member.floor < 0.0 else math.inf
+    if low > high:
+        _rule_out(choices)
+        return member.floor < 0.0
+    _offer(member, choices, low, high if cell.price_ap < cell.price_bs else low, cell)
+    return True
 
 
 @inner_kernel
-def list_choices(members: np.ndarray, row: np.ndarray, noise_share: float, cell: Cell) -> bool:
-    """Fill `row` with the exact choices at a noise share; false if some user has none."""
-    possible = True
-    for i in range(len(members)):
-        member, choices = members[i], row[i]
-        low, high, choices.hole_low, choices.hole_high = allowed_shares(member, noise_share, cell)
-        choices.outage = member.outage if member.floor < 0.0 else math.inf
-        if low > high:
-            _rule_out(choices)
-            possible &= member.floor < 0.0
-        else:
-            _offer(member, choices, low, high if cell.price_ap < cell.price_bs else low, cell)
-    return possible
-
-
-@inner_kernel
-def relax(members: np.ndarray, table: np.ndarray, bottom: float, top: float, cell: Cell) -> float:
-    """Extend the choices at the top of a range down to its bottom, and return that bottom.
-
-    It is raised to where every admitted user still has a share between its lines.
-    """
-    raised = bottom
-    for i in range(len(members)):
-        member, at_top, at_bottom = members[i], table[TOP, i], table[BOTTOM, i]
-        # The holes of this row are free, and hold the lines' ends until the bottom is settled.
-        at_bottom.hole_low, at_bottom.hole_high = at_top.low, at_top.high
-        if at_top.low_cost == math.inf or bottom >= top:
-            continue
-        low, high = _line_ends(member, at_top.low, at_top.high, bottom, top, cell)
-        at_bottom.hole_low, at_bottom.hole_high = low, high
-        if member.floor >= 0.0:
-            raised = max(raised, _meeting(low - high, at_top.low - at_top.high, bottom, top))
-            snr = member.snr
-            raised = max(raised, _meeting(low - snr * bottom, at_top.low - snr * top, bottom, top))
-
-    part = (raised - bottom) / (top - bottom) if raised > bottom else 0.0
-    for i in range(len(members)):
-        member, at_top, at_bottom = members[i], table[TOP, i], table[BOTTOM, i]
-        at_bottom.outage = at_top.outage
-        low = at_bottom.hole_low + part * (at_top.low - at_bottom.hole_low)
-        high = at_bottom.hole_high + part * (at_top.high - at_bottom.hole_high)
-        if low == at_top.low and high == at_top.high:
-            table[BOTTOM, i] = at_top
-        elif cell.price_ap < cell.price_bs:
-            _offer(member, at_bottom, low, high, cell)
-        else:
-            # The bill is convex in the share here, so its tangent is what bounds it.
-            rate = cell.bandwidth_ap / LN2 * (low - at_top.low) / (1.0 - at_top.low)
-            at_bottom.low = at_bottom.high = low
-            at_bottom.low_cost = at_bottom.high_cost = at_top.low_cost + bill(rate, -rate, cell)
-    return raised
+def _relax_user(
+    member: Any, outer: Any, relaxed: Any, bottom: float, top: float, cell: Cell
+) -> None:
+    """Set the bottom ends of two lines that start at the outer set and enclose the shares."""
+    relaxed.outage = outer.outage
+    low, high = outer.low, outer.high
+    if low > max(member.least, member.floor):
+        low = _rising_end(member, low, bottom, top, cell)
+    if cell.price_ap >= cell.price_bs:
+        # Only the least share is of use, and the bill is convex in it, so a tangent bounds it.
+        rate = cell.bandwidth_ap / LN2 * (low - outer.low) / (1.0 - outer.low)
+        relaxed.low = relaxed.high = low
+        relaxed.low_cost = relaxed.high_cost = outer.low_cost + bill(rate, -rate, cell)
+        return
+    if high == member.snr * top:
+        high = member.snr * bottom
+    elif high < member.ceiling:
+        high = _falling_end(member, high, bottom, top, cell)
+    _offer(member, relaxed, low, high, cell)
 
 
 @inner_kernel
@@ -124,31 +142,6 @@ def _offer(member: Any, choices: Any, low: float, high: float, cell: Cell) -> No
         choices.low, choices.low_cost = low, cost_of(member, low, cell)
     if high != choices.high:
         choices.high, choices.high_cost = high, cost_of(member, high, cell)
-
-
-@inner_kernel
-def _meeting(gap_bottom: float, gap_top: float, bottom: float, top: float) -> float:
-    """Where a straight line through these two gaps stops being positive."""
-    if gap_bottom <= 0.0:
-        return bottom
-    return min(top, bottom + (top - bottom) * gap_bottom / (gap_bottom - min(gap_top, 0.0)))
-
-
-@inner_kernel
-def _line_ends(
-    member: Any, low: float, high: float, bottom: float, top: float, cell: Cell
-) -> tuple[float, float]:
-    """The bottom ends of lines that start from `low` and `high` and enclose the user's shares."""
-    low_end, high_end = low, high
-    if low > max(member.least, member.floor):
-        low_end = _rising_end(member, low, bottom, top, cell)
-    if cell.price_ap >= cell.price_bs:
-        high_end = 1.0
-    elif high == member.snr * top:
-        high_end = member.snr * bottom
-    elif high < min(member.full, member.ceiling):
-        high_end = _falling_end(member, high, bottom, top, cell)
-    return low_end, high_end
 
 
 # On an edge set by the cap on total power, replace the BS power by a line of slope `-saved` that

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.choices import allowed_shares
-from oracle.exact.state import DROPPED, TOP, Workspace
+from oracle.exact.state import DROPPED, INNER, OUTER, Workspace
 from oracle.instance import Cell
 from oracle.jit import inner_kernel
-from oracle.shares import ShareSet
 
 
 @inner_kernel
@@ -25,15 +23,15 @@ def split_user(
     A share of `DROPPED` splits into dropping the user and admitting it.
     """
     search, members, cuts = work.search[0], work.members, work.cuts
-    pivot, pivot_outer = members[user], work.choices[TOP, user]
-    pivot_inner = allowed_shares(pivot, bottom, cell)
+    pivot, pivot_outer = members[user], work.choices[OUTER, user]
+    pivot_inner = work.choices[INNER, user]
     ranked = _is_interval(pivot, pivot_outer, pivot_inner, cell)
     above_bottom = ranked and share > pivot_inner.low
     below_top = ranked and share < pivot_inner.high
     lower = upper = cut
     for i in range(len(members)):
-        member, outer = members[i], work.choices[TOP, i]
-        inner = allowed_shares(member, bottom, cell)
+        member, outer = members[i], work.choices[OUTER, i]
+        inner = work.choices[INNER, i]
         interval = _is_interval(member, outer, inner, cell)
         if i == user:
             above = below = True
@@ -83,9 +81,9 @@ def _add_cut(
 
 
 @inner_kernel
-def _is_interval(member: Any, outer: Any, inner: ShareSet, cell: Cell) -> bool:
+def _is_interval(member: Any, outer: Any, inner: Any, cell: Cell) -> bool:
     """Whether the user is admitted and has an interval of shares throughout the node."""
-    if member.floor < 0.0 or inner.low > inner.high or inner.hole_low < inner.hole_high:
+    if member.floor < 0.0 or inner.low_cost == np.inf or inner.hole_low < inner.hole_high:
         return False
     # When W < B, a second interval may appear in the range, unless total power never binds in it.
     return (
@@ -109,7 +107,7 @@ def _are_twins(one: Any, other: Any) -> bool:
 
 @inner_kernel
 def _outranks(
-    outer: Any, inner: ShareSet, other: Any, other_outer: Any, other_inner: ShareSet, bottom: float
+    outer: Any, inner: Any, other: Any, other_outer: Any, other_inner: Any, bottom: float
 ) -> bool:
     """Whether both ends of a user's interval are at least `other`'s at every noise share.
 

@@ -73,7 +73,7 @@ def solve_exact(
         share_rows(worker, rows, threads, least, most)
     fields = answers._asdict()
     stats = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
-    return Solution(**fields | {"status": STATUSES[answers.status], "stats": stats})
+    return Solution(status=STATUSES[fields.pop("status")], stats=stats, **fields)
 
 
 def _options(

@@ -3,22 +3,21 @@
 import math
 from typing import Any
 
-from oracle.exact.choices import list_choices, relax
+import numpy as np
+
+from oracle.exact.choices import list_choices, raise_bottom, relax
 from oracle.exact.dominance import apply_cuts, split_user
 from oracle.exact.heap import Node, push
+from oracle.exact.kinks import corner_share, noise_share_needed
 from oracle.exact.knapsack import Bound, best_bound, noise_share_of, round_off, share_at
-from oracle.exact.state import BOTTOM, DROPPED, PROBE, TOP, Workspace
+from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, PROBE, RELAXED, Workspace
 from oracle.instance import Cell
 from oracle.jit import inner_kernel
-from oracle.physics import noise_ap
-from oracle.shares import power_bs_at
 
 # A split keeps at least this part of a range on each side, so that every range shrinks to nothing.
 _MARGIN = 0.02
-# Ranges narrower than this, relative to their size, are lost in rounding.
+# A range of shares narrower than this, relative to its size, is lost in rounding.
 _NARROWEST = 1e-14
-# Step this far inside a kink or an edge, so that rounding does not land on its other side.
-_NUDGE = 1e-12
 
 
 @inner_kernel
@@ -32,38 +31,46 @@ def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
     """Return the node's bound if that closes it, or inf after opening its children."""
     search, members, table = work.search[0], work.members, work.choices
     apply_cuts(members, work.cuts, node.cut)
-    top = node.top
-    if not list_choices(members, table[TOP], top, cell):
-        return math.inf
-    bottom = relax(members, table, node.bottom, top, cell)
+    bottom, top = node.bottom, node.top
+    servable = list_choices(members, table[INNER], bottom, cell)
+    if not servable:
+        bottom = raise_bottom(members, table[INNER], bottom, cell)
+        if bottom > top * (1.0 + 2.0 * NUDGE):
+            return math.inf
+        bottom = min(bottom, top)
+        servable = list_choices(members, table[INNER], bottom, cell)
+    exact = relax(members, table, bottom, top, cell)
     cutoff = cutoff_of(search, tolerance)
-    bound = best_bound(table[BOTTOM], table[TOP], bottom, top, node.price, cutoff)
+    bound = best_bound(table[RELAXED], table[OUTER], bottom, top, node.price, cutoff)
     value = max(bound.value, node.bound)
     if value >= cutoff:
         return value
 
     # The same bound at one noise share shows how much of the gap is due to the range.
-    probe = min(top, noise_share_of(bound) * (1.0 + _NUDGE))
-    row = table[PROBE]
-    range_gap, user_gap, user, share = math.inf, 0.0, -1, 0.0
-    if list_choices(members, row, probe, cell):
+    probe, row, fixed = noise_share_of(bound), table[INNER], bound
+    if probe > bottom:
+        row = table[PROBE]
+        servable = list_choices(members, row, probe, cell)
+    if servable and not (exact and bound.over.noise_share == bound.under.noise_share):
         fixed = best_bound(row, row, probe, probe, bound.price, math.inf)
-        if fixed.value < math.inf:
-            cost, user, share = round_off(members, row, fixed, cell)
-            _keep_if_better(work, cost, probe)
-            range_gap, user_gap = fixed.value - value, cost - fixed.value
+    range_gap, user_gap, user, share = math.inf, 0.0, -1, 0.0
+    if servable and fixed.value < math.inf:
+        cost, user, share = round_off(members, row, fixed, cell)
+        _keep_if_better(work, cost, probe)
+        range_gap, user_gap = fixed.value - value, cost - fixed.value
     if value >= cutoff_of(search, tolerance):
         return value
 
-    divisible = top - bottom > _NARROWEST * top
+    divisible = bottom < top
     if user < 0 or (range_gap > user_gap and divisible):
-        user = _unservable_user(work, bound)
+        user = _unservable_user(work, row, bound)
         if user < 0:
             if not divisible:
                 return value
-            middle = _split_noise_share(work, bound, bottom, top, probe, cell)
-            push(search, work.heap, Node(value, bottom, middle, bound.price, node.cut))
-            push(search, work.heap, Node(value, middle, top, bound.price, node.cut))
+            middle = _split_noise_share(work, row, bound, bottom, top, probe, cell)
+            below, above = max(bottom, middle * (1.0 - NUDGE)), min(top, middle * (1.0 + NUDGE))
+            push(search, work.heap, Node(value, bottom, below, bound.price, node.cut))
+            push(search, work.heap, Node(value, above, top, bound.price, node.cut))
             return math.inf
     share = _split_share(members[user], row[user], share)
     if math.isnan(share):
@@ -84,12 +91,12 @@ def _keep_if_better(work: Workspace, cost: float, noise_share: float) -> None:
 
 
 @inner_kernel
-def _unservable_user(work: Workspace, bound: Bound) -> int:
+def _unservable_user(work: Workspace, row: np.ndarray, bound: Bound) -> int:
     """A user not yet admitted whom the bound serves where it has no share, or -1."""
     for i in range(len(work.members)):
         undecided = work.members[i].floor < 0.0 <= work.members[i].ceiling
-        lost = undecided and work.choices[PROBE, i].low_cost == math.inf
-        if lost and share_at(work.choices[BOTTOM, i], bound.over.price) >= 0.0:
+        lost = undecided and row[i].low_cost == math.inf
+        if lost and share_at(work.choices[RELAXED, i], bound.over.price) >= 0.0:
             return i
     return -1
 
@@ -109,26 +116,31 @@ def _split_share(member: Any, choices: Any, share: float) -> float:
 
 @inner_kernel
 def _split_noise_share(
-    work: Workspace, bound: Bound, bottom: float, top: float, probe: float, cell: Cell
+    work: Workspace,
+    row: np.ndarray,
+    bound: Bound,
+    bottom: float,
+    top: float,
+    probe: float,
+    cell: Cell,
 ) -> float:
     """Split at the kink of the user whose top the bound overrates most, or else near the probe."""
-    worst, kink = 0.0, 0.0
+    part = (probe - bottom) / (top - bottom)
+    worst, culprit = NUDGE, -1
     for i in range(len(work.members)):
-        member, relaxed, exact = work.members[i], work.choices[BOTTOM, i], work.choices[PROBE, i]
-        high = work.choices[TOP, i].high
-        if relaxed.high == high and relaxed.high_cost < math.inf:
-            lost = high - (exact.high if exact.high_cost < math.inf else 0.0)
-            if lost > worst and (
-                exact.high_cost == math.inf or share_at(relaxed, bound.over.price) == high
-            ):
-                power_ap = min(
-                    member.max_power_ap, member.max_power - power_bs_at(member, high, cell)
-                )
-                worst, kink = lost, noise_ap(cell) * high / (member.gain_ap * power_ap)
-    kink *= 1.0 - _NUDGE
-    if bottom * (1.0 + 1e3 * _NUDGE) < kink < top * (1.0 - 1e3 * _NUDGE):
-        return kink
+        relaxed, outer = work.choices[RELAXED, i], work.choices[OUTER, i]
+        overrated = relaxed.high + part * (outer.high - relaxed.high) - row[i].high
+        if overrated > worst and share_at(outer, bound.over.price) == outer.high:
+            worst, culprit = overrated, i
+    if culprit >= 0:
+        member = work.members[culprit]
+        share = work.choices[OUTER, culprit].high
+        if share < member.ceiling:
+            share = corner_share(member, cell)
+        kink = noise_share_needed(member, share, cell)
+        if bottom < kink < top:
+            return kink
     if bound.over.noise_share == bound.under.noise_share:
         return math.sqrt(bottom * top)
-    margin = (top / bottom) ** _MARGIN
+    margin = (top / bottom) ** 0.2
     return min(max(probe, bottom * margin), top / margin)

@@ -92,7 +92,7 @@ def _begin(
     if not offloads_all and (cheaper or droppable):
         forget(work.choices)
         bottom = min(top, max(rest, 1.0 / (1.0 + total_snr)))
-        push(search, work.heap, Node(0.0, bottom, top, 0.0, np.int64(-1)))
+        push(search, work.heap, Node(0.0, bottom, top, 0.0, -1))
 
 
 @inner_kernel

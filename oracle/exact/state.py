@@ -10,6 +10,9 @@ from oracle.instance import USER_FIELDS, Floats
 DROPPED = -1.0
 """The "share" of a user who is not admitted. It sorts below every real one."""
 
+NUDGE = 1e-12
+"""Step this far past a kink, relative to the noise share, so that rounding cannot land before it."""
+
 # Why a search ended; kernels report the position.
 STOPS = np.array(["", "node_limit", "time_limit", "memory", "precision"], dtype=object)
 SOLVED, NODE_LIMIT, TIME_LIMIT, MEMORY, PRECISION = range(5)
@@ -32,8 +35,9 @@ MEMBER = _record(
 
 CHOICES = _record("low low_cost high high_cost outage hole_low hole_high")
 """A user's extreme shares at one noise share, and their costs: inf for one that is ruled out."""
-# The rows of `Workspace.choices`: the ends of a node's range of noise shares, and a point in it.
-BOTTOM, TOP, PROBE = range(3)
+# The rows of `Workspace.choices`. Over a node's range of noise shares: the exact choices at its
+# bottom, at its top and at a point inside, and the relaxed ones at its bottom.
+INNER, OUTER, PROBE, RELAXED = range(4)
 
 NODE = _record("bound bottom top price", "cut")
 """A range of noise shares, a chain of cuts, and the parent's bound and price of a share."""
@@ -84,7 +88,7 @@ def new_workspace(users: int) -> Workspace:
     return Workspace(
         search=np.zeros(1, SEARCH),
         members=np.empty(users, MEMBER),
-        choices=np.empty((3, users), CHOICES),
+        choices=np.empty((4, users), CHOICES),
         heap=np.empty(256, NODE),
         cuts=np.empty(256 + 8 * users, CUT),
     )
