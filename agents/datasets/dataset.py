@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents.datasets.manifest import Manifest, read_manifest
+from agents.datasets.minari_export import export_minari
+from agents.datasets.npz_export import export_npz
 from agents.datasets.rows import KNOWN_GAINS, STATUS_NAMES, Columns
 from agents.datasets.shards import decode_shard
 from dualconn_env import Task
@@ -151,6 +153,27 @@ class Dataset:
             None if seed is None else whole("seed", seed, least=0, most=2**128),
             solved_only,
         )
+
+    def to_npz(
+        self,
+        path: str | os.PathLike[str],
+        columns: Sequence[str] | None = None,
+        *,
+        overwrite: bool = False,
+        progress: bool = True,
+    ) -> None:
+        """Write the arrays of `arrays(columns)`, and the JSON text `manifest`, to one NPZ file."""
+        export_npz(self, Path(path), self._names(columns), overwrite, progress)
+
+    def to_minari(
+        self, dataset_id: str, *, slots_per_episode: int | None = None, progress: bool = True
+    ) -> Path:
+        """Add the dataset to Minari's local store as `dataset_id`, and return its folder.
+
+        Minari is slow with short episodes, so one-slot episodes are stored `slots_per_episode` at
+        a time (by default 1,000), each step marked as terminated. Longer ones are stored singly.
+        """
+        return export_minari(self, dataset_id, slots_per_episode, progress)
 
     def _names(self, columns: Sequence[str] | None) -> list[str]:
         if columns is None:

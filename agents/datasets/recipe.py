@@ -13,7 +13,7 @@ MAX_SHARD_USERS = 2**21
 """The most rows times users in one shard: about 300 MB of columns."""
 
 # The default rows times users in a shard: a few seconds of work, which is all that a kill loses.
-_SHARD_USERS = {"exact": 2**17, "dis": 2**14, "cen": 2**11}
+_SHARD_USERS = {"exact": 2**17, "dis": 2**17, "cen": 2**14}
 
 
 @dataclass(frozen=True)

@@ -116,12 +116,13 @@ def _write(
     results = run_all(work, wanted, workers=workers, scheduler=scheduler)
     total = sum(len(recipe.rows_of(index)) for index in wanted)
     with closing(results), progress_bar("Writing shards", total, show) as advance:
-        if not manifest.shards:
-            manifest.save()
-            shutil.rmtree(manifest.folder / SHARDS, ignore_errors=True)
         due = 0.0
         try:
             for index, (content, statuses) in zip(wanted, results, strict=True):
+                # An old dataset goes only now that the workers have shown that they work.
+                if not manifest.shards:
+                    manifest.save()
+                    shutil.rmtree(manifest.folder / SHARDS, ignore_errors=True)
                 manifest.store(index, content, statuses)
                 if time.monotonic() >= due:
                     manifest.save()
@@ -129,7 +130,8 @@ def _write(
                 advance(len(recipe.rows_of(index)), f"shard {index + 1:,} of {recipe.shards:,}")
         finally:
             _prepared.cache_clear()
-            manifest.save()
+            if manifest.shards:
+                manifest.save()
 
 
 def _make_shard(recipe_json: str, index: int) -> tuple[bytes, dict[str, int]]:

@@ -1,0 +1,50 @@
+"""Export to one NPZ file, a shard of a column at a time: `numpy.savez` needs it all in memory."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib import format as npy
+
+from agents.datasets.rows import STATUS_NAMES
+from agents.datasets.shards import decode_shard
+from oracle.progress import progress_bar
+from oracle.storage import atomic, refuse_existing
+
+if TYPE_CHECKING:
+    from agents.datasets.dataset import Dataset
+
+
+def check_npz(path: Path, overwrite: bool) -> None:
+    """Raise the error that exporting to `path` would, before any long work."""
+    if path.suffix.lower() != ".npz" or path.is_dir():
+        raise ValueError(f"{path} must be a file whose name ends in .npz")
+    refuse_existing(path, overwrite)
+
+
+def export_npz(
+    dataset: "Dataset", path: Path, names: list[str], overwrite: bool, progress: bool
+) -> None:
+    """See `Dataset.to_npz`."""
+    check_npz(path, overwrite)
+    dataset.verify(progress)  # Once here, and not again for each column.
+    shards = [str(dataset._manifest.path_of(index)) for index in range(dataset._recipe.shards)]
+    with (
+        atomic(path) as partial,
+        zipfile.ZipFile(partial, "w") as archive,
+        progress_bar("Writing NPZ", len(names) * len(shards), progress) as advance,
+    ):
+        for name in names:
+            dtype, shape = dataset._kind(name)
+            header = {"descr": dtype.str, "fortran_order": False, "shape": (len(dataset), *shape)}
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array_header_1_0(member, header)
+                for shard in shards:
+                    values = decode_shard(shard, [name])[name]
+                    values = STATUS_NAMES[values] if name == "status" else values
+                    member.write(np.asarray(values, dtype).tobytes())
+                    advance()
+        with archive.open("manifest.npy", "w") as member:
+            npy.write_array(member, np.array(json.dumps(dataset.manifest)))
