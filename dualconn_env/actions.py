@@ -12,7 +12,7 @@ import numpy as np
 
 from dualconn_env.rules import AP_POWER, JOINT, SPLIT, Rules
 from oracle.instance import Cell
-from oracle.jit import kernel
+from oracle.jit import inner_kernel, kernel
 from oracle.physics import noise_ap, noise_bs, power_of_share, share_of_rate
 
 MIDDLE_SNR = 10.0
@@ -23,27 +23,27 @@ TRANSMISSION = np.dtype(
     + [("admitted", np.bool_)],
     align=True,
 )
-"""What one user sends, in W and bit/s. `decode` writes the most it may; `deliver` what it does."""
+"""What one user sends, in W and bit/s. `decode` writes the most it may; `play` what it does."""
 
 
-@kernel
+@inner_kernel
 def _value(action: np.ndarray, index: int, position: int) -> float:
     return min(max(action[index, position], -1.0), 1.0)
 
 
-@kernel
+@inner_kernel
 def _power_of_level(level: float, noise: float, gain: float, cap: float) -> float:
     if level == -1.0 or gain == 0.0:
         return 0.0
     return min(MIDDLE_SNR * ((1.0 + level) / (1.0 - level)) ** LEVEL_EXPONENT * noise / gain, cap)
 
 
-@kernel
+@inner_kernel
 def _cap_ap(user: Any) -> float:
     return min(user.max_power_ap, user.max_power)
 
 
-@kernel
+@inner_kernel
 def decode(
     slot: np.ndarray, action: np.ndarray, cell: Cell, rules: Rules, sent: np.ndarray
 ) -> None:
@@ -69,7 +69,7 @@ def decode(
             out.rate_bs = user.demand - out.rate_ap
 
 
-@kernel
+@inner_kernel
 def _powers_of_split(
     slot: np.ndarray, action: np.ndarray, cell: Cell, stale: bool, sent: np.ndarray
 ) -> None:
@@ -96,7 +96,7 @@ def _powers_of_split(
 @kernel
 def has_nan(actions: np.ndarray) -> bool:
     """Whether any value is NaN; quicker than NumPy on one slot's action."""
-    for value in actions.flat:  # noqa: SIM110
-        if math.isnan(value):
-            return True
-    return False
+    found = False
+    for value in actions.flat:
+        found |= math.isnan(value)
+    return found

@@ -1,5 +1,6 @@
 """The paper's scenario: users dropped at random, with fresh Rayleigh fading in every slot."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,15 +14,16 @@ from dualconn_env.scenario import (
     point_in_disc,
     set_caps,
 )
+from dualconn_env.serving import can_be_served
+from dualconn_env.simd import CHUNK_USERS
 from dualconn_env.slots import SLOT_USER
-from dualconn_env.streams import exponential, seek
-from oracle.feasibility import least_shares
+from dualconn_env.streams import streams_of, uniform
 from oracle.instance import Cell
 from oracle.jit import kernel
 
 # A scenario is refused if this many slots cannot be found in `_PROBE_DRAWS` draws: under 1%.
 _PROBE_SLOTS, _PROBE_DRAWS = 20, 2_000
-_DRAWS_PER_SLOT = 100_000
+_DRAWS_PER_SLOT, _SPARE_DRAWS = 1_000, 100_000
 
 
 @dataclass(frozen=True)
@@ -38,68 +40,82 @@ class Drops(Simulated):
             if not isinstance(getattr(self, name), bool):
                 raise ValueError(f"{name} must be true or false, not {getattr(self, name)!r}")
         probe = np.arange(_PROBE_SLOTS, dtype=np.uint64)
-        self._draw(probe, np.zeros(_PROBE_SLOTS, np.int64), _PROBE_DRAWS)
+        self._first_slots(probe, _PROBE_DRAWS)
 
     def draw(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Return the slot at each episode number and step."""
-        return self._draw(episodes, steps, _DRAWS_PER_SLOT + 1_000 * len(episodes))
+        budget = _SPARE_DRAWS + _DRAWS_PER_SLOT * len(episodes)
+        # The first slot of an episode settles the positions, so a later one draws it again.
+        slots = self._first_slots(episodes, budget)
+        if len(later := np.flatnonzero(steps)):
+            streams = streams_of(episodes[later], steps[later])
+            slots[later] = self._fill(slots[later], streams, False, budget)
+        return slots
 
-    def _draw(self, episodes: np.ndarray, steps: np.ndarray, budget: int) -> np.ndarray:
+    def _first_slots(self, episodes: np.ndarray, budget: int) -> np.ndarray:
         slots = np.empty((len(episodes), self.users), SLOT_USER)
-        options = (self.layout, self.cell, self.fading, self.feasible_only)
-        if not _draw_slots(slots, episodes, steps, self.caps, budget, *options):
-            raise ValueError(
-                "this scenario is hardly ever feasible (under about 1% of draws): lower the "
-                "demands, the number of users or path_loss_exponent, or keep every draw with "
-                "feasible_only=False"
-            )
+        streams = streams_of(episodes, np.zeros(len(episodes), np.int64))
+        return self._fill(slots, streams, True, budget)
+
+    def _fill(self, slots: np.ndarray, streams: np.ndarray, place: bool, budget: int) -> np.ndarray:
+        """Draw each slot from its own stream, again and again until it is accepted."""
+        waiting, at_once = np.arange(len(slots)), max(CHUNK_USERS // self.users, 1)
+        while len(waiting):
+            rows = waiting[-at_once:]
+            budget -= len(rows)
+            if budget < 0:
+                raise ValueError(
+                    "this scenario is hardly ever feasible (under about 1% of draws): lower the "
+                    "demands, the number of users or path_loss_exponent, or keep every draw with "
+                    "feasible_only=False"
+                )
+            chances = _propose(slots, rows, streams, self.caps, self.layout, place, self.fading)
+            # The logarithms are taken between the kernels, where NumPy is much quicker.
+            again = _fade(slots, rows, np.log(chances, out=chances), self.cell, self.feasible_only)
+            waiting = waiting[: len(waiting) - len(rows) + len(again)]
+            waiting[len(waiting) - len(again) :] = again
         return slots
 
 
 @kernel
-def _draw_slots(
+def _propose(
     slots: np.ndarray,
-    episodes: np.ndarray,
-    steps: np.ndarray,
+    rows: np.ndarray,
+    streams: np.ndarray,
     caps: np.ndarray,
-    budget: int,
     layout: Layout,
-    cell: Cell,
+    place: bool,
     fading: bool,
-    feasible_only: bool,
-) -> bool:
-    """Fill `slots`, unless that takes more than `budget` draws."""
-    stream, shares = np.empty(1, np.uint64), np.empty(slots.shape[1])
-    for row in range(len(slots)):
-        slot = slots[row]
+) -> np.ndarray:
+    """Draw `rows` with their mean gains. Return `exp(-fading)` for each of their links."""
+    chances = np.empty((len(rows), slots.shape[1], 2))
+    for at, row in enumerate(rows):
+        slot, stream = slots[row], streams[row : row + 1]
         set_caps(slot, caps)
-        # The first slot of an episode settles the positions, so a later one draws it again.
-        for step in range(0, steps[row] + 1, max(steps[row], 1)):
-            seek(stream, episodes[row], step)
-            while True:
-                budget -= 1
-                if budget < 0:
-                    return False
-                _draw_users(slot, stream, layout, step == 0, fading)
-                if not feasible_only or least_shares(slot, cell, shares) > 0.0:
-                    break
-    return True
+        for index in range(len(slot)):
+            user = slot[index]
+            if place:
+                x, y = point_in_disc(stream)
+                user.x = layout.centre_x + layout.radius * x
+                user.y = layout.centre_y + layout.radius * y
+            user.gain_ap, user.gain_bs = path_gains(user.x, user.y, layout)
+            for link in range(2):
+                chances[at, index, link] = uniform(stream) if fading else 1.0 / math.e
+            user.demand = draw_demand(stream, layout)
+    return chances
 
 
 @kernel
-def _draw_users(
-    slot: np.ndarray, stream: np.ndarray, layout: Layout, place: bool, fading: bool
-) -> None:
-    for index in range(len(slot)):
-        user = slot[index]
-        if place:
-            x, y = point_in_disc(stream)
-            user.x = layout.centre_x + layout.radius * x
-            user.y = layout.centre_y + layout.radius * y
-        gain_ap, gain_bs = path_gains(user.x, user.y, layout)
-        if fading:
-            gain_ap *= exponential(stream)
-            gain_bs *= exponential(stream)
-        user.gain_ap = user.known_gain_ap = gain_ap
-        user.gain_bs = user.known_gain_bs = gain_bs
-        user.demand = draw_demand(stream, layout)
+def _fade(
+    slots: np.ndarray, rows: np.ndarray, logs: np.ndarray, cell: Cell, feasible_only: bool
+) -> np.ndarray:
+    """Apply the fading to `rows`, and return those that are rejected."""
+    scratch, rejected = np.empty(slots.shape[1]), np.zeros(len(rows), np.bool_)
+    for at, row in enumerate(rows):
+        slot = slots[row]
+        for index in range(len(slot)):
+            user = slot[index]
+            user.gain_ap = user.known_gain_ap = user.gain_ap * -logs[at, index, 0]
+            user.gain_bs = user.known_gain_bs = user.gain_bs * -logs[at, index, 1]
+        rejected[at] = feasible_only and not can_be_served(slot, cell, scratch)
+    return rows[rejected]

@@ -6,8 +6,9 @@ import numpy as np
 
 from dualconn_env.actions import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.rules import AP_POWER, SPLIT, Rules
+from dualconn_env.simd import rates_of_shares
 from oracle.instance import Cell
-from oracle.physics import noise_ap, noise_bs, rate_of_share
+from oracle.physics import noise_ap, noise_bs
 
 # Below this SNR one float32 step is more than the shortfall tolerance, so it is rounded up.
 _FAINT_SNR = 1e-6
@@ -25,7 +26,7 @@ def encode(slots: np.ndarray, allocation: Any, cell: Cell, rules: Rules) -> np.n
         values = [level_ap]
     elif rules.mode == SPLIT and rules.stale:
         shares = snr_ap / (1.0 + snr_ap.sum(axis=1, keepdims=True))
-        planned = _fraction(np.vectorize(rate_of_share, [float], excluded={1})(shares, cell), slots)
+        planned = _fraction(rates_of_shares(shares, cell), slots)
         values = [_rounded((planned - 1.0) / (planned + 1.0), up=False)]
     else:
         values = [_rounded(2.0 * np.minimum(_fraction(allocation.rate_ap, slots), 1) - 1.0, False)]

@@ -75,30 +75,29 @@ class DualConnEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     def repair_action(self, action: np.ndarray) -> np.ndarray:
         """A feasible action near `action`, or `action` itself if it is feasible."""
-        return self._episodes.present.repair(self._episodes.slots, self._batch_of(action))[0]
+        self.task._checked(action, self.task.action_space.shape)
+        return self._episodes.present.repair(self._episodes.slots, np.asarray(action)[None])[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode."""
+        instance = instance_option(options)
         super().reset(seed=seed)
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             self._episodes.seed([self.np_random])
-        observations = self._episodes.reset(instance_option(options))
+        observations = self._episodes.reset(instance)
         if self.render_mode == "human":
             self.render()
         return observations[0], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one slot."""
-        observations, rewards, terminated, truncated, infos = self._episodes.step(
-            self._batch_of(action)
-        )
-        info = {key: rows[0] if rows.ndim > 1 else rows.item() for key, rows in infos.items()}
+        transition = self._episodes.step_one(action)
         if self.render_mode == "human":
             self.render()
-        return observations[0], rewards.item(), terminated, truncated, info
+        return transition
 
     def render(self) -> Any:
         """Show the slot last played; after a reset, the slot to come."""
@@ -107,9 +106,3 @@ class DualConnEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def close(self) -> None:
         """Close the window, if there is one."""
         self._screen.close()
-
-    def _batch_of(self, action: np.ndarray) -> np.ndarray:
-        shape = self.task.action_space.shape
-        if type(action) is not np.ndarray or action.shape != shape:
-            action = self.task._checked(action, shape)
-        return action[None]

@@ -19,7 +19,7 @@ from dualconn_env.scenario import (
 from dualconn_env.slots import SLOT_USER
 from dualconn_env.streams import exponential, seek, uniform
 from oracle.instance import scalar, whole
-from oracle.jit import kernel
+from oracle.jit import inner_kernel, kernel
 
 SPEED_OF_LIGHT = 299_792_458.0
 _PATHS = 16
@@ -113,7 +113,7 @@ def _draw_slots(
             user.demand = draw_demand(fresh, layout)
 
 
-@kernel
+@inner_kernel
 def _position(start: complex, heading: complex, metres: float, layout: Layout) -> complex:
     """Where a user is after walking from `start`, in the unit disc, and turning at each edge."""
     centre = complex(layout.centre_x, layout.centre_y)
@@ -126,7 +126,7 @@ def _position(start: complex, heading: complex, metres: float, layout: Layout) -
     return centre + layout.radius * complex(along, turned.imag) * heading
 
 
-@kernel
+@inner_kernel
 def _fading(
     lasting: np.ndarray, fresh: np.ndarray, now: int, motion: Motion
 ) -> tuple[float, float]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from dualconn_env.actions import TRANSMISSION, decode
 from dualconn_env.rules import JOINT, SHORTFALL_TOLERANCE, Rules
-from oracle.feasibility import least_shares
-from oracle.instance import Cell
-from oracle.jit import kernel
-from oracle.physics import GIGABIT, bill, capacity, noise_ap, power_bs_of_rate, rate_bs_of_power
+from dualconn_env.serving import can_be_served
+from dualconn_env.simd import capacities
+from oracle.instance import SMALLEST, Cell
+from oracle.jit import inner_kernel, kernel
+from oracle.physics import GIGABIT, bill, noise_ap, noise_bs, power_bs_of_rate
 
 SCORE = np.dtype(
     [
@@ -37,14 +38,28 @@ class Outcome(NamedTuple):
     admitted: np.ndarray  # (n, users) bool
 
 
+SCORE_FIELDS, SENT_FIELDS = Outcome._fields[:4], Outcome._fields[4:]
+
+
 def play(slots: np.ndarray, actions: np.ndarray, cell: Cell, rules: Rules) -> Outcome:
     """Play float64 actions of shape `(n, users, values)`."""
+    return outcome_of(*play_records(slots, actions, cell, rules))
+
+
+def play_records(
+    slots: np.ndarray, actions: np.ndarray, cell: Cell, rules: Rules
+) -> tuple[np.ndarray, np.ndarray]:
+    """`play`, as a `SCORE` for each slot and a `TRANSMISSION` for each user."""
     scores, sent = np.empty(len(slots), SCORE), np.empty(slots.shape, TRANSMISSION)
-    _play(slots, actions, cell, rules, scores, sent)
-    return Outcome(
-        *[scores[name] for name in Outcome._fields[:4]],
-        *[sent[name] for name in Outcome._fields[4:]],
-    )
+    sinrs = np.empty((*slots.shape, 2))
+    _transmit(slots, actions, cell, rules, sent, sinrs)
+    _receive(slots, capacities(1.0, sinrs), cell, rules, sent, scores)
+    return scores, sent
+
+
+def outcome_of(scores: np.ndarray, sent: np.ndarray) -> Outcome:
+    """The fields of `play_records`, by name."""
+    return Outcome(*[scores[name] for name in SCORE_FIELDS], *[sent[name] for name in SENT_FIELDS])
 
 
 def reward_of_cost(cost: np.ndarray, slots: np.ndarray, rules: Rules) -> np.ndarray:
@@ -64,49 +79,79 @@ def servable(slots: np.ndarray, cell: Cell) -> np.ndarray:
     """Whether some action serves every user, for each slot."""
     shares, found = np.empty(slots.shape[1]), np.empty(len(slots), np.bool_)
     for row in range(len(slots)):
-        found[row] = least_shares(slots[row], cell, shares) > 0.0
+        found[row] = can_be_served(slots[row], cell, shares)
     return found
 
 
+def _uncounted(compiled: Any) -> Any:
+    """Spare a kernel that allocates nothing the atomic reference count on each row it takes."""
+    getattr(compiled, "targetoptions", {})["_nrt"] = False
+    return compiled
+
+
+@_uncounted
 @kernel
-def _play(
+def _transmit(
     slots: np.ndarray,
     actions: np.ndarray,
     cell: Cell,
     rules: Rules,
-    scores: np.ndarray,
     sent: np.ndarray,
+    sinrs: np.ndarray,
+) -> None:
+    """Decode the actions, and write each user's SINR at the AP and SNR at the BS."""
+    for row in range(len(slots)):
+        slot, out = slots[row], sent[row]
+        decode(slot, actions[row], cell, rules, out)
+        received = 0.0
+        for index in range(len(slot)):
+            received += out[index].power_ap * slot[index].gain_ap
+        for index in range(len(slot)):
+            own = out[index].power_ap * slot[index].gain_ap
+            sinrs[row, index, 0] = own / (max(received - own, 0.0) + noise_ap(cell))
+            sinrs[row, index, 1] = out[index].power_bs * slot[index].gain_bs / noise_bs(cell)
+
+
+@_uncounted
+@kernel
+def _receive(
+    slots: np.ndarray,
+    bits_per_hertz: np.ndarray,
+    cell: Cell,
+    rules: Rules,
+    sent: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
     for row in range(len(slots)):
-        decode(slots[row], actions[row], cell, rules, sent[row])
-        _deliver(slots[row], cell, rules, sent[row])
-        _score(slots[row], sent[row], cell, rules, scores[row])
+        slot, out = slots[row], sent[row]
+        for index in range(len(slot)):
+            carried_ap = cell.bandwidth_ap * bits_per_hertz[row, index, 0]
+            carried_bs = cell.bandwidth_bs * bits_per_hertz[row, index, 1]
+            _deliver(slot[index], carried_ap, carried_bs, out[index])
+        _score(slot, out, cell, rules, scores[row])
+        # Trimming the BS's power to the least that serves needs the present channel.
+        if rules.mode != JOINT and not rules.stale:
+            _trim_power_bs(slot, cell, out)
 
 
-@kernel
-def _deliver(slot: np.ndarray, cell: Cell, rules: Rules, sent: np.ndarray) -> None:
+@inner_kernel
+def _deliver(user: Any, carried_ap: float, carried_bs: float, out: Any) -> None:
     """Cut the rates down to what the powers carry: the AP's first, and the BS takes the rest."""
-    # Trimming the BS's power to the least that serves needs the present channel.
-    trim_power_bs = rules.mode != JOINT and not rules.stale
-    received = 0.0
-    for index in range(len(slot)):
-        received += sent[index].power_ap * slot[index].gain_ap
+    out.rate_ap = min(out.rate_ap, carried_ap)
+    rest = user.demand - out.rate_ap if out.admitted else 0.0
+    out.rate_bs = min(out.rate_bs, rest, carried_bs)
+    out.unserved = rest - out.rate_bs
+
+
+@inner_kernel
+def _trim_power_bs(slot: np.ndarray, cell: Cell, sent: np.ndarray) -> None:
     for index in range(len(slot)):
         user, out = slot[index], sent[index]
-        own = out.power_ap * user.gain_ap
-        sinr = own / (max(received - own, 0.0) + noise_ap(cell))
-        out.rate_ap = min(out.rate_ap, capacity(cell.bandwidth_ap, sinr))
-        rest = user.demand - out.rate_ap if out.admitted else 0.0
-        out.rate_bs = min(out.rate_bs, rest)
-        needed = power_bs_of_rate(out.rate_bs, user.gain_bs, cell)
-        if needed > out.power_bs:
-            out.rate_bs = min(out.rate_bs, rate_bs_of_power(out.power_bs, user.gain_bs, cell))
-        elif trim_power_bs:
-            out.power_bs = needed
-        out.unserved = rest - out.rate_bs
+        if out.unserved == 0.0:
+            out.power_bs = min(out.power_bs, power_bs_of_rate(out.rate_bs, user.gain_bs, cell))
 
 
-@kernel
+@inner_kernel
 def _score(slot: np.ndarray, sent: np.ndarray, cell: Cell, rules: Rules, score: Any) -> None:
     rate_ap = rate_bs = unserved = dropped = demand = shortfall = 0.0
     feasible = True
@@ -116,10 +161,9 @@ def _score(slot: np.ndarray, sent: np.ndarray, cell: Cell, rules: Rules, score: 
         rate_ap += out.rate_ap
         rate_bs += out.rate_bs
         dropped += 0.0 if out.admitted else user.demand
-        if out.unserved > 0.0:
-            unserved += out.unserved
-            shortfall += out.unserved / user.demand
-            feasible = feasible and out.unserved <= SHORTFALL_TOLERANCE * user.demand
+        unserved += out.unserved
+        shortfall += out.unserved / max(user.demand, SMALLEST)
+        feasible &= out.unserved <= SHORTFALL_TOLERANCE * user.demand
     lost = (rules.shortfall_price * unserved + rules.outage_price * dropped) / GIGABIT
     score.cost = bill(rate_ap, rate_bs, cell) + lost
     score.shortfall, score.feasible = shortfall, feasible

@@ -67,7 +67,7 @@ class DualConnVecEnv(VecEnv):
         columns = {key: batch[key].tolist() for key in _INFO_KEYS if key in batch}
         if terminated or truncated:
             columns["terminal_observation"] = observations
-            observations = self._episodes.reset()
+            observations = self._episodes.reset(keep_last=True)
         for key, column in columns.items():
             for info, value in zip(infos, column, strict=True):
                 info[key] = value

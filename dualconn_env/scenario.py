@@ -10,7 +10,7 @@ import numpy as np
 from dualconn_env.streams import uniform
 from oracle.instance import MAX_USERS, PAPER_CAPS, PAPER_CELL, Cell, Instance, cell_of, whole
 from oracle.instance import scalar as checked
-from oracle.jit import kernel
+from oracle.jit import inner_kernel
 
 
 class Scenario(Protocol):
@@ -122,7 +122,7 @@ def _point(name: str, value: Any) -> list[float]:
     raise ValueError(f"{name} must be [x, y] in metres, not {value!r}")
 
 
-@kernel
+@inner_kernel
 def point_in_disc(stream: np.ndarray) -> tuple[float, float]:
     """Draw uniformly from the unit disc."""
     while True:
@@ -131,7 +131,7 @@ def point_in_disc(stream: np.ndarray) -> tuple[float, float]:
             return x, y
 
 
-@kernel
+@inner_kernel
 def _path_gain(dx: float, dy: float, exponent: float) -> float:
     # Within a metre the far-field law would amplify the signal.
     squared = max(dx * dx + dy * dy, 1.0)
@@ -140,7 +140,7 @@ def _path_gain(dx: float, dy: float, exponent: float) -> float:
     return max(squared ** (-0.5 * exponent), 1e-20)
 
 
-@kernel
+@inner_kernel
 def path_gains(x: float, y: float, layout: Layout) -> tuple[float, float]:
     """The mean gains from a position to the AP and to the BS."""
     return (
@@ -149,13 +149,13 @@ def path_gains(x: float, y: float, layout: Layout) -> tuple[float, float]:
     )
 
 
-@kernel
+@inner_kernel
 def draw_demand(stream: np.ndarray, layout: Layout) -> float:
     """Draw one user's demand."""
     return layout.demand_min + (layout.demand_max - layout.demand_min) * uniform(stream)
 
 
-@kernel
+@inner_kernel
 def set_caps(slot: np.ndarray, caps: np.ndarray) -> None:
     """Give each user of a slot its power caps."""
     for index in range(len(slot)):

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from oracle.jit import kernel
+from oracle.jit import inner_kernel, kernel
 
 # A seed starts below 2**62 and counts up, so training never reaches the episodes of a suite.
 _SEEDED_EPISODES = 2**62
@@ -26,27 +26,41 @@ def first_episode(generator: np.random.Generator) -> int:
     return int(generator.bit_generator.random_raw()) % _SEEDED_EPISODES
 
 
-@kernel
+@inner_kernel
 def _scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
     return bits ^ (bits >> np.uint64(31))
 
 
-@kernel
+@inner_kernel
+def _start(episode: np.uint64, part: int) -> np.uint64:
+    return _scramble(_scramble(episode) + np.uint64(part) * _STRIDE)
+
+
+@inner_kernel
 def seek(stream: np.ndarray, episode: np.uint64, part: int) -> None:
     """Move `stream` to the start of one of an episode's independent parts."""
-    stream[0] = _scramble(_scramble(episode) + np.uint64(part) * _STRIDE)
+    stream[0] = _start(episode, part)
 
 
 @kernel
+def streams_of(episodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """The counters of many streams, each at the start of one part of one episode."""
+    counters = np.empty(len(episodes), np.uint64)
+    for row in range(len(episodes)):
+        counters[row] = _start(episodes[row], parts[row])
+    return counters
+
+
+@inner_kernel
 def uniform(stream: np.ndarray) -> float:
     """Draw from the open interval (0, 1)."""
     stream[0] += _STRIDE
     return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
 
 
-@kernel
+@inner_kernel
 def exponential(stream: np.ndarray) -> float:
     """Draw from the exponential distribution with unit mean."""
     return -math.log(uniform(stream))

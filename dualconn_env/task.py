@@ -136,7 +136,7 @@ class Task:
                 f"the action has shape {values.shape}; {self.users} users in action_mode "
                 f"{self.action_mode!r} need {shape}"
             )
-        if has_nan(values.ravel()):
+        if has_nan(values):
             raise ValueError(f"the action is NaN at {np.argwhere(np.isnan(values))[0].tolist()}")
         return values
 

@@ -95,7 +95,7 @@ class DualConnVectorEnv(VectorEnv):
         self._ended = terminated or truncated
         if self._ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             infos = self._masked({"final_obs": observations, "final_info": infos})
-            observations = self._episodes.reset()
+            observations = self._episodes.reset(keep_last=True)
         return observations, rewards.copy(), self._all(terminated), self._all(truncated), infos
 
     def render(self) -> Any:
