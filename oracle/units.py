@@ -88,6 +88,11 @@ def find_unit(quantity: str, text: str) -> Unit:
     )
 
 
+def is_unit(text: str) -> bool:
+    """Whether `text` spells a unit of any quantity."""
+    return any(_spelling(text) == _spelling(u.name) for units in UNITS.values() for u in units)
+
+
 def split_unit(text: str) -> tuple[str, str]:
     """Split `"5 Mbps"` into its number and its unit, which may be empty."""
     found = _QUANTITY.fullmatch(plain_text(text).strip())
@@ -106,17 +111,17 @@ def split_list(text: str) -> list[str]:
     return [f"{number} {unit}" for number, unit in parts]
 
 
-def parse(quantity: str, text: str) -> float:
-    """Return one value such as `"23 dBm"` in SI units."""
-    number, unit = split_unit(text)
+def parse(quantity: str, text: str, name: str | None = None) -> float:
+    """Return one value such as `"23 dBm"` in SI units. An error begins with `name`."""
     try:
-        value = float(number)
-    except ValueError:
-        raise ValueError(f"{text!r} is not a number: write it as 2.5 or 2.5e6") from None
-    try:
-        return float((find_unit(quantity, unit) if unit else UNITS[quantity][0]).to_si(value))
+        number, unit = split_unit(text)
+        if "," in number:
+            raise ValueError(f"write {text!r} with a decimal point, and no comma")
+        return (find_unit(quantity, unit) if unit else UNITS[quantity][0]).to_si(float(number))
     except OverflowError:
-        raise ValueError(f"{text!r} is too large") from None
+        raise ValueError(f"{name or quantity}: {text!r} is too large") from None
+    except ValueError as error:
+        raise ValueError(f"{name or quantity}: {error}") from None
 
 
 def _spelling(text: str) -> str:

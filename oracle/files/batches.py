@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.files.arrays import read_values
+from oracle.files.arrays import read_mapping, read_values
 from oracle.files.headings import Reading, heading_of
 from oracle.files.slips import NORMALISED_NOISE, check_plausible, check_usable
 from oracle.files.table import Column, Place, Table
 from oracle.instance import MAX_USERS, USER_FIELDS, Cell, Instance
 from oracle.units import UNITS, split_list
 
-_GIVEN = "the options"
+_GIVEN = "options"
 
 
 class Batch(NamedTuple):
@@ -37,6 +37,16 @@ def read_overrides(overrides: Mapping[str, Any]) -> list[Column]:
             raise ValueError(f"{title}: {error}") from None
         columns.append(read_values(heading, values, _GIVEN, Reading(decimal="point")))
     return columns
+
+
+def batch_of_fields(fields: Mapping[str, Any], overrides: Mapping[str, Any], source: str) -> Batch:
+    """Build one instance from no file, with the same units and checks as a file gets."""
+    reading, given = Reading(), read_overrides(overrides)
+    users = max([c.values.size for c in given if c.heading.field.startswith("gain")], default=1)
+    table = Table(source, lambda _: source, [], np.array([users]))
+    if fields:
+        table = read_mapping(fields, source, reading)
+    return next(batches_of(table, given, reading))
 
 
 def batches_of(table: Table, overrides: list[Column], reading: Reading) -> Iterator[Batch]:
@@ -68,7 +78,7 @@ def _checked_values(table: Table, overrides: list[Column], reading: Reading) -> 
     for column in overrides:
         field, title = column.heading.field, column.heading.title
         if field in found:
-            reading.note(f"{title} replaces the file's own {found[field][0].heading.title}")
+            reading.note(f"{title} is used in place of the stored {found[field][0].heading.title}")
         found[field] = (_spread(column, table), lambda _: _GIVEN)
     for field in ("gain_ap", "gain_bs", "demand"):
         if field not in found:

@@ -27,7 +27,7 @@ _PROOF = {
 }
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]? ?(?:\d*|[1-9]\d{{0,2}}(?:[{other}' _]\d{{2,3}})*[{other}' _]\d{{3}})"
+        rf"[+-]? ?(?:\d*|[1-9]\d{{0,2}}([{other}' _])(?:\d{{2,3}}\1)*\d{{3}})"
         rf"(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?|[+-]?[a-zA-Z]+"
     )
     for mark, other in _OTHER.items()

@@ -31,8 +31,9 @@ def read_delimited(text: str, source: str, reading: Reading) -> Table:
     _check_title(text, start, source, reading)
     rows = _rows(text, start, delimiter, source)
     header = next(rows)[1]
+    titles, rows = _with_units(header, rows)
     lines, cells = _columns(rows, header, delimiter, source)
-    titles, cells = _named_columns(header, cells)
+    titles, cells = _named_columns(titles, cells)
     headings = headings_of(titles, f"{source}, line {start + 1}", reading, rows_are_users=True)
 
     def place(row: int) -> str:
@@ -57,22 +58,42 @@ def _lines(text: str) -> Iterator[str]:
     return (line[0] for line in _LINE.finditer(text))
 
 
+def _uncommented(line: str) -> str:
+    """`numpy.savetxt` writes its header as a comment."""
+    return line.removeprefix("# ")
+
+
+def _with_units(header: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    """Join a row of units, if one follows the header, to the names above it."""
+    first = next(rows, None)
+    if first is None:
+        return header, rows
+    units = [cell.strip(" -[]()") for cell in first[1]]
+    titles = [f"{title} {unit}".strip() for title, unit in zip(header, units, strict=False)]
+    known = [is_heading(new) for old, new in zip(header, titles, strict=False) if is_heading(old)]
+    if len(units) == len(header) and all(known) and not re.search(r"\d", "".join(units)):
+        return titles, rows
+    return header, itertools.chain([first], rows)
+
+
 def _find_header(text: str, source: str) -> tuple[int, str]:
     """Return the line, and the delimiter, that give the most known names."""
-    best, found = (0, False), None
+    best, found = (0, True), None
     for number, line in enumerate(itertools.islice(_lines(text), _HEADER_WITHIN)):
         for delimiter in _DELIMITERS if _FIELD_WORD.search(line) else "":
             try:
-                cells = next(_reader(iter([line]), delimiter, strict=False))
+                cells = next(_reader(iter([_uncommented(line)]), delimiter, strict=False))
             except csv.Error:
                 continue
             # A title in prose may hold names too, so spaces part a header only if all are names.
             known = sum(map(is_heading, cells))
             if delimiter == " " and known * 2 <= len(cells):
                 continue
-            score = (known if len(cells) > 1 else 0, delimiter in line and delimiter != " ")
+            score = (known if len(cells) > 1 else 0, line == _uncommented(line))
             if score > best:
                 best, found = score, (number, delimiter)
+        if best[0] >= 3 and best[1]:
+            break
     if found is None:
         first = text.strip().partition("\n")[0]
         raise ValueError(
@@ -104,7 +125,8 @@ def _reader(lines: Iterator[str], delimiter: str, strict: bool = True) -> Any:
 
 def _rows(text: str, start: int, delimiter: str, source: str) -> Rows:
     """Yield the header, then every row that is neither blank nor a comment."""
-    lines = itertools.islice(_lines(text), start, None)
+    lines: Iterator[str] = itertools.islice(_lines(text), start, None)
+    lines = itertools.chain([_uncommented(next(lines))], lines)
     if '"' in text:
         # Strict parsing catches a quote that is never closed, but would refuse a space after one.
         padding = re.compile(rf'(?<=")[ ]+(?=[{delimiter.strip()}\n]|$)')

@@ -42,6 +42,8 @@ def check_usable(column: Column, place: Place) -> None:
     value, where = values[row], f"{place(row)}: {title}"
     if np.isnan(value):
         raise ValueError(f"{where} is empty or not a number")
+    if np.isinf(value):
+        raise ValueError(f"{where} is infinite, or too large for its unit")
     if value < 0 and (decibels := _DECIBELS.get(_kind(column))):
         raise ValueError(
             f"{where} is {value:g}, but a linear value cannot be negative. "

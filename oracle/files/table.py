@@ -1,5 +1,6 @@
 """The form that every reader produces: one row a user, each instance's rows together."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,9 +10,11 @@ from numpy.typing import NDArray
 
 from oracle.files.headings import INSTANCE, USER, Heading, Reading
 from oracle.instance import Floats
-from oracle.units import UNITS
+from oracle.units import UNITS, plain_text
 
 MAX_ROWS = 10_000_000
+
+_SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average")
 
 Integers = NDArray[np.int64]
 Place = Callable[[int], str]
@@ -82,9 +85,12 @@ def table_of_rows(
         raise ValueError(f"{source} has names of columns, but no users")
     refuse_too_many(rows, source)
     table = Table(source, place, list(columns), np.array([rows]), users=names.get(USER))
+    for given in names.values():
+        _refuse_summary(given, place)
     if INSTANCE in names:
         instances = _filled_down(names[INSTANCE], place, reading)
         first, numbers = _numbered(instances)
+        _refuse_lookalikes(instances[first], lambda number: place(first[number]))
         order = np.argsort(numbers, kind="stable")
         table = Table(
             source,
@@ -95,6 +101,13 @@ def table_of_rows(
             names[USER][order] if USER in names else None,
         )
     _refuse_repeated_users(table)
+    fewest = int(table.sizes.argmin())
+    if table.instances is not None and table.sizes[fewest] < table.sizes.max():
+        # A mistyped name splits an instance in two, and shows in nothing else.
+        reading.note(
+            f"instances differ in size, from {table.sizes[fewest]} "
+            f"({str(table.instances[fewest])!r}) to {table.sizes.max()} users"
+        )
     return table
 
 
@@ -120,6 +133,29 @@ def _filled_down(instances: np.ndarray, place: Place, reading: Reading) -> np.nd
         raise ValueError(f"{place(int(empty.argmax()))}: the instance is empty")
     reading.note("a row with an empty instance belongs to the instance above it")
     return named[np.cumsum(~empty) - 1]
+
+
+def _refuse_summary(names: np.ndarray, place: Place) -> None:
+    if names.dtype.kind not in "UT":
+        return
+    plain = np.strings.strip(np.strings.lower(names), ":")
+    for row in np.flatnonzero(np.any([plain == word for word in _SUMMARIES], axis=0))[:1]:
+        raise ValueError(
+            f"{place(int(row))}: {str(names[row])!r} looks like a row of totals, not a user: "
+            "remove the row, or rename it"
+        )
+
+
+def _refuse_lookalikes(instances: np.ndarray, place: Place) -> None:
+    """`Noon` and `noon.`, or `7` and `07`, may be one instance or two."""
+    seen: dict[str, str] = {}
+    for number, name in enumerate(instances.tolist() if instances.dtype.kind in "UT" else []):
+        key = re.sub(r"^0+(?=\d)|\.0*$", "", " ".join(plain_text(name).casefold().split()))
+        if seen.setdefault(key, name) != name:
+            raise ValueError(
+                f"{place(number)}: the instances {seen[key]!r} and {name!r} look like one: "
+                "spell them the same, or tell them further apart"
+            )
 
 
 def _refuse_repeated_users(table: Table) -> None:

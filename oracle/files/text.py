@@ -30,7 +30,9 @@ def decode(content: bytes, source: str, reading: Reading) -> str:
             reading.note(f"{source} is not UTF-8, so it was read as Windows-1252")
     text = text.rstrip("\x1a")
     if "\0" in text:
-        raise ValueError(f"{source} is not a JSON, JSON Lines, CSV, Parquet or NPZ file")
+        raise ValueError(
+            f"{source} holds NUL characters, so it is not JSON or CSV; nor is it Parquet or NPZ"
+        )
     # Files that were joined have a mark at the start of each part.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 

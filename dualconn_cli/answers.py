@@ -1,0 +1,130 @@
+"""Gather what `dualconn solve` was asked, solve it, and hand out one answer an instance."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oracle import Instance, Solution, solve
+from oracle.diagnosis import binding_constraints, feasible_fraction, feasible_fraction_alone
+from oracle.files.batches import Batch, batch_of_fields
+from oracle.files.reader import read_file
+from oracle.instance import Floats
+from oracle.paper.scenarios import SCENARIOS
+from oracle.progress import progress_bar
+from oracle.units import is_unit
+
+# Users solved between two updates of the progress bar. The paper's methods are far slower.
+_USERS_AT_ONCE = {"exact": 16_384}
+_USERS_AT_ONCE_OTHERWISE = 64
+
+
+class Answer(NamedTuple):
+    """One instance of a solved batch. The fractions are `None` if it has an allocation."""
+
+    name: str
+    users: list[str]
+    batch: Instance
+    row: int
+    solution: Solution
+    binding: list[list[str]]
+    feasible_fraction: float | None
+    feasible_fraction_alone: Floats | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the solution's fields, then the names and the diagnosis, as strict JSON values."""
+        alone = self.feasible_fraction_alone
+        return self.solution.to_dict() | {
+            "instance": self.name,
+            "users": self.users,
+            "binding": self.binding,
+            "feasible_fraction": self.feasible_fraction,
+            "feasible_fraction_alone": None if alone is None else alone.tolist(),
+        }
+
+
+def gather(
+    file: Path | None,
+    scenario: str | None,
+    flags: dict[str, str],
+    ignore: list[str],
+    decimal: str | None,
+) -> list[Batch]:
+    """Read the file, the scenario or the flags alone. Unnamed instances are numbered from one."""
+    if file is not None:
+        _refuse_misplaced(file, scenario)
+        batches = list(
+            read_file("/dev/stdin" if str(file) == "-" else file, flags, ignore, decimal)
+        )
+    elif scenario is not None:
+        if scenario not in SCENARIOS:
+            raise ValueError(f"--scenario must be one of {', '.join(SCENARIOS)}, not {scenario!r}")
+        batches = [batch_of_fields(SCENARIOS[scenario]._asdict(), flags, scenario)]
+    elif "--gain-ap" in flags or "--gain-bs" in flags:
+        batches = [batch_of_fields({}, flags, "the command line")]
+    else:
+        raise ValueError("name a FILE, or a scenario: --scenario paper-8 --demand 5Mbps")
+    first = 1
+    for position, batch in enumerate(batches):
+        end = first + len(batch.instance.demand)
+        if batch.names is None:
+            batches[position] = batch._replace(names=np.arange(first, end))
+        first = end
+    return batches
+
+
+def _refuse_misplaced(file: Path, scenario: str | None) -> None:
+    if not file.exists() and is_unit(str(file)):
+        raise ValueError(f"write {file} next to its number, with no space: 5{file}")
+    if not file.exists() and str(file) in SCENARIOS:
+        raise ValueError(f"{file} is a scenario, not a file: write --scenario {file}")
+    if scenario is not None:
+        raise ValueError("give a FILE or --scenario, not both")
+
+
+def select(batches: list[Batch], name: str) -> list[Batch]:
+    """Keep the instances with this name."""
+    names = [np.asarray(batch.names).astype("T") for batch in batches]
+    kept = [_part(b, n == name) for b, n in zip(batches, names, strict=True) if (n == name).any()]
+    if not kept:
+        raise ValueError(
+            f"there is no instance {name!r}: they run from {names[0][0]!r} to {names[-1][-1]!r}"
+        )
+    return kept
+
+
+def answer(batches: list[Batch], method: str, **options: Any) -> Iterator[Answer]:
+    """Solve everything before the first answer, so that an error leaves no partial output."""
+    solved = []
+    total = sum(len(batch.instance.demand) for batch in batches)
+    with progress_bar("solving", total, show=total > 1) as advance:
+        for batch in batches:
+            step = _USERS_AT_ONCE.get(method, _USERS_AT_ONCE_OTHERWISE) // batch.instance.users + 1
+            for start in range(0, len(batch.instance.demand), step):
+                part = _part(batch, slice(start, start + step))
+                solved.append((part, solve(part.instance, method, **options)))
+                advance(len(part.instance.demand))
+    return (one for part, solution in solved for one in _answers(part, solution))
+
+
+def _part(batch: Batch, rows: Any) -> Batch:
+    names, users = (None if given is None else given[rows] for given in (batch.names, batch.users))
+    return Batch(batch.instance[rows], names, users)
+
+
+def _answers(batch: Batch, solution: Solution) -> Iterator[Answer]:
+    instance = batch.instance
+    binding = binding_constraints(instance, solution)
+    diagnoses: dict[int, tuple[float, Floats]] = {}
+    if len(unsolved := np.flatnonzero(np.isinf(solution.cost))):
+        together = feasible_fraction(instance[unsolved]).tolist()
+        found = zip(together, feasible_fraction_alone(instance[unsolved]), strict=True)
+        diagnoses = dict(zip(unsolved.tolist(), found, strict=True))
+    for row, name in enumerate(np.asarray(batch.names)):
+        given = [""] * instance.users if batch.users is None else batch.users[row].tolist()
+        users = [str(user) or str(number) for number, user in enumerate(given, 1)]
+        reached = zip(*(at[row].tolist() for at in binding.values()), strict=True)
+        bound = [[key for key, at in zip(binding, user, strict=True) if at] for user in reached]
+        diagnosis = diagnoses.get(row, (None, None))
+        yield Answer(str(name), users, instance, row, solution[row], bound, *diagnosis)
