@@ -62,7 +62,7 @@ def _details(answer: Answer, method: str) -> Iterator[str]:
 
 def summary(answers: Iterable[Answer]) -> Iterator[str]:
     """Yield a line for each instance, then the count of each status."""
-    rows = [
+    rows: list[Sequence[str]] = [
         ("", "", "", "cost", "lower bound", "traffic", "demand that"),
         ("instance", "users", "status", "$/s", "$/s", "on the AP", "can be met"),
     ]
@@ -106,7 +106,7 @@ def _constants(instance: Instance) -> Iterator[str]:
 def _allocation(answer: Answer, instance: Instance) -> Iterator[str]:
     solution = answer.solution
     rates = (instance.demand, solution.rate_ap, solution.rate_bs)
-    rows = [
+    rows: list[Sequence[str]] = [
         ("", "demand", "to AP", "to BS", "AP power", "", "BS power", ""),
         ("user", "Mbit/s", "Mbit/s", "Mbit/s", "mW", "dBm", "mW", "dBm"),
     ]
@@ -169,7 +169,7 @@ def _diagnosis(answer: Answer, instance: Instance, method: str) -> Iterator[str]
         text = f"{answer.solution.status}: {method} found no allocation, but one exists; {advice}"
         yield from _entry("Status", text)
         return
-    rows = [
+    rows: list[Sequence[str]] = [
         ("", "demand", "AP gain", "BS gain", "servable", "most alone"),
         ("user", "Mbit/s", "dB", "dB", "alone", "Mbit/s"),
     ]

@@ -1,5 +1,7 @@
 """Gather what `dualconn solve` was asked, solve it, and hand out one answer an instance."""
 
+import importlib
+import inspect
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +13,7 @@ from oracle.diagnosis import binding_constraints, feasible_fraction, feasible_fr
 from oracle.files.batches import Batch, batch_of_fields
 from oracle.files.reader import read_file
 from oracle.instance import Floats
+from oracle.methods import METHODS
 from oracle.paper.scenarios import SCENARIOS
 from oracle.progress import progress_bar
 from oracle.units import is_unit
@@ -96,6 +99,7 @@ def select(batches: list[Batch], name: str) -> list[Batch]:
 
 def answer(batches: list[Batch], method: str, **options: Any) -> Iterator[Answer]:
     """Solve everything before the first answer, so that an error leaves no partial output."""
+    _refuse_foreign_options(method, options)
     solved = []
     total = sum(len(batch.instance.demand) for batch in batches)
     with progress_bar("solving", total, show=total > 1) as advance:
@@ -106,6 +110,22 @@ def answer(batches: list[Batch], method: str, **options: Any) -> Iterator[Answer
                 solved.append((part, solve(part.instance, method, **options)))
                 advance(len(part.instance.demand))
     return (one for part, solution in solved for one in _answers(part, solution))
+
+
+def _refuse_foreign_options(method: str, options: dict[str, Any]) -> None:
+    """`solve` would refuse them too, but not in the words of the command line."""
+    if method not in METHODS:
+        raise ValueError(f"--method must be one of {', '.join(METHODS)}, not {method!r}")
+    for option in options:
+        if option not in _options_of(method):
+            flag = "--" + option.replace("_", "-").replace("prune", "no-prune")
+            others = " or ".join(other for other in METHODS if option in _options_of(other))
+            raise ValueError(f"{flag} is for --method {others}, not {method}")
+
+
+def _options_of(method: str) -> list[str]:
+    module, name = METHODS[method]
+    return list(inspect.signature(getattr(importlib.import_module(module), name)).parameters)
 
 
 def _part(batch: Batch, rows: Any) -> Batch:

@@ -41,7 +41,7 @@ def command(
         str | None, _text("PRICE", "Let users be dropped, and bill their demand at this price.")
     ] = None,
     method: Annotated[str, _text("NAME", "exact, or the paper's cen or dis. [exact]")] = "exact",
-    tolerance: Annotated[float, _text("GAP", "exact: the relative gap to prove. [1e-6]")] = 1e-6,
+    tolerance: Annotated[float | None, _text("GAP", "exact: the gap to prove. [1e-6]")] = None,
     node_limit: Annotated[int | None, _text("N", "exact: stop after this many nodes.")] = None,
     time_limit: Annotated[float | None, _text("SECONDS", "exact: stop after this long.")] = None,
     threads: Annotated[int | None, _text("N", "exact: threads for many instances.")] = None,

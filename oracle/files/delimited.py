@@ -148,7 +148,8 @@ def _rows(text: str, start: int, delimiter: str, source: str) -> Rows:
 def _is_comment(cells: list[str]) -> bool:
     """Tell a comment from a user called `#1` and from a spreadsheet's `#N/A`."""
     first = cells[0].strip()
-    return first.startswith("# ") or not "".join(cells[1:]).strip()
+    alone = not "".join(cells[1:]).strip()
+    return first.startswith("# ") or (alone and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A|#\d+", first))
 
 
 def _columns(

@@ -27,6 +27,11 @@ def read_json(text: str, source: str, reading: Reading) -> Iterator[Table]:
         return
     yield read_mapping(first[1], first[0], reading)
     for place, record in records:
+        if _is_user(record):
+            raise ValueError(
+                f"{place}: this object has single gains, but the first has lists: "
+                "write one user's gains as lists too"
+            )
         yield read_mapping(record, place, reading)
 
 

@@ -76,8 +76,10 @@ def check_plausible(column: Column, place: Place, reading: Reading) -> None:
     row = int((odd & bare if slipped else odd).argmax())
     found = f"{title} is {values[row]:g} {si}, which is {slip.verdict}"
     if slipped:
+        # No handset sends 50 dBm either.
+        meant = "mW" if slip.meant == "dBm" and values[row] >= 50 else slip.meant
         raise ValueError(
-            f"{place(row)}: {found}. {_if_meant(column, values[row], slip.meant)} "
+            f"{place(row)}: {found}. {_if_meant(column, values[row], meant)} "
             f"If it is right, state the unit {si} in the same way."
         )
     reading.note(f"{place(row)}: {found}", topic=quantity)
