@@ -56,7 +56,8 @@ def _details(answer: Answer, method: str) -> Iterator[str]:
         yield from _certificate(answer, method)
     else:
         yield from _diagnosis(answer, instance, method)
-    counts = [f"{name.replace('_', ' ')} {n:,}" for name, n in answer.solution.stats.items()]
+    stats = answer.solution.stats.items()
+    counts = [f"{name.replace('_', ' ')} {value}" for name, value in stats if value != ""]
     yield from _entry("Method", f"{method} ({', '.join(counts)})" if counts else method)
 
 
@@ -148,8 +149,11 @@ def _cost(answer: Answer, instance: Instance) -> Iterator[str]:
 
 def _certificate(answer: Answer, method: str) -> Iterator[str]:
     solution = answer.solution
-    gap = 1 - solution.lower_bound / solution.cost if solution.cost else 0.0
-    bound = f"nothing costs less than {_money(solution.lower_bound, down=True)} $/s (gap {gap:.2g})"
+    bound = f"nothing costs less than {_money(solution.lower_bound, down=True)} $/s"
+    if solution.lower_bound == solution.cost:
+        bound = "the lower bound equals the cost"
+    elif solution.lower_bound:
+        bound += f" (gap {solution.cost / solution.lower_bound - 1:.2g})"
     if solution.status == Status.OPTIMAL:
         text = f"optimal: {bound}"
     elif method == "exact":

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -100,15 +101,17 @@ def select(batches: list[Batch], name: str) -> list[Batch]:
 def answer(batches: list[Batch], method: str, **options: Any) -> Iterator[Answer]:
     """Solve everything before the first answer, so that an error leaves no partial output."""
     _refuse_foreign_options(method, options)
-    solved = []
+    solved, started, limit = [], time.monotonic(), options.get("time_limit")
     total = sum(len(batch.instance.demand) for batch in batches)
-    with progress_bar("solving", total, show=total > 1) as advance:
+    with progress_bar("Solving", total, show=total > 1) as advance:
         for batch in batches:
             step = _USERS_AT_ONCE.get(method, _USERS_AT_ONCE_OTHERWISE) // batch.instance.users + 1
             for start in range(0, len(batch.instance.demand), step):
                 part = _part(batch, slice(start, start + step))
                 solved.append((part, solve(part.instance, method, **options)))
                 advance(len(part.instance.demand))
+                if limit is not None:
+                    options["time_limit"] = max(limit - (time.monotonic() - started), 0.0)
     return (one for part, solution in solved for one in _answers(part, solution))
 
 

@@ -34,7 +34,7 @@ def read_npz(file: IO[bytes], source: str, reading: Reading) -> Table:
                 )
             headings = headings_of([m.removesuffix(".npy") for m in members], source, reading)
             arrays = {h: _read_array(archive, members[i], source) for i, h in headings.items()}
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, UnicodeError) as error:
         raise ValueError(f"{source} is damaged, or is not an NPZ file ({error})") from None
     return _table_of_arrays(arrays, source, reading)
 

@@ -127,9 +127,9 @@ def _rows(text: str, start: int, delimiter: str, source: str) -> Rows:
     """Yield the header, then every row that is neither blank nor a comment."""
     lines: Iterator[str] = itertools.islice(_lines(text), start, None)
     lines = itertools.chain([_uncommented(next(lines))], lines)
-    if '"' in text:
+    if '" ' in text:
         # Strict parsing catches a quote that is never closed, but would refuse a space after one.
-        padding = re.compile(rf'(?<=")[ ]+(?=[{delimiter.strip()}\n]|$)')
+        padding = re.compile(r'(?<=") +(?=[,;|\t]|$)')
         lines = (padding.sub("", line) for line in lines)
     reader = _reader(lines, delimiter)
     line = start + 1

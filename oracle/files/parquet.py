@@ -21,15 +21,15 @@ from oracle.units import UNITS
 def read_parquet(file: IO[bytes], source: str, reading: Reading) -> Table:
     """Read the columns that the problem needs, once the file's footer shows that they fit."""
     try:
-        stored = pq.ParquetFile(file)
+        stored = pq.ParquetFile(file, page_checksum_verification=True)
         schema = stored.schema_arrow
         by_user = not any(_is_list(f.type) and not reading.ignores(f.name) for f in schema)
         headings = headings_of(schema.names, source, reading, rows_are_users=by_user)
         titles = [schema.names[position] for position in headings]
         refuse_too_many(_most_values(stored.metadata, titles), source)
-        # Arrow's thread pool would not survive in the workers that an environment forks later.
+        # Start no threads: an environment may fork its workers later.
         content = stored.read(titles, use_threads=False)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         raise ValueError(f"{source} is damaged, or is not a Parquet file ({error})") from None
     if not headings or content.num_rows == 0:
         raise ValueError(f"{source} holds no instance")

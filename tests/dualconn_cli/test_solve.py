@@ -106,12 +106,36 @@ def test_a_method_gets_its_options(run, flags, options):
     assert {name: printed[name] for name in expected} == expected
 
 
+def test_the_time_limit_is_for_the_whole_file(run, monkeypatch):
+    limits = []
+
+    def watched(instance, method, time_limit):
+        limits.append(time_limit)
+        return solve(instance, method)
+
+    monkeypatch.setattr("dualconn_cli.answers.solve", watched)
+    run(SLOTS, "--time-limit", 1000)
+    assert limits[1] < limits[0] == 1000
+
+
+def test_the_manual_shows_what_the_command_prints(run, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    manual = (ROOT / "docs" / "solve.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```console\n\$ dualconn solve (.*?)\n(.*?)```", manual, re.DOTALL)
+    assert len(examples) == 2
+    for arguments, shown in examples:
+        # The count of nodes and the last digit of a bound move with the solver's tuning.
+        printed = run(*arguments.split()).splitlines()
+        for line in shown.splitlines():
+            assert line in printed or line.startswith(("Method", "Status      optimal"))
+
+
 def test_the_table_shows_the_solution_and_a_true_bound(run):
-    solution, text = solve(read_instances(USERS)[0]), run(USERS)
-    row = re.search(r"^tablet +(.*)", text, re.MULTILINE)[1].split()
-    milliwatts = [1e3 * solution.power_ap[2], 1e3 * solution.power_bs[2]]
+    solution, text = solve(read_instances(USERS)[0], tolerance=0.1), run(USERS, "--tolerance", 0.1)
+    row = re.search(r"^phone +(.*)", text, re.MULTILINE)[1].split()
+    milliwatts = [1e3 * solution.power_ap[1], 1e3 * solution.power_bs[1]]
     powers = [figure for power in milliwatts for figure in (power, 10 * np.log10(power))]
-    expected = [12, solution.rate_ap[2] / 1e6, solution.rate_bs[2] / 1e6, *powers]
+    expected = [6.5, solution.rate_ap[1] / 1e6, solution.rate_bs[1] / 1e6, *powers]
     assert list(map(float, row)) == pytest.approx(expected, rel=3e-3)
     assert float(re.search(r"Cost +(\S+)", text)[1]) == pytest.approx(solution.cost, rel=1e-6)
     bound = float(re.search(r"optimal: nothing costs less than (\S+)", text)[1])
