@@ -71,6 +71,8 @@ class DualConnVecEnv(VecEnv):
         for key, column in columns.items():
             for info, value in zip(infos, column, strict=True):
                 info[key] = value
+        if self.render_mode == "human":
+            self.render()
         dones = np.full(self.num_envs, terminated or truncated)
         return observations, rewards.astype(np.float32), dones, infos
 
@@ -80,7 +82,7 @@ class DualConnVecEnv(VecEnv):
 
     def get_images(self) -> list[Any]:
         """One picture an environment."""
-        return [self._screen.render(self._episodes, row) for row in range(self.num_envs)]
+        return self._screen.render_all(self._episodes)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute for each environment. They share all but `instance`."""
@@ -100,8 +102,8 @@ class DualConnVecEnv(VecEnv):
         if method_name == "expert_action":
             return list(self.expert_action()[rows])
         if method_name == "render":
-            shown = rows[:1] if self.render_mode == "human" else rows
-            return [self._screen.render(self._episodes, row) for row in shown]
+            pictures = self.get_images()
+            return [pictures[row] for row in rows]
         raise AttributeError(f"env_method offers expert_action and render, not {method_name!r}")
 
     def env_is_wrapped(

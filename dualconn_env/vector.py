@@ -100,9 +100,8 @@ class DualConnVectorEnv(VectorEnv):
 
     def render(self) -> Any:
         """One picture an environment; the window of `human` mode shows the first."""
-        if self.render_mode != "rgb_array":
-            return self._screen.render(self._episodes, 0)
-        return tuple(self._screen.render(self._episodes, row) for row in range(self.num_envs))
+        pictures = self._screen.render_all(self._episodes)
+        return tuple(pictures) if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
