@@ -32,6 +32,7 @@ def solve_cen(
     max_iterations: int = 100,
     prune: bool = True,
     polish: bool = True,
+    threads: int | None = None,
 ) -> Solution:
     """Run Cen, for any bandwidths. The answer is feasible but not certified.
 
@@ -44,6 +45,7 @@ def solve_cen(
             paper keeps them.
         polish: Beside each point that Cen-Sub finds, try a corner of the feasible region. Without
             it, only a point that is infeasible is moved to a corner.
+        threads: For a batch; by default, one for each core. The answers do not depend on it.
     """
     if instance.users > MAX_USERS:
         raise ValueError(
@@ -65,7 +67,7 @@ def solve_cen(
         block = Polyblock(*np.empty((2, iterations, instance.users)))
         _search(records, points, tallies, shares, cell, block, settings)
 
-    return line_search(instance, grid, search, _COUNTS, work_per_point)
+    return line_search(instance, grid, search, _COUNTS, work_per_point, threads)
 
 
 @kernel

@@ -35,6 +35,7 @@ def solve_dis(
     step_top: float = STEP_TOP,
     step_sub: float = 1e-4,
     message_passing: bool = False,
+    threads: int | None = None,
 ) -> Solution:
     """Run Dis. The answer is feasible but not certified.
 
@@ -44,6 +45,7 @@ def solve_dis(
         step_sub: The unit of share that one round of the auction sells.
         message_passing: Play out every message between user and base-station objects. The answer
             and its counts are the same, and it is far slower.
+        threads: For a batch; by default, one for each core. The answers do not depend on it.
     """
     cell = cell_of(instance)
     if cell.bandwidth_ap < cell.bandwidth_bs:
@@ -55,15 +57,17 @@ def solve_dis(
     grid = noise_share_grid(step_top)
     step_sub = checked_step("step_sub", step_sub, SMALLEST_STEP_SUB)
     refuse_long_search(len(grid) * instance.users, "raise step_top")
+    form = _search
     if checked_switch("message_passing", message_passing):
         bids = len(grid) * instance.users / (2 * step_sub)
         refuse_long_search(bids, "raise step_top or step_sub, or leave out message_passing")
-    form = _exchange_messages if message_passing else _search
+        # Python objects gain nothing from threads, and only the caller's thread hears Ctrl-C.
+        form, threads = _exchange_messages, 1
 
     def search(records: np.ndarray, points: Floats, tallies: np.ndarray, shares: Floats) -> None:
         form(records, points, tallies, shares, cell, step_sub)
 
-    return line_search(instance, grid, search, _COUNTS, instance.users)
+    return line_search(instance, grid, search, _COUNTS, instance.users, threads)
 
 
 def _exchange_messages(

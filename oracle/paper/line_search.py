@@ -1,7 +1,7 @@
 """What Cen and Dis share: the grid over the noise share, and the way from shares to powers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,17 @@ from oracle.jit import kernel
 from oracle.paper.intervals import offloaded_rate, power_bs_of_share
 from oracle.physics import GIGABIT, bill, power_of_share, rate_of_share
 from oracle.solution import FEASIBLE, INFEASIBLE, STATUSES, UNKNOWN, Solution
+from oracle.threads import share_rows, thread_count
 
 STEP_TOP = 0.005
 SMALLEST_STEP_TOP = 1e-6
 # Shares are sums of numbers below one, so a budget that is met exactly may miss by this much.
 ROUNDING = 1e-15
 
-# Work is counted in visits to one user, which take in the order of 0.1 microseconds.
+# Work is counted in visits to one user, which take 0.1 microseconds, or about 1 if it bisects.
 MAX_WORK = 2e9
-_WORK_PER_CALL = 2_000_000
+_WORK_PER_CALL = 200_000
+_LEAST_ROWS = 8
 
 Search = Callable[[np.ndarray, Floats, np.ndarray, Floats], None]
 """`search(records, grid, tallies, shares)` carries some problems over a stretch of the grid.
@@ -59,7 +61,12 @@ def refuse_long_search(work: float, remedy: str) -> None:
 
 
 def line_search(
-    instance: Instance, grid: Floats, search: Search, counts: tuple[str, ...], work_per_point: float
+    instance: Instance,
+    grid: Floats,
+    search: Search,
+    counts: tuple[str, ...],
+    work_per_point: float,
+    threads: int | None,
 ) -> Solution:
     """Run `search` over the grid, in calls short enough for Ctrl-C to be heard between them."""
     records = records_of(instance)
@@ -68,10 +75,15 @@ def line_search(
     shares = np.zeros(records.shape)
     points = max(1, int(_WORK_PER_CALL / work_per_point))
     problems = max(1, points // len(grid))
-    for first in range(0, len(records), problems):
-        rows = slice(first, first + problems)
-        for start in range(0, len(grid), points):
-            search(records[rows], grid[start : start + points], tallies[rows], shares[rows])
+
+    def worker(chunks: Iterator[range]) -> Iterator[None]:
+        for chunk in chunks:
+            rows = slice(chunk.start, chunk.stop)
+            for start in range(0, len(grid), points):
+                search(records[rows], grid[start : start + points], tallies[rows], shares[rows])
+                yield
+
+    share_rows(worker, len(records), thread_count(threads), min(_LEAST_ROWS, problems), problems)
     stats = {name: tallies[name].copy() for name in counts}
     return _solution(instance, shares, np.isfinite(tallies["value"]), stats)
 
