@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -123,6 +124,8 @@ def _cluster(address: str, workers: int | None) -> Iterator[Pool]:
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address!r}: {error}") from None
     with client:
+        if not client.nthreads():
+            print(f"waiting for a worker to join {address}...", file=sys.stderr, flush=True)
         try:
             yield client.get_executor(pure=False), lambda: workers or len(client.nthreads()) or 1
         except distributed.KilledWorker as error:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from agents.datasets.dataset import Dataset
 
 # Rows are shuffled within a pool of this many shards, drawn in a shuffled order.
-_POOL_SHARDS = 4
+_POOL_SHARDS = 8
 
 
 class Batches(IterableDataset[dict[str, torch.Tensor]]):

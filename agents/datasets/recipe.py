@@ -12,8 +12,8 @@ MAX_SHARDS = 20_000
 MAX_SHARD_USERS = 2**21
 """The most rows times users in one shard: about 300 MB of columns."""
 
-# The default rows times users in a shard: a few seconds of work, which is all that a kill loses.
-_SHARD_USERS = {"exact": 2**17, "dis": 2**17, "cen": 2**14}
+# The default rows times users in a shard: little memory, and little work for a kill to lose.
+_SHARD_USERS = {"exact": 2**16, "dis": 2**16, "cen": 2**14}
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,9 @@ def make_recipe(
         raise ValueError(f"noisy_fraction must be from 0 to 1, not {noisy_fraction}")
     if noisy_fraction != 1 and scalar("noise", noise) == 0:
         raise ValueError("noisy_fraction does nothing without noise: give the noise too")
+    users = int(task.users)
     if shard_rows is None:
-        shard_rows = max(_SHARD_USERS[expert] // task.users, 1)
+        shard_rows = max(_SHARD_USERS[expert] // users, 1)
     recipe = Recipe(
         env_id=str(task.env_id),
         keywords=task.keywords,
@@ -92,15 +93,15 @@ def make_recipe(
         expert_options=_plain_options(expert_options or {}),
         noise=scalar("noise", noise),
         noisy_fraction=float(noisy_fraction),
-        shard_rows=whole("shard_rows", shard_rows, most=MAX_SHARD_USERS // task.users),
-        users=task.users,
+        shard_rows=whole("shard_rows", shard_rows, most=MAX_SHARD_USERS // users),
+        users=users,
         cell=task.cell._asdict(),
         channels_digest=task.scenario.digest if isinstance(task.scenario, Replay) else None,
     )
     if recipe.shards > MAX_SHARDS:
         raise ValueError(
             f"{rows:,} rows make {recipe.shards:,} shards of {shard_rows:,}, and the limit is "
-            f"{MAX_SHARDS:,}: raise shard_rows (to at most {MAX_SHARD_USERS // task.users:,}), "
+            f"{MAX_SHARDS:,}: raise shard_rows (to at most {MAX_SHARD_USERS // users:,}), "
             "or make several datasets with different seeds"
         )
     return recipe
@@ -109,6 +110,8 @@ def make_recipe(
 def _plain_options(options: dict[str, Any]) -> dict[str, Any]:
     if options.get("time_limit") is not None:
         raise ValueError("a time_limit would make the rows depend on the machine: limit the nodes")
+    if taken := options.keys() & {"self", "slots", "instance", "method"}:
+        raise ValueError(f"the expert has no option {min(taken)!r}")
     if "outage_price" in options:
         raise ValueError("outage_price is a keyword of the environment, not of the expert")
     try:

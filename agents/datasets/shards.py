@@ -1,5 +1,6 @@
 """Columns to the bytes of a Parquet file, and back."""
 
+import io
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +13,9 @@ from agents.datasets.rows import STATUS_NAMES, Columns
 def encode_shard(columns: Columns) -> bytes:
     """Return a Parquet file in which an array a row is a fixed-size list, and `status` is text."""
     table = pa.table({name: _to_arrow(name, values) for name, values in columns.items()})
-    sink = pa.BufferOutputStream()
+    sink = io.BytesIO()
     pq.write_table(table, sink, compression="zstd", use_dictionary=["status"])
-    return sink.getvalue().to_pybytes()
+    return sink.getvalue()
 
 
 def decode_shard(source: bytes | str, names: Sequence[str]) -> Columns:
