@@ -11,18 +11,21 @@ if TYPE_CHECKING:
     from agents.evaluation.result import Evaluation
     from agents.evaluation.run import compare, evaluate
     from agents.policy import Policy, load
-    from agents.training.run import resume, train
+    from agents.training.run import Run, resume, train
+    from agents.training.sweep import sweep
 
 __all__ = [
     "Dataset",
     "Evaluation",
     "Policy",
+    "Run",
     "compare",
     "evaluate",
     "load",
     "load_dataset",
     "make_dataset",
     "resume",
+    "sweep",
     "train",
 ]
 
@@ -31,7 +34,8 @@ _HOMES = {
     "agents.evaluation.result": ("Evaluation",),
     "agents.evaluation.run": ("compare", "evaluate"),
     "agents.policy": ("Policy", "load"),
-    "agents.training.run": ("resume", "train"),
+    "agents.training.run": ("Run", "resume", "train"),
+    "agents.training.sweep": ("sweep",),
 }
 
 

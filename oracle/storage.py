@@ -1,5 +1,6 @@
 """Write files so that a crash never leaves half of one, and nothing is overwritten unasked."""
 
+import itertools
 import json
 import os
 import uuid
@@ -14,6 +15,12 @@ def refuse_existing(path: Path, overwrite: bool = False) -> None:
     taken = any(path.iterdir()) if path.is_dir() else path.exists()
     if taken and not overwrite:
         raise FileExistsError(f"{path} already exists: choose another path, or remove it first")
+
+
+def unused(path: Path) -> Path:
+    """Return `path`, with the first number after its stem that makes it new."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(p for p in itertools.chain([path], numbered) if not p.exists())
 
 
 @contextmanager

@@ -10,9 +10,21 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from agents.evaluation.result import Evaluation
 from agents.evaluation.table import label, title
-from oracle.storage import atomic
+from oracle.storage import atomic, unused
 
 _LINEAR_BELOW = 1e-3
+_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def plot_path(asked: Path | None, overwrite: bool) -> Path:
+    """Return `asked` if a plot may be written there; for `None`, a name that is free here."""
+    if asked is None:
+        return unused(Path("evaluation.png"))
+    if asked.suffix.lower() not in _SUFFIXES or asked.is_dir():
+        raise ValueError(f"the plot must be a file that ends in {', '.join(_SUFFIXES)}: {asked}")
+    if asked.exists() and not overwrite:
+        raise FileExistsError(f"{asked} already exists: choose another name, or pass --overwrite")
+    return asked
 
 
 def plot_gaps(results: Sequence[Evaluation], path: Path) -> None:

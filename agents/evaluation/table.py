@@ -1,5 +1,6 @@
 """Evaluations as the cells of a table, for a terminal or a page."""
 
+import statistics
 from collections.abc import Callable, Sequence
 
 from agents.evaluation.result import Evaluation, Interval
@@ -38,13 +39,25 @@ def title(result: Evaluation) -> str:
 
 def caption(result: Evaluation) -> str:
     """What the figures were measured on."""
-    reference = "certified optimum" if result.reference == "exact" else result.reference.title()
-    text = f"{result.slots:,} test slots (suite {result.fingerprint}); gap to the {reference}"
+    reference = "the certified optimum" if result.reference == "exact" else result.reference.title()
+    text = f"{result.slots:,} test slots (suite {result.fingerprint}); gap to {reference}"
     if result.unservable_slots:
         text += f"; {result.unservable_slots:,} slots that no action can serve are left out"
     if result.unreferenced_slots:
         text += f"; {result.unreferenced_slots:,} where it found nothing have no gap or regret"
-    return text.replace("the Cen", "Cen").replace("the Dis", "Dis") + "."
+    return text + "."
+
+
+def spread(results: Sequence[Evaluation]) -> str:
+    """The mean and standard deviation over seeds of the feasible rate and the mean gap."""
+    parts = []
+    for name, key in (("feasible", "feasible_rate"), ("mean gap", "mean_gap")):
+        values = [getattr(result, key) for result in results]
+        if len(values) > 1 and None not in values:
+            parts.append(
+                f"{name} {statistics.mean(values):.2%} (s.d. {statistics.stdev(values):.2%})"
+            )
+    return f"Over {len(results)} seed(s): {', '.join(parts) or 'no spread to report'}."
 
 
 def _cell(

@@ -1,0 +1,1 @@
+"""Train a policy into a run folder."""

@@ -1,0 +1,98 @@
+"""PPO, SAC and TD3 from stable-baselines3, as learners.
+
+An action never changes the next slot, so the discount is zero whatever the episode's length.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
+
+from agents.networks.actor import Actor
+from agents.training.learner import Learner
+from agents.training.per_user import PerUserVecEnv
+from agents.training.sb3_policies import PpoPolicy, SacPolicy, Td3Policy
+from agents.training.settings import Settings
+from dualconn_env.sb3 import DualConnVecEnv
+
+_PPO_ENVS, _PPO_ROLLOUT, _PPO_EPOCHS = 1024, 8, 2
+_OFF_POLICY_ENVS, _OFF_POLICY_ROUNDS, _REPLAY_SIZE = 64, 32, 100_000
+_BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+# The budget layer starts near the narrow set of good actions, which wide noise would leave.
+_LOG_STD_NEAR, _LOG_STD_FAR, _LOG_STD_ADMISSION = -4.0, -2.0, -1.0
+_GAUSSIAN_ENTROPY = 1.42
+
+
+class Reinforcement(Learner):
+    """One SB3 model, asked to learn a rollout at a time."""
+
+    def __init__(self, actor: Actor, settings: Settings, step: int) -> None:
+        self.actor, self._settings = actor, settings
+        # Environment i gets seed + i, so neighbouring seeds would share nearly all their slots;
+        # and a resumed run must not meet again those that it began with.
+        seed = int(np.random.SeedSequence([settings.seed, step]).generate_state(1)[0])
+        self.model = _make_model(actor, settings, seed)
+        self.model.set_logger(Logger(None, []))
+
+    def advance(self, step: int) -> int:
+        model, before = self.model, self.model.num_timesteps
+        rate = self._settings.learning_rate_at(step)
+        model.lr_schedule = lambda _: rate
+        rounds = _PPO_ROLLOUT if isinstance(model, PPO) else _OFF_POLICY_ROUNDS
+        model.learn(rounds * model.n_envs, reset_num_timesteps=False, log_interval=None)
+        return model.num_timesteps - before
+
+    def state(self) -> dict[str, Any]:
+        state = {"parameters": self.model.get_parameters(), "steps": self.model.num_timesteps}
+        if isinstance(self.model, SAC):
+            state["log_ent_coef"] = self.model.log_ent_coef
+        if buffer := getattr(self.model, "replay_buffer", None):
+            filled = {name: getattr(buffer, name)[: buffer.size()] for name in _BUFFER_ARRAYS}
+            state["buffer"] = {name: torch.from_numpy(rows) for name, rows in filled.items()}
+            state["buffer_at"] = [buffer.pos, buffer.full]
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.model.set_parameters(state["parameters"])
+        self.model.num_timesteps = state["steps"]
+        if isinstance(self.model, SAC) and self.model.log_ent_coef is not None:
+            self.model.log_ent_coef.data.copy_(state["log_ent_coef"])
+        if buffer := getattr(self.model, "replay_buffer", None):
+            for name, rows in state["buffer"].items():
+                getattr(buffer, name)[: len(rows)] = rows.numpy()
+            buffer.pos, buffer.full = state["buffer_at"]
+
+
+def _make_model(actor: Actor, settings: Settings, seed: int) -> Any:
+    shape = actor.shape
+    near = shape.network == "set" or settings.init is not None
+    log_std = _LOG_STD_NEAR if near and not shape.stale else _LOG_STD_FAR
+    log_stds = [log_std] * (shape.values_per_user - shape.admission)
+    log_stds += [_LOG_STD_ADMISSION] * shape.admission
+    common: dict[str, Any] = {
+        "env": _make_env(settings),
+        "policy_kwargs": {"network": actor, "log_stds": log_stds},
+        "batch_size": settings.batch_size,
+        "gamma": 0.0,
+        "seed": seed,
+        "device": "cpu",
+    }
+    if settings.algorithm == "ppo":
+        return PPO(PpoPolicy, n_steps=_PPO_ROLLOUT, n_epochs=_PPO_EPOCHS, **common)
+    common |= {"buffer_size": _REPLAY_SIZE, "learning_starts": 0}
+    each = np.tile(log_stds, shape.users)
+    if settings.algorithm == "sac":
+        entropy = float((each - 1 + _GAUSSIAN_ENTROPY).sum())
+        return SAC(SacPolicy, ent_coef="auto_0.001", target_entropy=entropy, **common)
+    return TD3(Td3Policy, action_noise=NormalActionNoise(0 * each, np.exp(each)), **common)
+
+
+def _make_env(settings: Settings) -> VecEnv:
+    if settings.multi_agent:
+        return PerUserVecEnv(settings.env_id, _PPO_ENVS, settings.multi_agent, **settings.keywords)
+    width = _PPO_ENVS if settings.algorithm == "ppo" else _OFF_POLICY_ENVS
+    return DualConnVecEnv(settings.env_id, width, **settings.keywords)

@@ -1,0 +1,154 @@
+"""`train` and `resume`."""
+
+import dataclasses
+import os
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from agents.evaluation.plot import plot_gaps
+from agents.evaluation.result import Evaluation
+from agents.evaluation.run import compare
+from agents.policy import Policy
+from agents.threads import torch_threads
+from agents.training import folder as files
+from agents.training.checkpoint import read_checkpoint
+from agents.training.curve import Watcher
+from agents.training.loop import run_loop
+from agents.training.settings import Settings
+from agents.training.start import make_actor, make_learner, plan
+from dualconn_env import Task, make_task
+from oracle.instance import whole
+from oracle.storage import refuse_existing, unused, write_json
+
+PathLike = str | os.PathLike[str]
+
+
+class Run(NamedTuple):
+    """A finished run, with its results on the test suite, and those of a few baselines."""
+
+    folder: Path
+    policy: Policy
+    evaluation: Evaluation
+    baselines: list[Evaluation]
+
+
+def train(
+    algorithm: str = "ppo",
+    env_id: str | None = None,
+    *,
+    out: PathLike | None = None,
+    seed: int = 0,
+    steps: int | None = None,
+    network: str | None = None,
+    width: int | None = None,
+    depth: int | None = None,
+    batch_size: int | None = None,
+    learning_rate: float | None = None,
+    dataset: PathLike | None = None,
+    init: PathLike | None = None,
+    multi_agent: str | None = None,
+    tensorboard: bool = False,
+    threads: int = 1,
+    progress: bool = False,
+    **keywords: Any,
+) -> Run:
+    """Train a policy into a new run folder, and evaluate it. What is `None` gets a default.
+
+    Ctrl-C writes a checkpoint and raises `KeyboardInterrupt`; `resume` goes on from there.
+
+    Args:
+        algorithm: `"ppo"`, `"sac"`, `"td3"`, `"bc"` (cloning) or `"direct"` (through the physics).
+        env_id: By default that of `dataset` or `init`, or else `DualConn-8-v0`.
+        out: The run folder, which must be new or empty. By default a new one under `runs/`.
+        steps: Slots to learn from.
+        network: `"set"`, `"plain-set"` or `"mlp"`, of `depth` layers of `width`.
+        dataset: For `"bc"`; without one, it writes its own into the run folder.
+        init: A policy whose weights to start from.
+        multi_agent: `"team"` or `"individual"`: train one user's policy, on that reward.
+        threads: For torch. Networks of the default size gain little from more.
+        keywords: Any of `gymnasium.make`.
+    """
+    settings = plan(
+        algorithm,
+        env_id,
+        seed=seed,
+        steps=steps,
+        network=network,
+        width=width,
+        depth=depth,
+        batch_size=batch_size,
+        learning_rate=learning_rate,
+        dataset=dataset,
+        init=init,
+        multi_agent=multi_agent,
+        tensorboard=tensorboard,
+        **keywords,
+    )
+    if out is not None:
+        refuse_existing(Path(out))
+    return _run(None if out is None else Path(out), settings, None, threads, progress)
+
+
+def resume(
+    folder: PathLike, *, steps: int | None = None, threads: int = 1, progress: bool = False
+) -> Run:
+    """Go on from a run's last checkpoint, to its own number of steps or to a new total."""
+    folder = Path(folder)
+    settings = files.read_config(folder)
+    checkpoint = folder / files.CHECKPOINT
+    if not checkpoint.exists() and (folder / files.METRICS).exists():
+        raise FileNotFoundError(f"{checkpoint} is missing; use the folder as init of a new run")
+    state = read_checkpoint(checkpoint) if checkpoint.exists() else None
+    if steps is not None:
+        done = state["curve"][-1]["step"] if state else 1
+        settings = dataclasses.replace(settings, steps=whole("steps", steps, least=done))
+    return _run(folder, settings, state, threads, progress)
+
+
+def _run(folder: Path | None, settings: Settings, state: Any, threads: int, progress: bool) -> Run:
+    task = make_task(settings.env_id, **settings.keywords)
+    with torch_threads(whole("threads", threads, most=1024)), _own_randomness(settings.seed):
+        actor = make_actor(settings, task, fresh=state is None)
+        training = settings.to_dict() | {"versions": files.versions()}
+        policy = Policy(actor, settings.env_id, settings.keywords, training)
+        watcher = Watcher(task, policy, progress)
+        name = settings.env_id.removeprefix("DualConn-").rpartition("-")[0].lower()
+        folder = folder or unused(Path("runs", f"{settings.algorithm}-{name}-seed{settings.seed}"))
+        files.write_config(folder, settings)
+        curve = state["curve"] if state else []
+        step = curve[-1]["step"] if curve else 0
+        learner = make_learner(settings, task, actor, folder, step, progress)
+        if state:
+            learner.restore(state["learner"])
+            torch.set_rng_state(state["random"])
+        run_loop(folder, settings, learner, policy, watcher, curve, progress)
+    players = {settings.algorithm: policy} | {name: name for name in _rivals(task)}
+    evaluation, *baselines = compare(players, progress=progress)
+    write_json(folder / files.EVALUATION, evaluation.to_dict())
+    plot_gaps([evaluation, *baselines], folder / files.GAPS)
+    return Run(folder, policy, evaluation, baselines)
+
+
+def _rivals(task: Task) -> list[str]:
+    if task.rules.stale:
+        return ["stale-margin", "stale-oracle"]
+    return ["admission-heuristic"] if task.rules.admission else ["greedy", "equal-power"]
+
+
+@contextmanager
+def _own_randomness(seed: int) -> Iterator[None]:
+    """Seed torch, and hand back the global generators, which SB3 reseeds, as they were."""
+    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002

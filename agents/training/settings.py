@@ -1,0 +1,81 @@
+"""What a training run is asked to do, with each algorithm's defaults."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from agents.networks.architecture import NETWORKS
+from dualconn_env.local import check_reward
+from oracle.instance import scalar, whole
+
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "ppo": {"steps": 3_000_000, "batch_size": 512, "learning_rate": 1e-3},
+    "sac": {"steps": 600_000, "batch_size": 256, "learning_rate": 1e-3},
+    "td3": {"steps": 600_000, "batch_size": 256, "learning_rate": 1e-3},
+    "bc": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
+    "direct": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
+}
+SIZES = {"set": (48, 4), "plain-set": (48, 4), "mlp": (256, 3)}
+_WARM_UP = 0.01
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A run's settings, complete and valid. `docs/training.md` describes each."""
+
+    algorithm: str
+    env_id: str
+    seed: int
+    steps: int
+    batch_size: int
+    learning_rate: float
+    network: str
+    width: int
+    depth: int
+    keywords: dict[str, Any] = field(default_factory=dict)
+    dataset: str | None = None
+    init: str | None = None
+    multi_agent: str | None = None
+    tensorboard: bool = False
+
+    def __post_init__(self) -> None:
+        whole("seed", self.seed, least=0, most=2**32 - 1)
+        whole("steps", self.steps)
+        whole("batch_size", self.batch_size, least=2, most=65_536)
+        whole("width", self.width, most=2048)
+        whole("depth", self.depth, least=2, most=32)
+        scalar("learning_rate", self.learning_rate, positive=True)
+        if self.dataset is not None and self.algorithm != "bc":
+            raise ValueError(f"a dataset is for the algorithm 'bc', not {self.algorithm!r}")
+        if self.keywords.get("split", "train") != "train":
+            raise ValueError(f"training uses the train split, not {self.keywords['split']!r}")
+        if self.multi_agent is not None:
+            check_reward(self.multi_agent)
+            if self.algorithm != "ppo" or self.network != "mlp":
+                raise ValueError("a multi-agent policy is one user's 'mlp', trained by 'ppo'")
+
+    def learning_rate_at(self, step: int) -> float:
+        """A short warm-up, and then a straight line down to zero."""
+        done = min(step / self.steps, 1.0)
+        return self.learning_rate * min(0.1 + done / _WARM_UP, 1.0) * (1.0 - done)
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values that rebuild these settings."""
+        return dataclasses.asdict(self)
+
+
+def complete(algorithm: str, **given: Any) -> Settings:
+    """Fill in whatever is `None` with the defaults of the algorithm and the network."""
+    given = {name: value for name, value in given.items() if value is not None}
+    network = given.setdefault("network", "mlp" if "multi_agent" in given else "set")
+    for name, value, choices in (
+        ("algorithm", algorithm, DEFAULTS),
+        ("network", network, NETWORKS),
+    ):
+        if value not in choices:
+            raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    width, depth = (64, 3) if "multi_agent" in given else SIZES[network]
+    if "dataset" in given:
+        given["dataset"] = str(Path(given["dataset"]).resolve())
+    return Settings(algorithm, **DEFAULTS[algorithm] | {"width": width, "depth": depth} | given)

@@ -1,0 +1,121 @@
+"""Check a run's inputs against each other, and build its network and its learner."""
+
+import dataclasses
+import importlib.util
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.datasets import load_dataset, make_dataset
+from agents.networks.actor import Actor
+from agents.networks.architecture import Architecture
+from agents.policy import load
+from agents.training.cloning import Cloning
+from agents.training.direct import Direct
+from agents.training.learner import Learner
+from agents.training.reinforcement import Reinforcement
+from agents.training.settings import Settings, complete
+from dualconn_env import Task, make_task
+from dualconn_env.local import LOCAL_FEATURES, local_observations
+from dualconn_env.registry import DEFAULT_ID
+
+_OPTIONAL = (
+    *("steps", "network", "width", "depth", "batch_size", "learning_rate"),
+    *("dataset", "init", "multi_agent", "tensorboard"),
+)
+_SAMPLE_USERS = 32_768
+# Without a dataset, cloning writes its own, on which it makes this many passes.
+_PASSES, _MOST_ROWS = 8, 4_000_000
+
+
+def plan(
+    algorithm: str = "ppo", env_id: str | None = None, seed: int = 0, **options: Any
+) -> Settings:
+    """Return complete settings from the arguments of `train`.
+
+    A dataset, or else the initial policy, supplies the environment if none is given.
+    """
+    given = {name: options.pop(name, None) for name in _OPTIONAL} | {"seed": seed}
+    keywords = options
+    if given["tensorboard"] and importlib.util.find_spec("tensorboard") is None:
+        raise ImportError("TensorBoard is not installed: install dualconn's 'tensorboard' extra")
+    dataset = None if given["dataset"] is None else load_dataset(given["dataset"])
+    initial = None if given["init"] is None else load(given["init"])
+    if (source := dataset or initial) and env_id is None:
+        env_id, keywords = source.env_id, source.keywords | keywords
+    if initial:
+        given["init"] = os.fspath(given["init"])
+        keywords = {"action_mode": initial.action_mode} | keywords
+        for name in ("network", "width", "depth"):
+            given[name] = given[name] or getattr(initial._actor.shape, name)
+    task = make_task(env_id or DEFAULT_ID, **keywords)
+    if dataset:
+        if not {"optimal", "feasible"} & {name for name, rows in dataset.statuses.items() if rows}:
+            raise ValueError(
+                f"the expert solved no row of {dataset.path}: there is nothing to clone"
+            )
+        recorded = make_task(dataset.env_id, **dataset.keywords)
+        if (recorded.action_mode, recorded.rules.admission) != (
+            task.action_mode,
+            task.rules.admission,
+        ):
+            raise ValueError(
+                f"the dataset holds {recorded.action_mode!r} actions of {recorded.env_id}, which do "
+                f"not fit {task.action_mode!r} actions of {task.env_id}"
+            )
+        if dataset.keywords.get("split", "train") != "train":
+            raise ValueError(
+                "the dataset is not from the train split, so it must not be trained on"
+            )
+        if given["network"] == "mlp" and recorded.users != task.users:
+            raise ValueError(f"an mlp for {task.users} users cannot learn from {recorded.users}")
+    return complete(algorithm, env_id=task.env_id, keywords=task.keywords, **given)
+
+
+def make_actor(settings: Settings, task: Task, fresh: bool) -> Actor:
+    """Return the network of a run: `fresh` gives it its first weights."""
+    shape = Architecture.for_task(task, settings.network, settings.width, settings.depth)
+    if settings.multi_agent:
+        shape = dataclasses.replace(shape, users=1, features=LOCAL_FEATURES)
+    actor = Actor(shape)
+    if fresh and settings.init is not None:
+        actor.load_state_dict(_initial_weights(settings.init, shape))
+    elif fresh:
+        observations = task.observe(task.sample(_SAMPLE_USERS // task.users, settings.seed))
+        if settings.multi_agent:
+            heard = np.geomspace(10, 1e4, len(observations))
+            observations = local_observations(observations, heard).reshape(-1, LOCAL_FEATURES)
+        actor.inputs.fit(torch.from_numpy(observations))
+    return actor
+
+
+def make_learner(
+    settings: Settings, task: Task, actor: Actor, folder: Path, step: int, progress: bool
+) -> Learner:
+    """Return the learner of a run that has taken `step` steps."""
+    if settings.algorithm == "direct":
+        return Direct(actor, settings, task)
+    if settings.algorithm != "bc":
+        return Reinforcement(actor, settings, step)
+    path = Path(settings.dataset or folder / "dataset")
+    if settings.dataset is None and step == 0:
+        rows = min(max(settings.steps // _PASSES, settings.batch_size), _MOST_ROWS)
+        options = {"seed": settings.seed, "workers": 1, "progress": progress, "resume": True}
+        make_dataset(path, settings.env_id, rows, **options, **settings.keywords)
+    return Cloning(actor, settings, load_dataset(path))
+
+
+def _initial_weights(source: str, shape: Architecture) -> dict[str, torch.Tensor]:
+    initial = load(source)._actor
+    for name, wanted in dataclasses.asdict(shape).items():
+        # A set network has the same weights for any number of users.
+        free = name == "stale" or (name == "users" and shape.network != "mlp")
+        if not free and getattr(initial.shape, name) != wanted:
+            raise ValueError(
+                f"cannot start from {source}: its {name} is {getattr(initial.shape, name)!r}, "
+                f"and this run's is {wanted!r}"
+            )
+    return initial.state_dict()

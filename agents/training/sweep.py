@@ -1,0 +1,68 @@
+"""Train one run for each of several seeds, here or on a Dask cluster."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.cluster import run_all
+from agents.evaluation.plot import plot_gaps
+from agents.evaluation.result import Evaluation
+from agents.training import folder as files
+from agents.training.run import resume, train
+from agents.training.start import plan
+from oracle.progress import progress_bar
+from oracle.storage import refuse_existing
+
+
+def sweep(
+    seeds: Sequence[int],
+    *,
+    out: str | os.PathLike[str],
+    workers: int | None = None,
+    scheduler: str | None = None,
+    threads: int = 1,
+    progress: bool = False,
+    **options: Any,
+) -> list[Evaluation]:
+    """Call `train(**options)` for each seed, into `out/seed-N`, and return the evaluations.
+
+    The same call again goes on with unfinished runs, as does a job whose worker died.
+
+    Args:
+        workers: How many runs at once; locally one by default.
+        scheduler: The address of a Dask scheduler whose workers all see `out`.
+    """
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise ValueError(f"seeds must be different, and at least one, not {list(seeds)}")
+    root = Path(out).absolute()
+    if not any(root.glob(f"seed-*/{files.CONFIG}")):
+        refuse_existing(root)
+    for name in ("dataset", "init", "path"):
+        if options.get(name) is not None and Path(options[name]).exists():
+            options[name] = str(Path(options[name]).absolute())
+    here = scheduler is None and workers in (None, 1)
+    running = {"threads": threads, "progress": progress and here}
+    jobs = [(root / f"seed-{seed}", options | {"seed": seed}, running) for seed in seeds]
+    for folder, wanted, _ in jobs:
+        settings = plan(**wanted)
+        if not (folder / files.CONFIG).exists():
+            refuse_existing(folder)
+        elif files.read_config(folder) != settings:
+            raise FileExistsError(f"{folder} is a run with other settings: choose another folder")
+    results = []
+    with progress_bar("seeds", len(jobs), progress and not here) as advance:
+        advance(0, f"each run's progress is in {out}/seed-N/{files.METRICS}")
+        for result in run_all(_train_seed, jobs, workers=workers, scheduler=scheduler):
+            results.append(result)
+            advance()
+    plot_gaps(results, root / files.GAPS)
+    return results
+
+
+def _train_seed(job: tuple[Path, dict[str, Any], dict[str, Any]]) -> Evaluation:
+    folder, options, running = job
+    begun = (folder / files.CONFIG).exists()
+    run = resume(folder, **running) if begun else train(out=folder, **options, **running)
+    return dataclasses.replace(run.evaluation, policy=folder.name)

@@ -1,0 +1,112 @@
+"""`dualconn train`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from dualconn_cli.environment import (
+    ActionModeOption,
+    ChannelsOption,
+    EnvOption,
+    SetOption,
+    environment,
+)
+
+_ALGORITHMS = "ppo (the default), sac, td3, bc (cloning) or direct (descent through the physics)."
+_NETWORKS = "set (the default), plain-set (without the budget layer) or mlp."
+
+
+def command(
+    algorithm: Annotated[str | None, Option("--algorithm", "--algo", help=_ALGORITHMS)] = None,
+    env: EnvOption = None,
+    action_mode: ActionModeOption = None,
+    channels: ChannelsOption = None,
+    settings: SetOption = None,
+    out: Annotated[Path | None, Option(help="A new run folder; by default under runs/.")] = None,
+    seed: Annotated[int | None, Option(help="By default 0.")] = None,
+    steps: Annotated[int | None, Option(help="Slots to learn from.")] = None,
+    network: Annotated[str | None, Option(help=_NETWORKS)] = None,
+    width: Annotated[int | None, Option(help="Units in a layer.")] = None,
+    depth: Annotated[int | None, Option(help="Hidden layers.")] = None,
+    batch_size: Annotated[int | None, Option(help="Slots in a gradient step.")] = None,
+    learning_rate: Annotated[float | None, Option(help="The peak; it falls to zero.")] = None,
+    dataset: Annotated[Path | None, Option(help="For bc; without one it writes its own.")] = None,
+    init: Annotated[
+        str | None, Option(metavar="POLICY", help="Start from this run's or policy's weights.")
+    ] = None,
+    multi_agent: Annotated[
+        str | None, Option(metavar="REWARD", help="Train one user's policy: team or individual.")
+    ] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="RUN", help="Go on with a run; --steps sets a new total.")
+    ] = None,
+    seeds: Annotated[
+        str | None, Option(metavar="0,1,2", help="A sweep: one run a seed, under --out.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="Runs of a sweep at once.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the sweep on this Dask scheduler.")
+    ] = None,
+    tensorboard: Annotated[bool, Option("--tensorboard", help="Also log for TensorBoard.")] = False,
+    threads: Annotated[int, Option(help="Threads for torch.")] = 1,
+) -> None:
+    """Train a policy, then print and plot its gap to the optimum."""
+    env_id, keywords = environment(env, action_mode, channels, settings)
+    flags = {
+        "algorithm": algorithm,
+        "env_id": env_id,
+        "out": out,
+        "seed": seed,
+        "steps": steps,
+        "network": network,
+        "width": width,
+        "depth": depth,
+        "batch_size": batch_size,
+        "learning_rate": learning_rate,
+        "dataset": dataset,
+        "init": init,
+        "multi_agent": multi_agent,
+        "tensorboard": tensorboard or None,
+    }
+    options = {name: value for name, value in flags.items() if value is not None} | keywords
+    if resume is not None and (set(options) - {"steps"} or seeds):
+        raise ValueError("--resume keeps the run's settings: only --steps and --threads may change")
+    if seeds is None and (workers is not None or scheduler is not None):
+        raise ValueError("--workers and --scheduler are for a sweep: give --seeds too")
+    options |= {"threads": threads, "progress": True}
+    try:
+        if seeds is None:
+            _one_run(resume, options)
+        else:
+            _sweep(seeds, options | {"workers": workers, "scheduler": scheduler})
+    except KeyboardInterrupt as interruption:
+        again = "stopped; the same command goes on from the checkpoints" if seeds else ""
+        print(again or str(interruption) or "stopped", file=sys.stderr)
+        raise Exit(130) from None
+
+
+def _one_run(resume: Path | None, options: dict[str, Any]) -> None:
+    import agents
+    from agents.training.folder import CURVE, GAPS
+    from dualconn_cli.results import print_results
+
+    run = agents.train(**options) if resume is None else agents.resume(resume, **options)
+    print_results([run.evaluation, *run.baselines])
+    print(f"Run folder: {run.folder}\nPlots: {run.folder / CURVE}, {run.folder / GAPS}")
+
+
+def _sweep(seeds: str, options: dict[str, Any]) -> None:
+    import agents
+    from agents.evaluation.table import spread
+    from agents.training.folder import GAPS
+    from dualconn_cli.results import print_results
+
+    if "seed" in options or "out" not in options:
+        raise ValueError("--seeds needs --out, the folder for its runs, and replaces --seed")
+    if not all(part.strip().isdecimal() for part in seeds.split(",")):
+        raise ValueError(f"--seeds takes whole numbers with commas, such as 0,1,2, not {seeds!r}")
+    results = agents.sweep([int(part) for part in seeds.split(",")], **options)
+    print_results(results)
+    print(f"{spread(results)}\nPlot: {options['out'] / GAPS}")
