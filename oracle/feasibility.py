@@ -4,6 +4,7 @@ Each user's least share falls as the noise share rises. So lower the noise share
 a value at which the least shares fit into the rest; an empty set on the way proves infeasibility.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,36 @@ from oracle.shares import (
     power_bs_saved,
 )
 
+MAX_SINR = 1e10
+"""Above this, a share is too close to 1 for a float to tell its rate to the solvers' tolerance."""
+
 # The shares may overfill their budget by this part of the noise share, which is rounding error.
 _OVERFILL = 1e-13
 
 
 def is_feasible(instance: Instance) -> Any:
     """Return whether every demand can be met: a `bool`, or an array of them for a batch."""
+    refuse_unresolvable(instance)
     users = records_of(instance)
     feasible = np.empty(len(users), np.bool_)
     _mark_feasible(users, cell_of(instance), np.empty(instance.users), feasible)
     return feasible if instance.is_batch else bool(feasible[0])
+
+
+def refuse_unresolvable(instance: Instance) -> None:
+    """Raise `ValueError` if a user's SINR at the AP could pass `MAX_SINR`."""
+    wanting = instance.demand > instance.bandwidth_ap * math.log2(MAX_SINR)
+    if not wanting.any():
+        return
+    received = instance.gain_ap * np.minimum(instance.max_power_ap, instance.max_power)
+    beyond = wanting & (received > MAX_SINR * instance.bandwidth_ap * instance.noise_density)
+    if beyond.any():
+        place = np.argwhere(beyond)[0].tolist()
+        raise ValueError(
+            f"gain_ap{place} and demand{place} call for an SINR above the limit of "
+            f"{10 * math.log10(MAX_SINR):.0f} dB at the AP: check that gains are linear, "
+            "bandwidths in Hz and noise_density in W/Hz"
+        )
 
 
 @kernel

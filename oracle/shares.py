@@ -22,7 +22,7 @@ from oracle.physics import (
 )
 
 _NEWTON_STEPS = 100
-_NEWTON_PRECISION = 1e-15
+_ROUNDING = 1e-15
 
 
 class ShareSet(NamedTuple):
@@ -145,6 +145,7 @@ def _crossing(
     """
     direction = 1.0 if stop > share else -1.0
     side = watts * share + power_bs - user.max_power
+    bend = abs(cell.bandwidth_ap / cell.bandwidth_bs - 1.0)
     for _ in range(_NEWTON_STEPS):
         excess = watts * share + power_bs - user.max_power
         if excess * side <= 0.0 and side != 0.0:
@@ -156,7 +157,9 @@ def _crossing(
         share += step
         if (stop - share) * direction < 0.0:
             return math.nan
-        if abs(step) <= _NEWTON_PRECISION * share:
+        # What is left of the excess is about the curvature times the square of the step.
+        left = (watts - slope) * bend / (1.0 - share) * step * step
+        if left <= _ROUNDING * user.max_power or abs(step) <= _ROUNDING * share:
             break
         power_bs = power_bs_at(user, share, cell)
     return share

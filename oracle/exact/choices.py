@@ -80,9 +80,16 @@ def _is_saturated(member: Any, choices: Any, cell: Cell) -> bool:
 
 @inner_kernel
 def _list_user(member: Any, choices: Any, noise_share: float, cell: Cell) -> bool:
-    limits = Limits(member.least, member.full, member.snr, member.power_bs)
-    low, high, hole_low, hole_high = shares_within(member, limits, noise_share, cell)
-    low, high = max(low, member.floor), min(high, member.ceiling)
+    # A split of one user leaves the range, and so every user's uncut set, as it was.
+    if noise_share != choices.noise_share:
+        limits = Limits(member.least, member.full, member.snr, member.power_bs)
+        uncut = shares_within(member, limits, noise_share, cell)
+        choices.uncut_low, choices.uncut_high, choices.uncut_hole_low, choices.uncut_hole_high = (
+            uncut
+        )
+        choices.noise_share = noise_share
+    low, high = max(choices.uncut_low, member.floor), min(choices.uncut_high, member.ceiling)
+    hole_low, hole_high = choices.uncut_hole_low, choices.uncut_hole_high
     if hole_low < low < hole_high:
         low = hole_high
     if hole_low < high < hole_high:
@@ -129,10 +136,11 @@ def _rule_out(choices: Any) -> None:
 
 @inner_kernel
 def forget(table: np.ndarray) -> None:
-    """Clear the costs remembered from another problem."""
+    """Clear the sets and costs remembered from another problem."""
     for row in range(table.shape[0]):
         for i in range(table.shape[1]):
             _rule_out(table[row, i])
+            table[row, i].noise_share = 0.0
 
 
 @inner_kernel

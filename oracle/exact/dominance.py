@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.state import DROPPED, INNER, OUTER, Workspace
+from oracle.exact.state import DROPPED, INNER, OUTER, SLACK, Workspace
 from oracle.instance import Cell
 from oracle.jit import inner_kernel
 
@@ -36,8 +36,7 @@ def split_user(
         if i == user:
             above = below = True
         elif _are_twins(member, pivot):
-            above = member.floor >= pivot.floor and member.ceiling >= pivot.ceiling
-            below = member.floor <= pivot.floor and member.ceiling <= pivot.ceiling
+            above, below = _is_confined_higher(member, pivot), _is_confined_higher(pivot, member)
         elif ranked and interval:
             above = _outranks(outer, inner, pivot, pivot_outer, pivot_inner, bottom)
             below = _outranks(pivot_outer, pivot_inner, member, outer, inner, bottom)
@@ -95,13 +94,27 @@ def _is_interval(member: Any, outer: Any, inner: Any, cell: Cell) -> bool:
 
 @inner_kernel
 def _are_twins(one: Any, other: Any) -> bool:
+    """Whether two users are the same but for rounding, as when they stand on one circle."""
     return (
-        one.demand == other.demand
-        and one.gain_ap == other.gain_ap
-        and one.gain_bs == other.gain_bs
-        and one.max_power_ap == other.max_power_ap
-        and one.max_power_bs == other.max_power_bs
-        and one.max_power == other.max_power
+        _same(one.gain_ap, other.gain_ap)
+        and _same(one.gain_bs, other.gain_bs)
+        and _same(one.demand, other.demand)
+        and _same(one.max_power_ap, other.max_power_ap)
+        and _same(one.max_power_bs, other.max_power_bs)
+        and _same(one.max_power, other.max_power)
+    )
+
+
+@inner_kernel
+def _same(one: float, other: float) -> bool:
+    return abs(one - other) <= SLACK * one
+
+
+@inner_kernel
+def _is_confined_higher(one: Any, other: Any) -> bool:
+    """Whether neither the floor nor the ceiling of a user is below its twin's."""
+    return (one.floor >= other.floor or _same(one.floor, other.floor)) and (
+        one.ceiling >= other.ceiling or _same(one.ceiling, other.ceiling)
     )
 
 

@@ -17,6 +17,7 @@ from oracle.exact.state import (
     new_answers,
     new_workspace,
 )
+from oracle.feasibility import refuse_unresolvable
 from oracle.instance import Cell, Instance, cell_of, records_of, scalar, whole
 from oracle.progress import progress_bar
 from oracle.solution import STATUSES, Solution
@@ -57,6 +58,7 @@ def solve_exact(
     options = _options(instance, tolerance, node_limit, outage_price)
     seconds = math.inf if time_limit is None else scalar("time_limit", time_limit)
     threads = thread_count(threads)
+    refuse_unresolvable(instance)
     rows = len(instance.gain_ap) if instance.is_batch else 1
     answers = new_answers(rows, instance.users)
     least, most = (math.ceil(size / instance.users) for size in (_LEAST_CHUNK, _LARGEST_CHUNK))

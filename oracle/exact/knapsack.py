@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle.exact.choices import cost_of
-from oracle.exact.state import DROPPED
+from oracle.exact.state import DROPPED, SLACK
 from oracle.instance import Cell
 from oracle.jit import inner_kernel
 from oracle.shares import ShareSet, largest_share_up_to
@@ -19,6 +19,8 @@ from oracle.shares import ShareSet, largest_share_up_to
 _PROHIBITIVE = 1e100
 _MOST_PRICES = 100
 _ROUNDING = 1e-14
+# What the shares may sum to: 1, and the rounding of that sum.
+_WHOLE = 1.0 + 4e-16
 
 
 class Basket(NamedTuple):
@@ -60,21 +62,25 @@ def best_bound(
     over = under = Basket(math.nan, top, math.nan, math.nan)
     best, best_price, ceiling = -math.inf, price, math.inf
     for _ in range(_MOST_PRICES):
-        basket = _basket(at_top, top, price)
-        if bottom < top:
-            other = _basket(at_bottom, bottom, price)
-            if other.cost - basket.cost < price * (basket.overfill - other.overfill):
-                basket = other
+        # The bottom of the range is nearly always the cheaper end, so steer by it alone until the
+        # answer is in sight. Only a value that covers both ends is a bound.
+        basket = _basket(at_bottom, bottom, price)
+        enough = min(cutoff, ceiling - _ROUNDING * (basket.cost + price))
+        settles = _value(basket) >= enough or (price == 0.0 and basket.overfill <= 0.0)
+        if settles or (price == _PROHIBITIVE and basket.overfill > 0.0):
+            if bottom < top:
+                other = _basket(at_top, top, price)
+                if _value(other) < _value(basket):
+                    basket = other
+            if price < _PROHIBITIVE and _value(basket) > best:
+                best, best_price = _value(basket), price
         if basket.overfill <= 0.0:
             under = basket
         elif price == _PROHIBITIVE:
             return Bound(math.inf, best_price, basket, basket)
         else:
             over = basket
-        value = basket.cost + price * basket.overfill
-        if value > best and price < _PROHIBITIVE:
-            best, best_price = value, price
-        if best >= cutoff or value >= ceiling - _ROUNDING * (basket.cost + price):
+        if best >= enough:
             break
         if math.isnan(under.price):
             price = _PROHIBITIVE
@@ -131,13 +137,18 @@ def share_at(choices: Any, price: float) -> float:
 
 
 @inner_kernel
+def _value(basket: Basket) -> float:
+    return basket.cost + basket.price * basket.overfill
+
+
+@inner_kernel
 def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
     cost = used = 0.0
     for i in range(len(row)):
         share, own_cost = _choice(row[i], price)
         cost += own_cost
         used += max(share, 0.0)
-    return Basket(price, noise_share, cost, noise_share - (1.0 - used))
+    return Basket(price, noise_share, cost, noise_share * (1.0 - SLACK) - (_WHOLE - used))
 
 
 @inner_kernel

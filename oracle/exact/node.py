@@ -10,7 +10,7 @@ from oracle.exact.dominance import apply_cuts, split_user
 from oracle.exact.heap import Node, push
 from oracle.exact.kinks import corner_share, noise_share_needed
 from oracle.exact.knapsack import Bound, best_bound, noise_share_of, round_off, share_at
-from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, PROBE, RELAXED, Workspace
+from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, PROBE, RELAXED, SLACK, Workspace
 from oracle.instance import Cell
 from oracle.jit import inner_kernel
 
@@ -35,9 +35,9 @@ def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
     servable = list_choices(members, table[INNER], bottom, cell)
     if not servable:
         bottom = raise_bottom(members, table[INNER], bottom, cell)
-        if bottom > top * (1.0 + 2.0 * NUDGE):
+        if bottom > top * (1.0 + SLACK):
             return math.inf
-        bottom = min(bottom, top)
+        top = max(bottom, top)
         servable = list_choices(members, table[INNER], bottom, cell)
     exact = relax(members, table, bottom, top, cell)
     cutoff = cutoff_of(search, tolerance)

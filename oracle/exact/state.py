@@ -11,7 +11,9 @@ DROPPED = -1.0
 """The "share" of a user who is not admitted. It sorts below every real one."""
 
 NUDGE = 1e-12
-"""Step this far past a kink, relative to the noise share, so that rounding cannot land before it."""
+"""Step this far past a kink, relative to the noise share, so that rounding stays past it."""
+SLACK = 10 * NUDGE
+"""The part of the noise share that the budget forgives, so that no nudge loses an allocation."""
 
 # Why a search ended; kernels report the position.
 STOPS = np.array(["", "node_limit", "time_limit", "memory", "precision"], dtype=object)
@@ -33,7 +35,11 @@ MEMBER = _record(
 )
 """A user during a search."""
 
-CHOICES = _record("low low_cost high high_cost outage hole_low hole_high")
+CHOICES = _record(
+    "low low_cost high high_cost outage hole_low hole_high"
+    # The last `oracle.shares.ShareSet` computed here, before the node's cuts.
+    " noise_share uncut_low uncut_high uncut_hole_low uncut_hole_high"
+)
 """A user's extreme shares at one noise share, and their costs: inf for one that is ruled out."""
 # The rows of `Workspace.choices`. Over a node's range of noise shares: the exact choices at its
 # bottom, at its top and at a point inside, and the relaxed ones at its bottom.
