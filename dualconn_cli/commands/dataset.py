@@ -66,7 +66,7 @@ def command(
     from agents.datasets.npz_export import check_npz
 
     env_id, keywords = environment(env, action_mode, channels, settings)
-    options = {
+    options: dict[str, Any] = {
         "env_id": env_id,
         "rows": rows,
         "seed": seed,
