@@ -65,7 +65,8 @@ def assignments(option: str, settings: list[str] | None) -> dict[str, Any]:
         try:
             keywords[key] = _value(key, text)
         except ValueError as error:
-            raise ValueError(f"{option} {key}: {error}") from None
+            cause = str(error).removeprefix(f"{_QUANTITIES.get(key, key)}: ")
+            raise ValueError(f"{option} {key}: {cause}") from None
     return keywords
 
 
