@@ -1,7 +1,9 @@
 """`solve`: one entry to every method."""
 
+import functools
 import importlib
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 from oracle.instance import Instance, scalar
@@ -32,9 +34,7 @@ def solve(
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     tolerance = scalar("tolerance", tolerance, positive=True)
-    module, name = METHODS[method]
-    function = getattr(importlib.import_module(module), name)
-    accepted = list(inspect.signature(function).parameters)[1:]
+    function, accepted = _load(method)
     if unknown := [option for option in options if option not in accepted]:
         raise ValueError(
             f"method {method!r} has no option {unknown[0]!r}; it has {', '.join(accepted)}"
@@ -43,3 +43,11 @@ def solve(
         options["tolerance"] = tolerance
     solution = function(instance, **options)
     return solution if instance.is_batch else solution[0]
+
+
+@functools.cache
+def _load(method: str) -> tuple[Callable[..., Solution], list[str]]:
+    """Import a method, and list its options."""
+    module, name = METHODS[method]
+    function = getattr(importlib.import_module(module), name)
+    return function, list(inspect.signature(function).parameters)[1:]

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.state import DROPPED, INNER, OUTER, SLACK, Workspace
+from oracle.exact.cuts import add_cut
+from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, Workspace
 from oracle.instance import Cell
 from oracle.jit import inner_kernel
 
@@ -47,36 +48,12 @@ def split_user(
             floor = inner.high if i != user and interval and above_bottom else 0.0
             floor = max(floor, share)
             if floor > member.floor and not (interval and floor <= outer.low):
-                upper = _add_cut(search, cuts, upper, i, floor, 1.0)
+                upper = add_cut(search, cuts, upper, i, floor, 1.0)
         if below and (i >= user or not above):
             ceiling = min(share, inner.low) if i != user and interval and below_top else share
             if ceiling < min(member.ceiling, outer.high):
-                lower = _add_cut(search, cuts, lower, i, DROPPED, ceiling)
+                lower = add_cut(search, cuts, lower, i, DROPPED, ceiling)
     return lower, upper
-
-
-@inner_kernel
-def apply_cuts(members: np.ndarray, cuts: np.ndarray, cut: int) -> None:
-    """Set the members' floors and ceilings to those of a node."""
-    for i in range(len(members)):
-        member = members[i]
-        member.floor = DROPPED if member.outage < np.inf else 0.0
-        member.ceiling = member.full
-    while cut >= 0:
-        member = members[cuts[cut].user]
-        member.floor = max(member.floor, cuts[cut].floor)
-        member.ceiling = min(member.ceiling, cuts[cut].ceiling)
-        cut = cuts[cut].previous
-
-
-@inner_kernel
-def _add_cut(
-    search: Any, cuts: np.ndarray, previous: int, user: int, floor: float, ceiling: float
-) -> int:
-    cut = cuts[search.cuts]
-    cut.previous, cut.user, cut.floor, cut.ceiling = previous, user, floor, ceiling
-    search.cuts += 1
-    return search.cuts - 1
 
 
 @inner_kernel
@@ -107,7 +84,7 @@ def _are_twins(one: Any, other: Any) -> bool:
 
 @inner_kernel
 def _same(one: float, other: float) -> bool:
-    return abs(one - other) <= SLACK * one
+    return abs(one - other) <= NUDGE * one
 
 
 @inner_kernel
