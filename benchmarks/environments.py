@@ -44,7 +44,7 @@ def _single_rows(seconds: float) -> list[Row]:
 
 def _vector_rows(seconds: float) -> list[Row]:
     # Same-step autoreset makes every step a real transition, for both.
-    same_step = {"autoreset_mode": gymnasium.vector.AutoresetMode.SAME_STEP}
+    same_step: dict[str, Any] = {"autoreset_mode": gymnasium.vector.AutoresetMode.SAME_STEP}
     native = gymnasium.make_vec(DEFAULT_ID, WIDTH, **same_step)
     peer = gymnasium.make_vec("Pendulum-v1", WIDTH, "sync", vector_kwargs=same_step)
     pendulum, ours, ratio = _race(_vector(peer, 1), _vector(native, 16), seconds)
@@ -100,7 +100,7 @@ def _random_actions(env: Any, count: int) -> list[Any]:
 
 
 def _race(first: Runner, second: Runner, seconds: float) -> tuple[float, float, float]:
-    """The processor time of each one's transition, and the first's as a multiple of the second's."""
+    """The processor time of a transition of each, and the first's over the second's."""
     first.play()
     second.play()
     rounds: list[tuple[float, float, float]] = []

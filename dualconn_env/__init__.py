@@ -5,8 +5,16 @@ from dualconn_env.outcome import Outcome
 from dualconn_env.registry import make_task, register
 from dualconn_env.task import Task
 from dualconn_env.vector import DualConnVectorEnv
-from dualconn_env.wrappers import RepairAction
+from dualconn_env.wrappers import RepairAction, VectorRepairAction
 
-__all__ = ["DualConnEnv", "DualConnVectorEnv", "Outcome", "RepairAction", "Task", "make_task"]
+__all__ = [
+    "DualConnEnv",
+    "DualConnVectorEnv",
+    "Outcome",
+    "RepairAction",
+    "Task",
+    "VectorRepairAction",
+    "make_task",
+]
 
 register()

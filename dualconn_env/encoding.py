@@ -5,23 +5,38 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.actions import LEVEL_EXPONENT, MIDDLE_SNR
-from dualconn_env.rules import AP_POWER, SPLIT, Rules
+from dualconn_env.outcome import play
+from dualconn_env.rules import AP_POWER, SHORTFALL_TOLERANCE, SPLIT, Rules
 from dualconn_env.simd import rates_of_shares
 from oracle.instance import Cell
 from oracle.physics import noise_ap, noise_bs
 
-# Below this SNR one float32 step is more than the shortfall tolerance, so it is rounded up.
-_FAINT_SNR = 1e-6
+# Below this SNR one float32 step nears the shortfall tolerance, and disturbs nobody else.
+_FAINT_SNR = 1e-4
+_EPSILON, _MOST_BLUR = np.finfo(float).eps, SHORTFALL_TOLERANCE / 4
 
 
 def encode(slots: np.ndarray, allocation: Any, cell: Cell, rules: Rules) -> np.ndarray:
     """Return `(n, users * values)` actions for the powers, rates and admissions of `allocation`.
 
     An optimum lies on its constraints, so each value is rounded to its safe side: less AP power
-    never hurts another user, and never takes from the sum cap what the BS link needs.
+    never hurts another user, and never takes from the sum cap what the BS link needs. A faint user
+    may need that last step of power, and takes whichever side serves it better.
     """
     snr_ap = allocation.power_ap * slots["known_gain_ap"] / noise_ap(cell)
-    level_ap = _rounded(level_of_snr(snr_ap), up=snr_ap < _FAINT_SNR)
+    actions = _rounded_actions(slots, allocation, snr_ap, cell, rules, up=False)
+    faint = (snr_ap > 0.0) & (snr_ap < _FAINT_SNR)
+    if rules.mode != SPLIT and faint.any():
+        raised = _rounded_actions(slots, allocation, snr_ap, cell, rules, up=faint)
+        low, high = (play(slots, both.astype(float), cell, rules) for both in (actions, raised))
+        actions = np.where((high.unserved <= low.unserved)[..., None], raised, actions)
+    return actions.reshape(len(slots), slots.shape[1] * rules.values_per_user)
+
+
+def _rounded_actions(
+    slots: np.ndarray, allocation: Any, snr_ap: np.ndarray, cell: Cell, rules: Rules, up: Any
+) -> np.ndarray:
+    level_ap = _rounded(level_of_snr(snr_ap), up)
     if rules.mode == AP_POWER:
         values = [level_ap]
     elif rules.mode == SPLIT and rules.stale:
@@ -29,14 +44,18 @@ def encode(slots: np.ndarray, allocation: Any, cell: Cell, rules: Rules) -> np.n
         planned = _fraction(rates_of_shares(shares, cell), slots)
         values = [_rounded((planned - 1.0) / (planned + 1.0), up=False)]
     else:
-        values = [_rounded(2.0 * np.minimum(_fraction(allocation.rate_ap, slots), 1) - 1.0, False)]
+        fraction = np.minimum(_fraction(allocation.rate_ap, slots), 1.0)
+        if rules.mode == SPLIT:
+            # Decoding finds the noise share as one less the users', and so loses its last digits.
+            blur = np.minimum(_EPSILON * snr_ap.sum(axis=1, keepdims=True), _MOST_BLUR)
+            fraction = np.where(fraction < 1.0, fraction * (1.0 - blur), 1.0)
+        values = [_rounded(2.0 * fraction - 1.0, up=False)]
         if rules.mode != SPLIT:
             snr_bs = allocation.power_bs * slots["known_gain_bs"] / noise_bs(cell)
             values += [level_ap, _rounded(level_of_snr(snr_bs), up=True)]
     if rules.admission:
         values.append(np.where(allocation.admitted, 1.0, -1.0))
-    actions = np.stack(values, axis=-1, dtype=np.float32)
-    return actions.reshape(len(slots), slots.shape[1] * len(values))
+    return np.stack(values, axis=-1, dtype=np.float32)
 
 
 def level_of_snr(snr: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Move an infeasible action to a nearby feasible one, with no regard for cost.
 
-Keep the action's noise share if the users' least shares fit beside it, or else take the nearest
-that does. Then clip each share into its user's set, and shrink the parts above the least shares by
-one factor until all fit. The least-offloading point, which decides feasibility, is the fallback.
+Start from the action's noise share if the users' least shares fit beside it, or else from the
+nearest that does. Clip each share into its user's set, and shrink the parts above the least shares
+by one factor until all fit. Then lower the noise share, which makes room, while that brings the
+shares nearer the action's. The fallback is the least-offloading point.
 """
 
 import math
@@ -23,7 +24,7 @@ from oracle.shares import feasible_shares, largest_share_up_to
 if TYPE_CHECKING:
     from dualconn_env.task import Task
 
-_BISECTIONS = 20
+_BISECTIONS, _DESCENTS, _ROUNDING = 20, 16, 1e-12
 
 
 def repair(task: "Task", slots: np.ndarray, actions: ArrayLike) -> np.ndarray:
@@ -31,7 +32,8 @@ def repair(task: "Task", slots: np.ndarray, actions: ArrayLike) -> np.ndarray:
     known = as_known(slots)
     outcome = task.play(known, actions)
     repaired = np.array(actions)
-    repaired = repaired if repaired.dtype.kind == "f" else repaired.astype(np.float32)
+    if repaired.dtype != np.float32:
+        repaired = repaired.astype(np.float64)
     rows = np.flatnonzero(~outcome.feasible)
     sent = np.zeros((len(rows), task.users), TRANSMISSION)
     for name in ("power_ap", "rate_ap", "admitted"):
@@ -45,7 +47,8 @@ def repair(task: "Task", slots: np.ndarray, actions: ArrayLike) -> np.ndarray:
 @kernel
 def _mend_all(slots: np.ndarray, cell: Cell, admission: bool, sent: np.ndarray) -> np.ndarray:
     """Mend `sent` in place, and return where that was possible. Dropped demands become zero."""
-    shares, mended = np.empty(slots.shape[1]), np.zeros(len(slots), np.bool_)
+    shares, asked = np.empty(slots.shape[1]), np.empty(slots.shape[1])
+    mended = np.zeros(len(slots), np.bool_)
     for row in range(len(slots)):
         slot, out = slots[row], sent[row]
         for index in range(len(slot)):
@@ -58,7 +61,9 @@ def _mend_all(slots: np.ndarray, cell: Cell, admission: bool, sent: np.ndarray) 
             out[dropped].admitted = False
             roomiest = least_shares(slot, cell, shares)
         if roomiest > 0.0:
-            _project(slot, cell, out, _nearest_noise_share(slot, cell, out, roomiest), shares)
+            for index in range(len(slot)):
+                asked[index] = share_of_rate(out[index].rate_ap, cell)
+            _approach(slot, cell, asked, _nearest_noise_share(slot, cell, out, roomiest), shares)
             allocate(slot, shares, cell, out)
             mended[row] = True
     return mended
@@ -103,20 +108,46 @@ def _nearest_noise_share(slot: np.ndarray, cell: Cell, sent: np.ndarray, roomies
 
 
 @kernel
-def _project(
-    slot: np.ndarray, cell: Cell, sent: np.ndarray, noise_share: float, shares: np.ndarray
+def _approach(
+    slot: np.ndarray, cell: Cell, asked: np.ndarray, noise_share: float, shares: np.ndarray
 ) -> None:
-    """Replace the least-offloading `shares` by feasible ones near those that were sent."""
-    room = _room(slot, noise_share, cell)
-    if room < 0.0:
-        return
+    """Replace the least-offloading `shares` by feasible ones near those `asked` for."""
+    trial, nearest = np.empty_like(shares), math.inf
+    for _ in range(_DESCENTS):
+        room = _room(slot, noise_share, cell)
+        if room < -_ROUNDING:
+            return
+        wanted = _project(slot, cell, asked, noise_share, max(room, 0.0), trial)
+        if room >= 0.0:
+            distance = ((trial - asked) ** 2).sum()
+            if distance >= nearest:
+                return
+            nearest = distance
+            for index in range(len(shares)):  # A slice would take seconds to compile.
+                shares[index] = trial[index]
+        if wanted - room <= _ROUNDING:
+            return
+        noise_share = max(noise_share - (wanted - room), noise_share / 2.0)
+
+
+@kernel
+def _project(
+    slot: np.ndarray,
+    cell: Cell,
+    asked: np.ndarray,
+    noise_share: float,
+    room: float,
+    shares: np.ndarray,
+) -> float:
+    """Fill `shares` within `room` of the least ones, and return the room that `asked` wants."""
     wanted = 0.0
     for index in range(len(slot)):
         allowed = feasible_shares(slot[index], noise_share, cell)
-        shares[index] = largest_share_up_to(allowed, share_of_rate(sent[index].rate_ap, cell))
+        shares[index] = largest_share_up_to(allowed, asked[index])
         wanted += shares[index] - allowed.low
     if wanted > room:
         for index in range(len(slot)):
             allowed = feasible_shares(slot[index], noise_share, cell)
             shrunk = allowed.low + (shares[index] - allowed.low) * room / wanted
             shares[index] = largest_share_up_to(allowed, shrunk)
+    return wanted

@@ -20,7 +20,7 @@ def slots_of(instance: Instance) -> np.ndarray:
 
 def instance_of(slots: np.ndarray, cell: Cell) -> Instance:
     """Return the true problem of one slot `(users,)`, or of a batch `(n, users)`."""
-    return Instance(**{name: slots[name] for name in USER_FIELDS}, **cell._asdict())
+    return Instance(**({name: slots[name] for name in USER_FIELDS} | cell._asdict()))
 
 
 def as_known(slots: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def streams_of(episodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
 def uniform(stream: np.ndarray) -> float:
     """Draw from the open interval (0, 1)."""
     stream[0] += _STRIDE
-    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inner_kernel

@@ -16,10 +16,11 @@ from dualconn_env.drops import Drops
 from dualconn_env.encoding import encode
 from dualconn_env.mobility import Walks
 from dualconn_env.outcome import Outcome
+from dualconn_env.repair import repair
 from dualconn_env.replay import Replay
 from dualconn_env.rules import make_rules
 from dualconn_env.scenario import Scenario
-from dualconn_env.slots import instance_of, slots_of
+from dualconn_env.slots import SLOT_USER, instance_of, slots_of
 from dualconn_env.streams import first_episode
 from oracle import Instance, Solution, solve
 from oracle.instance import PAPER_CAPS, Cell, cell_of, whole
@@ -68,14 +69,14 @@ class Task:
 
     def observe(self, slots: np.ndarray) -> np.ndarray:
         """Return what the agent sees of each slot."""
+        self._check_slots(slots)
         return observations.observe(slots, self.cell)
 
     def play(self, slots: np.ndarray, actions: ArrayLike) -> Outcome:
         """Return what each action achieves. Values outside [-1, 1] are clipped."""
+        self._check_slots(slots)
         values = self._checked(actions, (len(slots), self._action_size))
         per_user = values.reshape(len(slots), self.users, self.rules.values_per_user)
-        if slots.shape != per_user.shape[:2]:
-            raise ValueError(f"slots have shape {slots.shape}; expected (n, {self.users})")
         return outcome.play(slots, per_user, self.cell, self.rules)
 
     def instance(self, slots: np.ndarray) -> Instance:
@@ -102,8 +103,6 @@ class Task:
 
     def repair(self, slots: np.ndarray, actions: ArrayLike) -> np.ndarray:
         """Move each infeasible action to a nearby feasible one, judged on the known channels."""
-        from dualconn_env.repair import repair
-
         return repair(self, slots, actions)
 
     def _consecutive(self, episode: int, count: int, start: int = 0) -> np.ndarray:
@@ -126,6 +125,13 @@ class Task:
         task.rules = make_rules(task.cell, self.rules.stale, *self._scoring)
         return task, slots_of(instance)
 
+    def _check_slots(self, slots: np.ndarray) -> None:
+        if getattr(slots, "dtype", None) != SLOT_USER or slots.shape[1:] != (self.users,):
+            raise ValueError(
+                f"slots must be records of shape (n, {self.users}), as `sample` returns them, "
+                f"not a {type(slots).__name__} of shape {np.shape(slots)}"
+            )
+
     def _checked(self, actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
         try:
             values = np.array(actions, np.float64, order="C")
@@ -145,7 +151,8 @@ def _make_scenario(kind: str, parameters: dict[str, Any]) -> Scenario:
     if kind not in _SCENARIOS:
         raise ValueError(f"scenario must be one of {', '.join(_SCENARIOS)}, not {kind!r}")
     if kind == "replay":
-        known = ["path", "split", "test_fraction", "demand", *PAPER_CAPS, *Cell._fields]
+        known = ["path", "split", "test_fraction", "ignore", "decimal", "demand"]
+        known += [*PAPER_CAPS, *Cell._fields]
     else:
         known = [field.name for field in dataclasses.fields(_SCENARIOS[kind])]
     for name in parameters:
