@@ -134,7 +134,7 @@ class Task:
 
     def _checked(self, actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
         try:
-            values = np.array(actions, np.float64, order="C")
+            values = np.asarray(actions).astype(np.float64, "C", "same_kind")
         except (TypeError, ValueError):
             raise ValueError(f"the action must be an array of numbers of shape {shape}") from None
         if values.shape != shape:

@@ -1,0 +1,36 @@
+"""What the environments' tests share."""
+
+import json
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+
+from dualconn_env.registry import IDS
+from dualconn_env.rules import ACTION_MODES
+from oracle import Instance
+
+every_id = pytest.mark.parametrize("env_id", IDS)
+every_mode = pytest.mark.parametrize("mode", ACTION_MODES)
+
+
+def stored_cases():
+    """Each instance of `tests/data`, with its optimal cost or `None`."""
+    for name in ("certified-cases.jsonl", "paper-cases.jsonl"):
+        for line in (Path(__file__).parents[1] / "data" / name).read_text().splitlines():
+            case = json.loads(line)
+            fields = {key: case[key] for key in Instance.__dataclass_fields__ if key in case}
+            yield Instance(**fields), case["optimal_cost"]
+
+
+def env_on(instance, **keywords):
+    """An environment that has been reset to `instance`."""
+    env = gymnasium.make("DualConn-8-v0", users=instance.users, feasible_only=False, **keywords)
+    env.reset(seed=0, options={"instance": instance})
+    return env
+
+
+def random_actions(task, count, seed=0):
+    shape = (count, *task.action_space.shape)
+    return np.random.default_rng(seed).uniform(-1, 1, shape).astype(np.float32)

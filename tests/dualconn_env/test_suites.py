@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from dualconn_env import make_task
+from dualconn_env.registry import IDS
+from dualconn_env.suites import FINGERPRINTS, fingerprint, make_suite
+from tests.dualconn_env.common import every_id
+
+
+@every_id
+def test_the_test_suite_is_the_published_one_and_apart_from_training(env_id):
+    task = make_task(env_id, action_mode="joint")
+    test, validation = make_suite(task), make_suite(task, "validation", 1000)
+    assert test.fingerprint == FINGERPRINTS[env_id]
+    assert len(test.slots) == (1000 if "Replay" in env_id else 10_000)
+    training = np.concatenate([task.sample(300, seed) for seed in (0, 1, 2**63)])
+    parts = [
+        {gains.tobytes() for gains in slots["gain_ap"]}
+        for slots in (test.slots, validation.slots, training)
+    ]
+    assert len(set.union(*parts)) == sum(map(len, parts))
+
+
+@pytest.mark.parametrize("keywords", [{}, {"action_mode": "split", "shortfall_weight": 2}])
+def test_the_guard_fires_when_an_id_draws_other_slots(monkeypatch, keywords):
+    monkeypatch.setitem(IDS["DualConn-8-v0"], "radius", 20.01)
+    with pytest.raises(ValueError, match=f"not the published {FINGERPRINTS['DualConn-8-v0']}"):
+        make_suite(make_task("DualConn-8-v0", **keywords))
+
+
+def test_a_users_own_scenario_has_its_own_fingerprint():
+    assert make_suite(make_task(radius=10)).fingerprint not in FINGERPRINTS.values()
+
+
+def test_a_fingerprint_sees_one_changed_value_but_not_the_last_bit():
+    slots = make_suite(make_task()).slots
+    slots["gain_bs"] = np.nextafter(slots["gain_bs"], 1)
+    assert fingerprint(slots) == FINGERPRINTS["DualConn-8-v0"]
+    slots["demand"][5000, 3] *= 1.001
+    assert fingerprint(slots) != FINGERPRINTS["DualConn-8-v0"]
+
+
+def test_a_suite_is_for_testing_or_validation():
+    with pytest.raises(ValueError, match="not 'train'"):
+        make_suite(make_task(), "train")
