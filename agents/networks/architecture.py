@@ -6,6 +6,11 @@ from dualconn_env import Task
 from dualconn_env.observations import FEATURES
 
 NETWORKS = ("set", "plain-set", "mlp")
+_VALUES = {
+    "ap_power": ("level_ap",),
+    "split": ("fraction",),
+    "joint": ("fraction", "level_ap", "level_bs"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,14 @@ class Architecture:
         )
 
     @property
-    def values_per_user(self) -> int:
-        """The length of one user's part of an action."""
-        return (3 if self.action_mode == "joint" else 1) + self.admission
+    def values(self) -> tuple[str, ...]:
+        """What each value of one user's part of an action stands for."""
+        return _VALUES[self.action_mode] + ("admit",) * self.admission
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What the body emits for each user: the budget layer's inputs, or else the action."""
+        if self.network != "set":
+            return self.values
+        passed_on = tuple(name for name in self.values if name in ("level_bs", "admit"))
+        return ("score", "noise") + ("margin",) * self.stale + passed_on

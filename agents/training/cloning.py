@@ -27,17 +27,16 @@ class Cloning(Descent):
     def loss(self, step: int) -> Tensor:
         self._batches = self._batches or self._passes(step)
         batch, shape = next(self._batches), self.actor.shape
-        expert = batch["expert_action"].unflatten(1, (-1, shape.values_per_user))
-        outputs = self.actor.body(self.actor.inputs(batch["observation"]))
+        expert = batch["expert_action"].unflatten(1, (-1, len(shape.values)))
+        outputs = self.actor.outputs(batch["observation"])
         admitted = expert[..., -1] > 0 if shape.admission else None
         ours = self.actor.decide(batch["observation"], outputs, admitted).view_as(expert)
         losses = torch.zeros(len(expert))
-        level = {"ap_power": 0, "joint": 1}.get(shape.action_mode)
-        for position in range(shape.values_per_user):
+        for position, name in enumerate(shape.values):
             mine, theirs = ours[..., position], expert[..., position]
-            if shape.admission and position == shape.values_per_user - 1:
+            if name == "admit":
                 errors = nn.functional.softplus(-mine * theirs)
-            elif position == level:
+            elif name == "level_ap":
                 mine = mine if admitted is None else torch.where(admitted, mine, _SILENT)
                 errors = _share_errors(mine, theirs)
             else:

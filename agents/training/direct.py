@@ -55,7 +55,7 @@ class Direct(Descent):
     def _loss_with_admission(self, slots: np.ndarray, observations: Tensor) -> Tensor:
         """Admission is a choice, so its gradient comes from comparing a few sampled choices."""
         actor, rules, count = self.actor, self._task.rules, _ADMISSION_SAMPLES
-        outputs = actor.body(actor.inputs(observations)).repeat(count, 1, 1)
+        outputs = actor.outputs(observations).repeat(count, 1, 1)
         choice = torch.distributions.Bernoulli(logits=_ADMISSION_SHARPNESS * outputs[..., -1])
         admitted = choice.sample()
         values = actor.decide(observations.repeat(count, 1), outputs, admitted).tanh()

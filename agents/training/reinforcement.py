@@ -13,17 +13,18 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.networks.actor import Actor
+from agents.training.exploration import Explorer
 from agents.training.learner import Learner
 from agents.training.per_user import PerUserVecEnv
 from agents.training.sb3_policies import PpoPolicy, SacPolicy, Td3Policy
 from agents.training.settings import Settings
 from dualconn_env.sb3 import DualConnVecEnv
 
-_PPO_ENVS, _PPO_ROLLOUT, _PPO_EPOCHS = 1024, 8, 2
+_PPO_ENVS, _PPO_ROLLOUT, _PPO_EPOCHS = 1024, 4, 1
 _OFF_POLICY_ENVS, _OFF_POLICY_ROUNDS, _REPLAY_SIZE = 64, 32, 100_000
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-# The budget layer starts near the narrow set of good actions, which wide noise would leave.
-_LOG_STD_NEAR, _LOG_STD_FAR, _LOG_STD_ADMISSION = -4.0, -2.0, -1.0
+# A quicker actor runs ahead of what the critic has seen.
+_TD3_DELAY = 8
 _GAUSSIAN_ENTROPY = 1.42
 
 
@@ -68,14 +69,11 @@ class Reinforcement(Learner):
 
 
 def _make_model(actor: Actor, settings: Settings, seed: int) -> Any:
-    shape = actor.shape
-    near = shape.network == "set" or settings.init is not None
-    log_std = _LOG_STD_NEAR if near and not shape.stale else _LOG_STD_FAR
-    log_stds = [log_std] * (shape.values_per_user - shape.admission)
-    log_stds += [_LOG_STD_ADMISSION] * shape.admission
+    explorer = Explorer(actor)
+    log_stds = explorer.first_log_stds(trained=settings.init is not None)
     common: dict[str, Any] = {
-        "env": _make_env(settings),
-        "policy_kwargs": {"network": actor, "log_stds": log_stds},
+        "env": explorer.wrap(_make_env(settings)),
+        "policy_kwargs": {"network": explorer, "log_stds": log_stds},
         "batch_size": settings.batch_size,
         "gamma": 0.0,
         "seed": seed,
@@ -84,11 +82,12 @@ def _make_model(actor: Actor, settings: Settings, seed: int) -> Any:
     if settings.algorithm == "ppo":
         return PPO(PpoPolicy, n_steps=_PPO_ROLLOUT, n_epochs=_PPO_EPOCHS, **common)
     common |= {"buffer_size": _REPLAY_SIZE, "learning_starts": 0}
-    each = np.tile(log_stds, shape.users)
+    each = np.tile(log_stds, actor.shape.users)
     if settings.algorithm == "sac":
         entropy = float((each - 1 + _GAUSSIAN_ENTROPY).sum())
         return SAC(SacPolicy, ent_coef="auto_0.001", target_entropy=entropy, **common)
-    return TD3(Td3Policy, action_noise=NormalActionNoise(0 * each, np.exp(each)), **common)
+    noise = NormalActionNoise(0 * each, np.exp(each))
+    return TD3(Td3Policy, action_noise=noise, policy_delay=_TD3_DELAY, **common)
 
 
 def _make_env(settings: Settings) -> VecEnv:

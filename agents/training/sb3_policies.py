@@ -1,4 +1,4 @@
-"""Stable-baselines3 policies around an `Actor`, so that every algorithm trains the same network."""
+"""Stable-baselines3 policies around our actor, so that every algorithm trains the same network."""
 
 import copy
 from typing import Any
@@ -11,21 +11,16 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.networks.actor import Actor, Critic
-
-
-def _critic_like(actor: Actor, sees_actions: bool) -> Critic:
-    critic = Critic(actor.shape, sees_actions)
-    critic.inputs.load_state_dict(actor.inputs.state_dict())
-    return critic
+from agents.networks.actor import Critic
+from agents.training.exploration import Explorer
 
 
 class _Pair(nn.Module):
     """What SB3 calls an MLP extractor: here it yields the mean action and the value themselves."""
 
-    def __init__(self, actor: Actor) -> None:
+    def __init__(self, actor: Explorer) -> None:
         super().__init__()
-        self.actor, self.critic = actor, _critic_like(actor, sees_actions=False)
+        self.actor, self.critic = actor, Critic(actor.actor)
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
@@ -40,7 +35,7 @@ class _Pair(nn.Module):
 class PpoPolicy(ActorCriticPolicy):
     """All users share one exploration noise, which keeps the policy equivariant."""
 
-    def __init__(self, *args: Any, network: Actor, log_stds: list[float], **kwargs: Any) -> None:
+    def __init__(self, *args: Any, network: Explorer, log_stds: list[float], **kwargs: Any) -> None:
         # In a tuple, because a module cannot be assigned before `nn.Module.__init__`.
         self._given = (network, log_stds)
         super().__init__(*args, **kwargs)
@@ -69,13 +64,14 @@ class _SharedLogStd(nn.Module):
 class _WithCritics:
     """Replaces the Q networks of SAC and TD3."""
 
-    def __init__(self, *args: Any, network: Actor, log_stds: list[float], **kwargs: Any) -> None:
+    def __init__(self, *args: Any, network: Explorer, log_stds: list[float], **kwargs: Any) -> None:
         self._given = (network, log_stds)
         super().__init__(*args, **kwargs)
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
         critic = super().make_critic(features_extractor)  # type: ignore[misc]
-        critic.q_networks = [_critic_like(self._given[0], True) for _ in critic.q_networks]
+        explorer, log_stds = self._given
+        critic.q_networks = [Critic(explorer.actor, len(log_stds)) for _ in critic.q_networks]
         for index, network in enumerate(critic.q_networks):
             critic.add_module(f"qf{index}", network)
         return critic
@@ -88,7 +84,7 @@ class SacPolicy(_WithCritics, SACPolicy):
         actor: Any = super().make_actor(features_extractor)
         network, log_stds = self._given
         actor.latent_pi, actor.mu = nn.Identity(), network
-        actor.log_std = _SharedLogStd(log_stds, network.shape.users)
+        actor.log_std = _SharedLogStd(log_stds, network.actor.shape.users)
         return actor
 
 

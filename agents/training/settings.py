@@ -10,7 +10,7 @@ from dualconn_env.local import check_reward
 from oracle.instance import scalar, whole
 
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "ppo": {"steps": 3_000_000, "batch_size": 512, "learning_rate": 1e-3},
+    "ppo": {"steps": 4_000_000, "batch_size": 512, "learning_rate": 3e-3},
     "sac": {"steps": 600_000, "batch_size": 256, "learning_rate": 1e-3},
     "td3": {"steps": 600_000, "batch_size": 256, "learning_rate": 1e-3},
     "bc": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},

@@ -57,7 +57,7 @@ def plan(
             raise ValueError(
                 f"the expert solved no row of {dataset.path}: there is nothing to clone"
             )
-        recorded = make_task(dataset.env_id, **dataset.keywords)
+        recorded = dataset.task
         if (recorded.action_mode, recorded.rules.admission) != (
             task.action_mode,
             task.rules.admission,
@@ -67,9 +67,7 @@ def plan(
                 f"not fit {task.action_mode!r} actions of {task.env_id}"
             )
         if dataset.keywords.get("split", "train") != "train":
-            raise ValueError(
-                "the dataset is not from the train split, so it must not be trained on"
-            )
+            raise ValueError("the dataset is not from the train split: do not train on it")
         if given["network"] == "mlp" and recorded.users != task.users:
             raise ValueError(f"an mlp for {task.users} users cannot learn from {recorded.users}")
     return complete(algorithm, env_id=task.env_id, keywords=task.keywords, **given)
@@ -112,7 +110,7 @@ def _initial_weights(source: str, shape: Architecture) -> dict[str, torch.Tensor
     initial = load(source)._actor
     for name, wanted in dataclasses.asdict(shape).items():
         # A set network has the same weights for any number of users.
-        free = name == "stale" or (name == "users" and shape.network != "mlp")
+        free = name == "users" and shape.network != "mlp"
         if not free and getattr(initial.shape, name) != wanted:
             raise ValueError(
                 f"cannot start from {source}: its {name} is {getattr(initial.shape, name)!r}, "

@@ -1,0 +1,74 @@
+"""Where reinforcement learning adds its noise: to a network's outputs, before any budget layer.
+
+Noise on the powers themselves pushes users below the least share that they need, so a policy learns
+wide margins, slowly. Noise on the scores that enter the budget layer explores who is favoured, and
+stays among the sensible actions. So SB3's agent emits the scores, and the layer wraps the
+environment.
+"""
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from torch import Tensor, nn
+
+from agents.networks.actor import Actor
+
+# SB3's actions end at 1; scores are shrunk by this much to fit.
+_SCORE_RANGE = 4.0
+_FIRST_NOISE = {"score": 0.25, "noise": 1.0, "margin": 0.3, "level_bs": 0.2, "admit": 0.5}
+_FIRST_PLAIN_NOISE, _FIRST_STORED_NOISE = 0.135, 0.25
+
+
+class Explorer(nn.Module):
+    """The part of an actor that SB3 sees: observations to its actions, before their `tanh`."""
+
+    def __init__(self, actor: Actor) -> None:
+        super().__init__()
+        self.actor = actor
+        self.scale = _SCORE_RANGE if actor.shape.network == "set" else 1.0
+
+    def forward(self, observations: Tensor) -> Tensor:
+        outputs = self.actor.outputs(observations)
+        if self.actor.shape.network == "set":
+            # The layer ignores a shift of all scores, and reads only the mean of the noise outputs.
+            # Left free, the rest would drift to the edge of the action space.
+            score, noise, rest = outputs.tensor_split([1, 2], dim=-1)
+            score, noise = score - score.mean(1, True), noise.mean(1, True).expand_as(noise)
+            outputs = torch.cat([score, noise, rest], dim=-1)
+        return outputs.flatten(1) / self.scale
+
+    def first_log_stds(self, trained: bool) -> list[float]:
+        """The noise on each of a user's outputs; less if the weights are `trained` already."""
+        shape = self.actor.shape
+        stds = [_FIRST_NOISE.get(role, _FIRST_PLAIN_NOISE) for role in shape.outputs]
+        return np.log(
+            np.array(stds) * (_FIRST_STORED_NOISE if trained else 1) / self.scale
+        ).tolist()
+
+    def wrap(self, env: VecEnv) -> VecEnv:
+        """Return the environment that takes this explorer's actions."""
+        return _BudgetLayer(env, self.actor) if self.actor.shape.network == "set" else env
+
+
+class _BudgetLayer(VecEnvWrapper):
+    def __init__(self, env: VecEnv, actor: Actor) -> None:
+        size = actor.shape.users * len(actor.shape.outputs)
+        super().__init__(env, action_space=Box(-1.0, 1.0, (size,), np.float32))
+        self._actor, self._observations = actor, torch.empty(0)
+
+    def reset(self) -> np.ndarray:
+        observations = np.asarray(self.venv.reset())
+        self._observations = torch.tensor(observations)
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        outputs = _SCORE_RANGE * torch.tensor(actions).clamp(-0.9999, 0.9999).atanh()
+        outputs = outputs.unflatten(1, (self._actor.shape.users, -1))
+        self.venv.step_async(self._actor.decide(self._observations, outputs).tanh().numpy())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        result = self.venv.step_wait()
+        self._observations = torch.tensor(result[0])
+        return result
