@@ -14,14 +14,12 @@ from oracle.instance import Cell, Floats, Instance, cell_of, records_of
 from oracle.jit import kernel
 from oracle.physics import noise_ap
 from oracle.shares import (
+    MAX_SINR,
     feasible_shares,
     least_share,
     power_bs_at,
     power_bs_saved,
 )
-
-MAX_SINR = 1e10
-"""Above this, a share is too close to 1 for a float to tell its rate to the solvers' tolerance."""
 
 # The shares may overfill their budget by this part of the noise share, which is rounding error.
 _OVERFILL = 1e-13
