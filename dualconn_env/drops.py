@@ -15,11 +15,10 @@ from dualconn_env.scenario import (
     set_caps,
 )
 from dualconn_env.serving import can_be_served
-from dualconn_env.simd import CHUNK_USERS
 from dualconn_env.slots import SLOT_USER
 from dualconn_env.streams import streams_of, uniform
+from dualconn_env.uncounted import uncounted_kernel
 from oracle.instance import Cell
-from oracle.jit import kernel
 
 # A scenario is refused if this many slots cannot be found in `_PROBE_DRAWS` draws: under 1%.
 _PROBE_SLOTS, _PROBE_DRAWS = 20, 2_000
@@ -59,9 +58,8 @@ class Drops(Simulated):
 
     def _fill(self, slots: np.ndarray, streams: np.ndarray, place: bool, budget: int) -> np.ndarray:
         """Draw each slot from its own stream, again and again until it is accepted."""
-        waiting, at_once = np.arange(len(slots)), max(CHUNK_USERS // self.users, 1)
-        while len(waiting):
-            rows = waiting[-at_once:]
+        rows, scratch = np.arange(len(slots)), np.empty(self.users)
+        while len(rows):
             budget -= len(rows)
             if budget < 0:
                 raise ValueError(
@@ -69,15 +67,15 @@ class Drops(Simulated):
                     "demands, the number of users or path_loss_exponent, or keep every draw with "
                     "feasible_only=False"
                 )
-            chances = _propose(slots, rows, streams, self.caps, self.layout, place, self.fading)
+            chances = np.empty((len(rows), self.users, 2))
+            _propose(slots, rows, streams, self.caps, self.layout, place, self.fading, chances)
             # The logarithms are taken between the kernels, where NumPy is much quicker.
-            again = _fade(slots, rows, np.log(chances, out=chances), self.cell, self.feasible_only)
-            waiting = waiting[: len(waiting) - len(rows) + len(again)]
-            waiting[len(waiting) - len(again) :] = again
+            logs = np.log(chances, out=chances)
+            rows = rows[: _fade(slots, rows, logs, self.cell, self.feasible_only, scratch)]
         return slots
 
 
-@kernel
+@uncounted_kernel
 def _propose(
     slots: np.ndarray,
     rows: np.ndarray,
@@ -86,9 +84,9 @@ def _propose(
     layout: Layout,
     place: bool,
     fading: bool,
-) -> np.ndarray:
-    """Draw `rows` with their mean gains. Return `exp(-fading)` for each of their links."""
-    chances = np.empty((len(rows), slots.shape[1], 2))
+    chances: np.ndarray,
+) -> None:
+    """Draw `rows` with their mean gains, and `exp(-fading)` for each link into `chances`."""
     for at, row in enumerate(rows):
         slot, stream = slots[row], streams[row : row + 1]
         set_caps(slot, caps)
@@ -102,20 +100,26 @@ def _propose(
             for link in range(2):
                 chances[at, index, link] = uniform(stream) if fading else 1.0 / math.e
             user.demand = draw_demand(stream, layout)
-    return chances
 
 
-@kernel
+@uncounted_kernel
 def _fade(
-    slots: np.ndarray, rows: np.ndarray, logs: np.ndarray, cell: Cell, feasible_only: bool
-) -> np.ndarray:
-    """Apply the fading to `rows`, and return those that are rejected."""
-    scratch, rejected = np.empty(slots.shape[1]), np.zeros(len(rows), np.bool_)
+    slots: np.ndarray,
+    rows: np.ndarray,
+    logs: np.ndarray,
+    cell: Cell,
+    feasible_only: bool,
+    scratch: np.ndarray,
+) -> int:
+    """Apply the fading to `rows`; move those that are rejected to its front, and count them."""
+    rejected = 0
     for at, row in enumerate(rows):
         slot = slots[row]
         for index in range(len(slot)):
             user = slot[index]
             user.gain_ap = user.known_gain_ap = user.gain_ap * -logs[at, index, 0]
             user.gain_bs = user.known_gain_bs = user.gain_bs * -logs[at, index, 1]
-        rejected[at] = feasible_only and not can_be_served(slot, cell, scratch)
-    return rows[rejected]
+        if feasible_only and not can_be_served(slot, cell, scratch):
+            rows[rejected] = row
+            rejected += 1
+    return rejected

@@ -8,8 +8,9 @@ from gymnasium.spaces import Box
 from dualconn_env.observations import AP_DECADES, FEATURES, observation_space
 from dualconn_env.outcome import Outcome
 from dualconn_env.rules import SHORTFALL_TOLERANCE
+from dualconn_env.simd import bills
 from dualconn_env.task import Task
-from oracle.physics import GIGABIT, bill, noise_ap
+from oracle.physics import GIGABIT, noise_ap
 
 REWARDS = ("team", "individual")
 LOCAL_FEATURES = len(FEATURES) + 1
@@ -45,7 +46,7 @@ def local_rewards(kind: str, task: Task, slots: np.ndarray, outcome: Outcome) ->
     lost = (
         rules.shortfall_price * outcome.unserved + rules.outage_price * demand * ~outcome.admitted
     )
-    cost = bill(outcome.rate_ap.copy(), outcome.rate_bs.copy(), task.cell) * GIGABIT + lost
+    cost = bills(outcome.rate_ap, outcome.rate_bs, task.cell) * GIGABIT + lost
     loss = cost / rules.reference_price + rules.shortfall_weight * outcome.unserved
     short = outcome.unserved > SHORTFALL_TOLERANCE * demand
     relative = np.divide(loss, demand, out=np.zeros(slots.shape), where=demand > 0)

@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from dualconn_env.simd import CHUNK_USERS, capacities, shares_of_rates
+from dualconn_env.simd import capacities, shares_of_rates
 from oracle.instance import Cell
 from oracle.jit import kernel
 from oracle.physics import noise_ap, noise_bs
@@ -15,6 +15,8 @@ SHARE_SCALE = 4.0
 _DECADES = 8.0
 # A link that is down has no logarithm.
 _LEAST_SNR = 1e-100
+# This many users' intermediate arrays stay in the processor's cache.
+_CHUNK = 8192
 
 
 def observation_space(users: int) -> Box:
@@ -28,8 +30,8 @@ def observe(slots: np.ndarray, cell: Cell) -> np.ndarray:
     """Return the observations of a batch of slots, `(n, 4 * users)`."""
     users = slots.reshape(-1)
     observations = np.empty((len(users), len(FEATURES)), np.float32)
-    for start in range(0, len(users), CHUNK_USERS):
-        part = slice(start, start + CHUNK_USERS)
+    for start in range(0, len(users), _CHUNK):
+        part = slice(start, start + _CHUNK)
         snrs, rates = _snrs_and_demands(users[part], cell)
         rates[1] -= capacities(cell.bandwidth_bs, snrs[1])
         shares = shares_of_rates(np.maximum(rates, 0.0, out=rates), cell)

@@ -8,6 +8,7 @@ from dualconn_env.actions import TRANSMISSION, decode
 from dualconn_env.rules import JOINT, SHORTFALL_TOLERANCE, Rules
 from dualconn_env.serving import can_be_served
 from dualconn_env.simd import capacities
+from dualconn_env.uncounted import uncounted_kernel
 from oracle.instance import SMALLEST, Cell
 from oracle.jit import inner_kernel, kernel
 from oracle.physics import GIGABIT, bill, noise_ap, noise_bs, power_bs_of_rate
@@ -83,14 +84,7 @@ def servable(slots: np.ndarray, cell: Cell) -> np.ndarray:
     return found
 
 
-def _uncounted(compiled: Any) -> Any:
-    """Spare a kernel that allocates nothing the atomic reference count on each row it takes."""
-    getattr(compiled, "targetoptions", {})["_nrt"] = False
-    return compiled
-
-
-@_uncounted
-@kernel
+@uncounted_kernel
 def _transmit(
     slots: np.ndarray,
     actions: np.ndarray,
@@ -112,8 +106,7 @@ def _transmit(
             sinrs[row, index, 1] = out[index].power_bs * slot[index].gain_bs / noise_bs(cell)
 
 
-@_uncounted
-@kernel
+@uncounted_kernel
 def _receive(
     slots: np.ndarray,
     bits_per_hertz: np.ndarray,

@@ -71,7 +71,7 @@ def _map(axes: Axes, layout: Layout, slot: np.ndarray, played: Outcome | None) -
     edge = centre + layout.radius * np.exp(1j * np.linspace(0, 2 * np.pi, 90))
     axes.plot(edge.real, edge.imag, color=DROPPED, linewidth=0.8, zorder=0)
     _users(axes, slot["x"], slot["y"], slot, played)
-    axes.margins(0.12)
+    axes.margins(0.16, 0.1)
     axes.set_aspect("equal", adjustable="datalim")
     _finish(axes, "Map", "x (m)", "y (m)")
 

@@ -68,7 +68,8 @@ class Screen:
                 self._window.canvas.mpl_connect("close_event", self._on_close)
         if not self._unseen:
             draw(self._window, task, slot, played)
-            self._window.canvas.draw_idle()
+            self._window.canvas.draw()
+            self._window.canvas.flush_events()
             self._window.canvas.start_event_loop(1 / RENDER_FPS)
 
     def _on_close(self, event: Any) -> None:

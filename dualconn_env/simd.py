@@ -10,10 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle.physics import capacity, rate_of_share, share_of_rate
-
-CHUNK_USERS = 8192
-"""This many users' arrays stay in the processor's cache from one pass over them to the next."""
+from oracle.physics import bill, capacity, rate_of_share, share_of_rate
 
 
 def _over_arrays(scalar_kernel: Any) -> Callable[..., np.ndarray]:
@@ -21,6 +18,7 @@ def _over_arrays(scalar_kernel: Any) -> Callable[..., np.ndarray]:
     return FunctionType(source.__code__, source.__globals__ | {"math": np})
 
 
+bills = _over_arrays(bill)
 capacities = _over_arrays(capacity)
 rates_of_shares = _over_arrays(rate_of_share)
 shares_of_rates = _over_arrays(share_of_rate)

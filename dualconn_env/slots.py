@@ -1,5 +1,7 @@
 """A batch of slots is a record array of shape `(n, users)`: one `SLOT_USER` for each user."""
 
+from typing import Any
+
 import numpy as np
 
 from oracle.instance import USER_FIELDS, Cell, Instance, records_of
@@ -20,7 +22,8 @@ def slots_of(instance: Instance) -> np.ndarray:
 
 def instance_of(slots: np.ndarray, cell: Cell) -> Instance:
     """Return the true problem of one slot `(users,)`, or of a batch `(n, users)`."""
-    return Instance(**({name: slots[name] for name in USER_FIELDS} | cell._asdict()))
+    per_user: dict[str, Any] = {name: slots[name] for name in USER_FIELDS}
+    return Instance(**per_user, **cell._asdict())
 
 
 def as_known(slots: np.ndarray) -> np.ndarray:
