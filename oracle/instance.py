@@ -152,6 +152,7 @@ def numbers(name: str, value: Any) -> Floats:
         where = tuple(np.argwhere(~usable)[0].tolist())
         place = f"{name}{list(where)}" if where else name
         raise ValueError(f"{place} is {array[where]}: {_why_unusable(name, array[where])}")
+    array += 0.0  # A gain of -0.0 would need a power of -inf, which is under every cap.
     return array
 
 

@@ -35,8 +35,12 @@ def first_noise_share(member: Any, cell: Cell) -> float:
     if low > member.ceiling:
         return math.inf
     # Past the corner, a larger share only needs more. Before it, when W <= B, an end is the best.
-    high = min(max(corner_share(member, cell), low), member.ceiling)
-    needed = min(noise_share_needed(member, low, cell), noise_share_needed(member, high, cell))
+    corner = corner_share(member, cell)
+    if corner <= low:
+        return low / member.snr
+    high = min(corner, member.ceiling)
+    at_high = high / member.snr if high == corner else noise_share_needed(member, high, cell)
+    needed = min(noise_share_needed(member, low, cell), at_high)
     ratio = cell.bandwidth_ap / cell.bandwidth_bs
     if ratio <= 1.0 or high == low or needed == math.inf:
         return needed

@@ -1,0 +1,138 @@
+"""General-purpose solvers on the same problem: SCIP, which is global, and SciPy's local SLSQP.
+
+Both get the convenient form, in shares of the power that the AP receives. Neither shares code with
+the oracle.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle import Instance
+
+
+class Answer(NamedTuple):
+    """A peer's answer to one problem. `seconds` is CPU time, without building the model."""
+
+    status: str
+    cost: float
+    power_ap: np.ndarray
+    power_bs: np.ndarray
+    seconds: float
+
+
+def solve_scip(instance: Instance, tolerance: float = 1e-6, time_limit: float = 60.0) -> Answer:
+    """Solve one problem with SCIP; the status is "optimal", "infeasible" or "unknown"."""
+    from pyscipopt import Model, exp, quicksum
+
+    snr_ap, snr_bs, nats = _scaled(instance)
+    ratio = instance.bandwidth_ap / instance.bandwidth_bs
+    model = Model()
+    model.hideOutput()
+    model.setParams({"limits/gap": tolerance, "limits/time": time_limit, "numerics/feastol": 1e-8})
+    most_snr = 1 + snr_ap @ instance.max_power_ap
+    inverse_noise = model.addVar(lb=1, ub=most_snr)
+    shares = [model.addVar(ub=-math.expm1(-most)) for most in nats]
+    offloaded = [model.addVar(ub=most) for most in nats]
+    power_ap = [model.addVar(ub=cap) for cap in instance.max_power_ap]
+    power_bs = [model.addVar(ub=cap) for cap in instance.max_power_bs]
+    model.addCons(inverse_noise * (1 - quicksum(shares)) >= 1)
+    for i in range(instance.users):
+        model.addCons(1 - shares[i] == exp(-offloaded[i]))
+        model.addCons(shares[i] * inverse_noise <= snr_ap[i] * power_ap[i])
+        model.addCons(exp(ratio * (nats[i] - offloaded[i])) - 1 <= snr_bs[i] * power_bs[i])
+        model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
+    model.setObjective(_mean_price(instance, quicksum(offloaded), nats.sum()))
+
+    start = time.process_time()
+    try:
+        model.optimize()
+        status = model.getStatus()
+    except Exception:  # SCIP's LP solver may give up on extreme numbers, with no narrower type.
+        status = "error"
+    seconds = time.process_time() - start
+    if status not in ("optimal", "gaplimit"):
+        silent = np.zeros(instance.users)
+        verdict = "infeasible" if status == "infeasible" else "unknown"
+        return Answer(verdict, math.inf, silent, silent, seconds)
+    found = [np.array([model.getVal(v) for v in each]) for each in (shares, offloaded)]
+    powers = _powers(instance, found[0] * model.getVal(inverse_noise), found[1])
+    return Answer("optimal", _cost(instance, model.getObjVal()), *powers, seconds)
+
+
+def solve_slsqp(instance: Instance) -> Answer:
+    """Solve one problem with SLSQP from an even split; the status is "feasible" or "unknown".
+
+    The variables are the offloaded fractions, and the start is scaled to fit the AP if it must be.
+    """
+    from scipy.optimize import minimize
+
+    snr_ap, _, nats = _scaled(instance)
+
+    def room(fractions: np.ndarray) -> np.ndarray:
+        shares = -np.expm1(-fractions * nats)
+        noise_share = 1 - shares.sum()
+        power_bs = _powers(instance, shares, fractions * nats)[1]
+        # Multiplied through by the noise share, which removes the pole at zero.
+        return np.concatenate(
+            [
+                [noise_share],
+                noise_share * instance.max_power_ap - shares / snr_ap,
+                noise_share * (instance.max_power - power_bs) - shares / snr_ap,
+                instance.max_power_bs - power_bs,
+            ]
+        )
+
+    start = time.process_time()
+    found = minimize(
+        lambda fractions: _mean_price(instance, fractions @ nats, nats.sum()),
+        np.full(instance.users, min(0.5, 0.9 / nats.sum())),
+        method="SLSQP",
+        bounds=[(0, 1)] * instance.users,
+        constraints={"type": "ineq", "fun": room},
+        options={"ftol": 1e-9, "maxiter": 200},
+    )
+    seconds = time.process_time() - start
+    shares = -np.expm1(-found.x * nats)
+    powers = _powers(instance, shares / (1 - shares.sum()), found.x * nats)
+    status = "feasible" if found.success else "unknown"
+    return Answer(status, _cost(instance, found.fun), *powers, seconds)
+
+
+def within_caps(instance: Instance, answer: Answer) -> tuple[np.ndarray, np.ndarray]:
+    """A peer's powers, cut back to what the caps really allow."""
+    power_ap = np.clip(answer.power_ap, 0, np.minimum(instance.max_power_ap, instance.max_power))
+    left = np.minimum(instance.max_power_bs, instance.max_power - power_ap)
+    return power_ap, np.clip(answer.power_bs, 0, left)
+
+
+def _scaled(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The SNR of a watt on each link, and the demands in nats for each hertz of the AP's band."""
+    return (
+        instance.gain_ap / (instance.bandwidth_ap * instance.noise_density),
+        instance.gain_bs / (instance.bandwidth_bs * instance.noise_density),
+        instance.demand * math.log(2) / instance.bandwidth_ap,
+    )
+
+
+def _mean_price(instance: Instance, offloaded: float, total: float) -> float:
+    """The objective, of order 1: the mean price of a bit."""
+    return instance.price_bs + (instance.price_ap - instance.price_bs) / (total or 1) * offloaded
+
+
+def _cost(instance: Instance, mean_price: float) -> float:
+    return float(mean_price * instance.demand.sum() / 1e9)
+
+
+def _powers(
+    instance: Instance, received: np.ndarray, offloaded: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The powers that are `received` over the noise at the AP, and carry the rest to the BS."""
+    snr_ap, snr_bs, nats = _scaled(instance)
+    needed = np.expm1(instance.bandwidth_ap / instance.bandwidth_bs * (nats - offloaded))
+    return (
+        np.divide(received, snr_ap, out=np.zeros_like(nats), where=snr_ap > 0),
+        np.divide(needed, snr_bs, out=np.zeros_like(nats), where=snr_bs > 0),
+    )

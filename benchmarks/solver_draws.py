@@ -1,0 +1,84 @@
+"""Seeded problems over ranges far wider than any environment's, crowded at the awkward places."""
+
+from typing import Any
+
+import numpy as np
+
+from oracle import Instance
+from oracle.feasibility import is_feasible
+
+
+def wide_batch(seed: int, count: int, users: int | None = None) -> Instance:
+    """Draw one cell, and `count` problems in it.
+
+    Gains run from 1e-14 to 1 and W/B from 0.05 to 50. There are twins, near-twins, links that are
+    down, and loads from zero to a hair either side of the edge of feasibility.
+    """
+    rng = np.random.default_rng(seed)
+    shape = (count, users or int(rng.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8, 8, 12, 16, 32])))
+    bandwidth_bs = _log_uniform(rng, 2e6, 2e7)
+    ratio = rng.choice([_log_uniform(rng, 0.05, 50), 1.0, 0.05, 50.0], p=[0.82, 0.1, 0.04, 0.04])
+    fields = {
+        "gain_ap": _gains(rng, shape),
+        "gain_bs": _gains(rng, shape),
+        "demand": _around(rng, np.full((count, 1), 1e6), shape, decades=1),
+        "max_power_ap": _around(rng, np.full((count, 1), 0.2), shape, decades=0.5),
+        "max_power_bs": _around(rng, np.full((count, 1), 0.25), shape, decades=0.5),
+        "max_power": _around(rng, rng.uniform(0.1, 0.45, (count, 1)), shape, decades=0.5),
+    }
+    for name, values in fields.items():
+        values[rng.random(shape) < (0.05 if name == "demand" else 0.01)] = 0
+    fields["demand"][fields["max_power"] == 0] = 0
+    instance = Instance(
+        **_with_twins(rng, fields),
+        bandwidth_ap=ratio * bandwidth_bs,
+        bandwidth_bs=bandwidth_bs,
+        price_ap=rng.choice([2, 0, 9.99, 10, 15], p=[0.76, 0.08, 0.06, 0.04, 0.06]),
+    )
+    hair = _log_uniform(rng, 1e-12, 1e-2, count)
+    loads = [rng.random(count), _log_uniform(rng, 1e-6, 1, count), 1 - hair, 1 + hair, 0, 2]
+    load = np.choose(rng.choice(6, count, p=[0.55, 0.08, 0.2, 0.12, 0.01, 0.04]), loads)
+    return instance.replace(demand=instance.demand * (load * edge_of(instance))[:, None])
+
+
+def edge_of(instance: Instance) -> np.ndarray:
+    """The largest multiple of each problem's demands that is feasible, or 1 if there is none."""
+    low, high = (np.full(len(instance.demand), end) for end in (1e-12, 1e6))
+    for _ in range(50):
+        middle = np.sqrt(low * high)
+        fits = is_feasible(instance.replace(demand=instance.demand * middle[:, None]))
+        low, high = np.where(fits, middle, low), np.where(fits, high, middle)
+    return np.where((low > 1e-12) & (high < 1e6), low, 1.0)
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def _around(
+    rng: np.random.Generator, centre: np.ndarray, shape: tuple[int, int], decades: float
+) -> np.ndarray:
+    """Scatter users about each problem's centre; in a third of the problems they are all equal."""
+    spread = rng.choice([0, 0.3, 1], (shape[0], 1)) * decades
+    return centre * 10 ** (spread * rng.uniform(-1, 1, shape))
+
+
+def _gains(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    # Half are at middling SNRs, where several caps bind at once and the search is hardest.
+    column = (shape[0], 1)
+    wide, middling = _log_uniform(rng, 1e-14, 1, column), _log_uniform(rng, 1e-9, 1e-5, column)
+    clustered = _around(rng, np.where(rng.random(column) < 0.5, wide, middling), shape, decades=2)
+    anywhere = _log_uniform(rng, 1e-14, 1, shape)
+    return np.where(rng.random(column) < 0.15, anywhere, clustered.clip(1e-14, 1))
+
+
+def _with_twins(rng: np.random.Generator, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """In a quarter of the problems, make every user a copy or a near-copy of one of a few."""
+    count, users = shape = fields["demand"].shape
+    tied = rng.random((count, 1)) < 0.25
+    source = np.where(tied, np.arange(users) % rng.integers(1, 4, (count, 1)), np.arange(users))
+    blur = tied * rng.choice([0, 0, 0, 1e-12, 1e-6, 1e-3], (count, 1))
+    return {
+        name: np.take_along_axis(values, source, 1) * (1 - blur * rng.random(shape))
+        for name, values in fields.items()
+    }

@@ -1,0 +1,35 @@
+import dataclasses
+
+import pytest
+
+from oracle import Instance, solve
+from tests.checker import check_allocation
+
+INSTANCE = Instance([1e-5] * 8, [3e-8] * 8, 6e6)
+
+
+@pytest.mark.parametrize(
+    ("field", "factor", "fault"),
+    [
+        ("power_ap", 0.99, "rate_ap"),
+        ("power_bs", 0.99, "rate_bs"),
+        ("power_ap", -1, "negative"),
+        ("cost", 1.001, "not the bill"),
+        ("lower_bound", 1.001, "above the cost"),
+        ("admitted", False, "not served"),
+    ],
+)
+def test_a_falsified_solution_is_caught(field, factor, fault):
+    solution = solve(INSTANCE)
+    wrong = dataclasses.replace(solution, **{field: getattr(solution, field) * factor})
+    with pytest.raises(AssertionError, match=fault):
+        check_allocation(INSTANCE, wrong)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("max_power_ap", 1e-3), ("max_power_bs", 1e-3), ("max_power", 1e-3), ("demand", 6.001e6)],
+)
+def test_each_constraint_is_checked(field, value):
+    with pytest.raises(AssertionError, match=f"{field} is"):
+        check_allocation(INSTANCE.replace(**{field: value}), solve(INSTANCE))
