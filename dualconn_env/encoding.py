@@ -13,6 +13,8 @@ from oracle.physics import noise_ap, noise_bs
 
 # Below this SNR one float32 step nears the shortfall tolerance, and disturbs nobody else.
 _FAINT_SNR = 1e-4
+# A solver may overstep a cap by its own rounding, so AP powers are lowered by at least this part.
+_SLACK = 1e-9
 _EPSILON, _MOST_BLUR = np.finfo(float).eps, SHORTFALL_TOLERANCE / 4
 
 
@@ -36,7 +38,7 @@ def encode(slots: np.ndarray, allocation: Any, cell: Cell, rules: Rules) -> np.n
 def _rounded_actions(
     slots: np.ndarray, allocation: Any, snr_ap: np.ndarray, cell: Cell, rules: Rules, up: Any
 ) -> np.ndarray:
-    level_ap = _rounded(level_of_snr(snr_ap), up)
+    level_ap = _rounded(level_of_snr(np.where(up, snr_ap, snr_ap * (1.0 - _SLACK))), up)
     if rules.mode == AP_POWER:
         values = [level_ap]
     elif rules.mode == SPLIT and rules.stale:
@@ -47,7 +49,7 @@ def _rounded_actions(
         fraction = np.minimum(_fraction(allocation.rate_ap, slots), 1.0)
         if rules.mode == SPLIT:
             # Decoding finds the noise share as one less the users', and so loses its last digits.
-            blur = np.minimum(_EPSILON * snr_ap.sum(axis=1, keepdims=True), _MOST_BLUR)
+            blur = np.clip(_EPSILON * snr_ap.sum(axis=1, keepdims=True), _SLACK, _MOST_BLUR)
             fraction = np.where(fraction < 1.0, fraction * (1.0 - blur), 1.0)
         values = [_rounded(2.0 * fraction - 1.0, up=False)]
         if rules.mode != SPLIT:

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import gymnasium
 import numpy as np
 import pytest
 
 from benchmarks.stress_environments import stress
 from dualconn_env import make_task
+from dualconn_env.slots import slots_of
 from oracle import Instance, solve
 from tests.dualconn_env.common import env_on, every_id, every_mode, stored_cases
 
@@ -63,6 +66,17 @@ def test_rounding_to_float32_keeps_an_extreme_optimum_feasible(mode, instance):
     env = env_on(instance, action_mode=mode)
     info = env.step(env.unwrapped.expert_action())[4]
     assert info["feasible"] and info["cost"] == pytest.approx(solve(instance).cost, rel=1e-4)
+
+
+@every_mode
+def test_an_allocation_a_rounding_error_over_the_cap_encodes_feasibly(mode):
+    # Half the demand, which float32 holds exactly, takes all but a millionth of the total cap.
+    power_ap, power_bs = 2e-8 * (2 ** (1 / 20) - 1) / 1e-8, 5e-9 * (2 ** (1 / 5) - 1) / 1e-2
+    instance = Instance([1e-8], [1e-2], 2e6, max_power=(power_ap + power_bs) * (1 - 1e-10))
+    task, slots = make_task(users=1, action_mode=mode), slots_of(instance)
+    links = {"power_ap": power_ap, "power_bs": power_bs, "rate_ap": 1e6}
+    allocation = SimpleNamespace(**{name: np.array([[value]]) for name, value in links.items()})
+    assert task.play(slots, task.encode(slots, allocation)).feasible.all()
 
 
 def test_random_and_extreme_actions_neither_break_anything_nor_beat_the_expert():
