@@ -14,8 +14,8 @@ from oracle import Status, solve
 from oracle.paper import admit_by_bs
 from oracle.physics import noise_ap
 
-# The pair with the least regret on the validation suite of DualConn-Mobile-v0.
-MARGIN_DB, MARGIN_DEMAND = 4.0, 0.1
+# The least regret on the validation slots of DualConn-Mobile-v0, of 0 to 9 dB and 0 to 150%.
+MARGIN_DB, MARGIN_DEMAND = 1.0, 0.5
 _MARGIN_STEPS = (1.0, 0.75, 0.5, 0.25, 0.0)
 
 

@@ -22,9 +22,8 @@ def summarise(
 ) -> dict[str, Any]:
     """Return each figure and its 95% interval, by a bootstrap of runs of `block` slots."""
     blocks = -(-len(gaps) // block)
-    table = np.full((3, blocks * block), np.nan)
-    table[:, : len(gaps)] = feasible, gaps, regrets
-    table = table.reshape(3, blocks, block)
+    table = np.full((3, blocks, block), np.nan)
+    table.reshape(3, -1)[:, : len(gaps)] = feasible, gaps, regrets
     bounds = np.full((2, len(FIGURES)), np.nan)
     if blocks > 1:
         generator = np.random.default_rng(0)

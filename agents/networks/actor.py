@@ -35,6 +35,14 @@ class Actor(nn.Module):
         """The learned part: `(batch, users, len(shape.outputs))`."""
         return self.body(self.inputs(observations))
 
+    def canonical(self, outputs: Tensor) -> Tensor:
+        """Outputs without what the budget layer ignores, which learning would let drift."""
+        if self.shape.network != "set":
+            return outputs
+        score, noise, rest = outputs.tensor_split([1, 2], dim=-1)
+        score, noise = score - score.mean(1, True), noise.mean(1, True).expand_as(noise)
+        return torch.cat([score, noise, rest], dim=-1)
+
     def decide(
         self, observations: Tensor, outputs: Tensor, admitted: Tensor | None = None
     ) -> Tensor:
@@ -67,16 +75,19 @@ class Actor(nn.Module):
 
 
 class Critic(nn.Module):
-    """The reward to expect, `(batch, 1)`, from observations and then `values` actions a user."""
+    """The reward to expect, `(batch, 1)`, from observations and then `values` a user of action."""
 
     def __init__(self, actor: Actor, values: int = 0) -> None:
         super().__init__()
         self.values, self.inputs = values, copy.deepcopy(actor.inputs)
+        self._canonical = actor.canonical
         self.body = make_body(actor.shape, self.inputs.size + values, 1)
 
     def forward(self, seen: Tensor) -> Tensor:
         users = seen.shape[1] // (self.inputs.features + self.values)
         observations, actions = seen.tensor_split([users * self.inputs.features], dim=1)
-        actions = _ACTION_SCALE * actions.unflatten(1, (users, self.values))
-        inputs = torch.cat([self.inputs(observations), actions], dim=-1)
+        inputs = self.inputs(observations)
+        if self.values:
+            actions = self._canonical(actions.unflatten(1, (users, self.values)))
+            inputs = torch.cat([inputs, _ACTION_SCALE * actions], dim=-1)
         return self.body(inputs).mean(1) + _TYPICAL_REWARD

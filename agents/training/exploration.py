@@ -30,14 +30,7 @@ class Explorer(nn.Module):
         self.scale = _SCORE_RANGE if actor.shape.network == "set" else 1.0
 
     def forward(self, observations: Tensor) -> Tensor:
-        outputs = self.actor.outputs(observations)
-        if self.actor.shape.network == "set":
-            # The layer ignores a shift of all scores, and reads only the mean of the noise outputs.
-            # Left free, the rest would drift to the edge of the action space.
-            score, noise, rest = outputs.tensor_split([1, 2], dim=-1)
-            score, noise = score - score.mean(1, True), noise.mean(1, True).expand_as(noise)
-            outputs = torch.cat([score, noise, rest], dim=-1)
-        return outputs.flatten(1) / self.scale
+        return self.actor.canonical(self.actor.outputs(observations)).flatten(1) / self.scale
 
     def first_log_stds(self, trained: bool) -> list[float]:
         """The noise on each of a user's outputs; less if the weights are `trained` already."""

@@ -23,8 +23,6 @@ from dualconn_env.sb3 import DualConnVecEnv
 _PPO_ENVS, _PPO_ROLLOUT, _PPO_EPOCHS = 1024, 4, 1
 _OFF_POLICY_ENVS, _OFF_POLICY_ROUNDS, _REPLAY_SIZE = 64, 32, 100_000
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
-# A quicker actor runs ahead of what the critic has seen.
-_TD3_DELAY = 8
 _GAUSSIAN_ENTROPY = 1.42
 
 
@@ -87,7 +85,7 @@ def _make_model(actor: Actor, settings: Settings, seed: int) -> Any:
         entropy = float((each - 1 + _GAUSSIAN_ENTROPY).sum())
         return SAC(SacPolicy, ent_coef="auto_0.001", target_entropy=entropy, **common)
     noise = NormalActionNoise(0 * each, np.exp(each))
-    return TD3(Td3Policy, action_noise=noise, policy_delay=_TD3_DELAY, **common)
+    return TD3(Td3Policy, action_noise=noise, **common)
 
 
 def _make_env(settings: Settings) -> VecEnv:

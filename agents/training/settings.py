@@ -11,8 +11,8 @@ from oracle.instance import scalar, whole
 
 DEFAULTS: dict[str, dict[str, Any]] = {
     "ppo": {"steps": 4_000_000, "batch_size": 512, "learning_rate": 3e-3},
-    "sac": {"steps": 600_000, "batch_size": 256, "learning_rate": 1e-3},
-    "td3": {"steps": 600_000, "batch_size": 256, "learning_rate": 1e-3},
+    "sac": {"steps": 500_000, "batch_size": 256, "learning_rate": 1e-3},
+    "td3": {"steps": 500_000, "batch_size": 256, "learning_rate": 1e-3},
     "bc": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
     "direct": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
 }
@@ -78,4 +78,5 @@ def complete(algorithm: str, **given: Any) -> Settings:
     width, depth = (64, 3) if "multi_agent" in given else SIZES[network]
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
-    return Settings(algorithm, **DEFAULTS[algorithm] | {"width": width, "depth": depth} | given)
+    defaults: dict[str, Any] = {"width": width, "depth": depth, **DEFAULTS[algorithm]}
+    return Settings(algorithm, **defaults | given)

@@ -38,7 +38,7 @@ def plan(
 
     A dataset, or else the initial policy, supplies the environment if none is given.
     """
-    given = {name: options.pop(name, None) for name in _OPTIONAL} | {"seed": seed}
+    given = {name: options.pop(name, None) for name in _OPTIONAL}
     keywords = options
     if given["tensorboard"] and importlib.util.find_spec("tensorboard") is None:
         raise ImportError("TensorBoard is not installed: install dualconn's 'tensorboard' extra")
@@ -63,14 +63,14 @@ def plan(
             task.rules.admission,
         ):
             raise ValueError(
-                f"the dataset holds {recorded.action_mode!r} actions of {recorded.env_id}, which do "
-                f"not fit {task.action_mode!r} actions of {task.env_id}"
+                f"the dataset holds {recorded.action_mode!r} actions of {recorded.env_id}, which "
+                f"do not fit {task.action_mode!r} actions of {task.env_id}"
             )
         if dataset.keywords.get("split", "train") != "train":
             raise ValueError("the dataset is not from the train split: do not train on it")
         if given["network"] == "mlp" and recorded.users != task.users:
             raise ValueError(f"an mlp for {task.users} users cannot learn from {recorded.users}")
-    return complete(algorithm, env_id=task.env_id, keywords=task.keywords, **given)
+    return complete(algorithm, env_id=task.env_id, keywords=task.keywords, seed=seed, **given)
 
 
 def make_actor(settings: Settings, task: Task, fresh: bool) -> Actor:
@@ -101,7 +101,7 @@ def make_learner(
     path = Path(settings.dataset or folder / "dataset")
     if settings.dataset is None and step == 0:
         rows = min(max(settings.steps // _PASSES, settings.batch_size), _MOST_ROWS)
-        options = {"seed": settings.seed, "workers": 1, "progress": progress, "resume": True}
+        options: dict[str, Any] = {"seed": settings.seed, "progress": progress, "resume": True}
         make_dataset(path, settings.env_id, rows, **options, **settings.keywords)
     return Cloning(actor, settings, load_dataset(path))
 

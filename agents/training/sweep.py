@@ -15,6 +15,9 @@ from agents.training.start import plan
 from oracle.progress import progress_bar
 from oracle.storage import refuse_existing
 
+# A run's folder, the options that make it what it is, and those that only say how to run it.
+Job = tuple[Path, dict[str, Any], dict[str, Any]]
+
 
 def sweep(
     seeds: Sequence[int],
@@ -44,7 +47,7 @@ def sweep(
             options[name] = str(Path(options[name]).absolute())
     here = scheduler is None and workers in (None, 1)
     running = {"threads": threads, "progress": progress and here}
-    jobs = [(root / f"seed-{seed}", options | {"seed": seed}, running) for seed in seeds]
+    jobs: list[Job] = [(root / f"seed-{seed}", options | {"seed": seed}, running) for seed in seeds]
     for folder, wanted, _ in jobs:
         settings = plan(**wanted)
         if not (folder / files.CONFIG).exists():
@@ -61,7 +64,7 @@ def sweep(
     return results
 
 
-def _train_seed(job: tuple[Path, dict[str, Any], dict[str, Any]]) -> Evaluation:
+def _train_seed(job: Job) -> Evaluation:
     folder, options, running = job
     begun = (folder / files.CONFIG).exists()
     run = resume(folder, **running) if begun else train(out=folder, **options, **running)
