@@ -79,9 +79,13 @@ def _threads(sized: Callable[[int], int]) -> Iterator[Row]:
     if thread_count(None) < 2:
         yield Row(measure, "not measured: there is one core", "1.8 times")
         return
-    rounds = [[_wall_seconds(batch, threads) for threads in (1, 2)] for _ in range(7)]
-    one, two = np.median(rounds, axis=0)
-    result = f"{one / two:.2f} times: {len(batch.demand) / two:,.0f} slots a second"
+    rounds = [[_wall_and_cpu(batch, threads) for threads in (1, 2)] for _ in range(7)]
+    (one, _), (two, cpu) = np.median(rounds, axis=0)
+    # Well under two cores busy means that something else was running.
+    result = (
+        f"{one / two:.2f} times: {len(batch.demand) / two:,.0f} slots a second, "
+        f"with {cpu / two:.2f} cores busy"
+    )
     yield Row(measure, result, "1.8 times", bool(one / two >= 1.8))
 
 
@@ -171,10 +175,10 @@ def _seconds(batch: Instance, **options: Any) -> float:
     return statistics.median(times) / len(batch.demand)
 
 
-def _wall_seconds(batch: Instance, threads: int) -> float:
-    start = time.perf_counter()
+def _wall_and_cpu(batch: Instance, threads: int) -> tuple[float, float]:
+    wall, cpu = time.perf_counter(), time.process_time()
     solve(batch, threads=threads)
-    return time.perf_counter() - start
+    return time.perf_counter() - wall, time.process_time() - cpu
 
 
 def _each(batch: Instance, **options: Any) -> tuple[list[float], int]:

@@ -2,7 +2,8 @@
 
 If one user's interval has both ends at least as high as another's, swapping their shares or moving
 share towards the larger one never costs more. So some optimum has the first at its top or the
-second at its bottom. Without this, ties and near-ties multiply the tree.
+second at its bottom. Likewise, a user with no less demand who can take every share that another can
+is admitted first. Without this, ties and near-ties multiply the tree.
 """
 
 from typing import Any
@@ -41,6 +42,9 @@ def split_user(
         elif ranked and interval:
             above = _outranks(outer, inner, pivot, pivot_outer, pivot_inner, bottom)
             below = _outranks(pivot_outer, pivot_inner, member, outer, inner, bottom)
+        elif max(member.floor, pivot.floor) < 0.0 <= member.ceiling:
+            above = _can_replace(member, inner, pivot, pivot_outer, cell)
+            below = _can_replace(pivot, pivot_inner, member, outer, cell)
         else:
             continue
         # Ties are ranked in the order in which the bound fills them.
@@ -109,3 +113,12 @@ def _outranks(
     return inner.high >= other_outer.high or (
         outer.high >= other_outer.high and inner.high >= other.snr * bottom
     )
+
+
+@inner_kernel
+def _can_replace(member: Any, inner: Any, other: Any, other_outer: Any, cell: Cell) -> bool:
+    """Whether admitting a user in the place of `other`, at no larger share, never costs more."""
+    if member.demand < other.demand or inner.low > other_outer.low:
+        return False
+    whole = inner.hole_low == inner.hole_high and inner.high >= other_outer.high
+    return whole or cell.price_ap >= cell.price_bs

@@ -31,6 +31,9 @@ def best_subset(batch, outage_price):
     [
         (overloaded(60), 20),
         (overloaded(200, 5), 10.01),
+        (overloaded(100, 6).replace(demand=14e6), 20),
+        (overloaded(100, 6, bandwidth_ap=2e6).replace(demand=6e6), 20),
+        (overloaded(100, 6, price_ap=12).replace(demand=14e6), 20),
         (overloaded(200, 5, bandwidth_ap=4e6), 20),
         (overloaded(200, 5, bandwidth_ap=5e6), 1000),
         (overloaded(200, 5, price_ap=10), 20),
@@ -77,6 +80,11 @@ def test_identical_users_take_few_nodes():
     solution = solve(instance, outage_price=20, node_limit=1000)
     assert solution.status == "optimal"
     assert 0 < solution.admitted.sum() < 64
+
+
+def test_equal_demands_take_few_nodes():
+    solution = solve(overloaded(20, 64).replace(demand=8e6), outage_price=20, node_limit=10_000)
+    assert set(solution.status) == {"optimal"}
 
 
 @pytest.mark.parametrize("price", [10, 3, -1, np.nan, np.inf, "dear"])
