@@ -24,7 +24,8 @@ class Policy:
     """A deterministic policy with stable-baselines3's `predict`.
 
     Attributes:
-        env_id, keywords: The environment that it was trained on, action mode included.
+        env_id, keywords: The environment that it was trained on.
+        action_mode, admission: What its actions mean.
         training: How it was trained: its settings and the versions of the libraries.
         decentralised: Whether it is one user's policy, for the multi-agent environment.
     """
@@ -34,7 +35,7 @@ class Policy:
     ) -> None:
         self._actor = actor
         self.env_id, self.keywords, self.training = env_id, keywords, training
-        self.action_mode = actor.shape.action_mode
+        self.action_mode, self.admission = actor.shape.action_mode, actor.shape.admission
         self.decentralised = bool(training.get("multi_agent"))
 
     def predict(

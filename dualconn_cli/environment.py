@@ -1,5 +1,6 @@
 """The options by which `dataset`, `train` and `evaluate` name an environment."""
 
+import difflib
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -39,6 +40,8 @@ def environment(
 ) -> tuple[str | None, dict[str, Any]]:
     """Return the id, or `None` if the options name none, and the keywords of `make`."""
     keywords = assignments("--set", settings)
+    if keywords:
+        _refuse_unknown(keywords)
     if channels is not None:
         if env is not None and env.removeprefix("dualconn_env:") != REPLAY_ID:
             raise ValueError(f"--channels is for {REPLAY_ID}, not {env}: leave out --env")
@@ -50,6 +53,17 @@ def environment(
                 raise ValueError(f"{option} and --set {key}= set the same thing: give one")
             keywords[key] = str(value)
     return env, keywords
+
+
+def _refuse_unknown(keywords: dict[str, Any]) -> None:
+    """The keywords are passed on beside the command's own options, which they must not set."""
+    from dualconn_env.task import all_keywords
+
+    known = all_keywords()
+    for key in sorted(keywords.keys() - known):
+        close = " or ".join(difflib.get_close_matches(key, sorted(known), n=2))
+        hint = f": did you mean {close}?" if close else ""
+        raise ValueError(f"--set {key} is not a keyword of the environment{hint}")
 
 
 def assignments(option: str, settings: list[str] | None) -> dict[str, Any]:

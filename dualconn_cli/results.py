@@ -15,13 +15,18 @@ _LEAST_WIDTH = 100
 
 def print_results(results: Sequence[Evaluation]) -> None:
     """Print each figure with its 95% confidence interval beneath it."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, name in enumerate(COLUMNS):
-        table.add_column(name, justify="right" if index else "left", overflow="fold")
-    for result in unfolded(results):
-        table.add_row(*(Text.assemble(value, (f"\n{ci}", "dim")) for value, ci in cells(result)))
     console = Console()
     if not console.is_terminal:
-        console.width = max(console.width, _LEAST_WIDTH)
+        console.width = max(console.width, 2 * _LEAST_WIDTH)
+    # On a narrow terminal an interval takes two lines, so that no number is ever cut.
+    between = ".." if console.width >= _LEAST_WIDTH else "\n"
+    table = Table(box=box.SIMPLE_HEAD, padding=0, show_edge=False)
+    table.add_column(COLUMNS[0], overflow="fold")
+    for name in COLUMNS[1:]:
+        table.add_column(f" {name}", justify="right", no_wrap=True)
+    for result in unfolded(results):
+        shown = [(value, ci.replace("..", between)) for value, ci in cells(result)]
+        table.add_row(*(Text.assemble(value, (ci and f"\n {ci}", "dim")) for value, ci in shown))
     console.print(Text(title(results[0]), "bold"), table, sep="\n")
-    console.print(Text(f"{caption(results[0])} Beneath a figure is its 95% confidence interval."))
+    note = f"{caption(results[0])} Beneath a figure is its 95% confidence interval."
+    console.print(Text(note), width=min(console.width, _LEAST_WIDTH))

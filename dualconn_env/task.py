@@ -147,17 +147,26 @@ class Task:
         return values
 
 
+def all_keywords() -> set[str]:
+    """The keywords that a task of some scenario takes."""
+    return {name for kind in _SCENARIOS for name in _keywords_of(kind)}
+
+
+def _keywords_of(kind: str) -> list[str]:
+    if kind == "replay":
+        own = ["path", "split", "test_fraction", "ignore", "decimal", "demand"]
+        own += [*PAPER_CAPS, *Cell._fields]
+    else:
+        own = [field.name for field in dataclasses.fields(_SCENARIOS[kind])]
+    return own + list(inspect.signature(Task).parameters)[:-1]
+
+
 def _make_scenario(kind: str, parameters: dict[str, Any]) -> Scenario:
     if kind not in _SCENARIOS:
         raise ValueError(f"scenario must be one of {', '.join(_SCENARIOS)}, not {kind!r}")
-    if kind == "replay":
-        known = ["path", "split", "test_fraction", "ignore", "decimal", "demand"]
-        known += [*PAPER_CAPS, *Cell._fields]
-    else:
-        known = [field.name for field in dataclasses.fields(_SCENARIOS[kind])]
+    known = _keywords_of(kind)
     for name in parameters:
         if name not in known:
-            known += list(inspect.signature(Task).parameters)[:-1]
             close = difflib.get_close_matches(name, known, n=2)
             hint = f"did you mean {' or '.join(close)}?" if close else f"use {', '.join(known)}"
             raise ValueError(f"this environment has no keyword {name!r}: {hint}")

@@ -1,6 +1,7 @@
 """Give a baseline's name, a stored policy, an SB3 model and a callable one shape."""
 
 import os
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from dualconn_env.local import play_in_turn
 
 # These keywords shaped the training only: results are compared under the standard ones.
 _TRAINING_ONLY = ("action_mode", "shortfall_weight", "infeasible_penalty", "split")
+_CHUNK = 1000
 
 
 class Player(NamedTuple):
@@ -23,14 +25,14 @@ class Player(NamedTuple):
     action_mode: str | None = None
     home: tuple[str, dict[str, Any]] | None = None
     """The id and keywords that it was trained on."""
-    chunk: int = 1000
+    chunk: int = _CHUNK
     """How many slots to give it at once."""
 
 
 def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Player:
     """Resolve whatever `evaluate` accepts as a policy."""
     if isinstance(policy, str) and policy in BASELINES:
-        return Player(name or policy, *BASELINES[policy], chunk=50 if policy == "cen" else 1000)
+        return Player(name or policy, *BASELINES[policy], chunk=50 if policy == "cen" else _CHUNK)
     if isinstance(policy, str | os.PathLike):
         return player_of(_loaded(policy, allow_pickle), name=name or os.fspath(policy))
     name = name or getattr(policy, "__name__", type(policy).__name__)
@@ -63,13 +65,18 @@ def _predicting(policy: Any, name: str) -> Player:
     def predict(observations: np.ndarray) -> np.ndarray:
         return policy.predict(observations, deterministic=True)[0]
 
+    if not hasattr(policy, "decentralised"):
+        return Player(name, lambda task, slots: predict(task.observe(slots)))
+
     def act(task: Task, slots: np.ndarray) -> np.ndarray:
+        if policy.admission != task.rules.admission:
+            having = "with" if policy.admission else "without"
+            raise ValueError(f"it was trained {having} admission control, on {policy.env_id}")
+        if policy.decentralised:
+            return play_in_turn(task, slots, predict)
         return predict(task.observe(slots))
 
-    if not hasattr(policy, "decentralised"):
-        return Player(name, act)
     keywords = {key: value for key, value in policy.keywords.items() if key not in _TRAINING_ONLY}
-    player = Player(name, act, policy.action_mode, (policy.env_id, keywords))
-    if policy.decentralised:
-        return player._replace(act=lambda task, s: play_in_turn(task, s, predict), chunk=10_000)
-    return player
+    # A decentralised policy plays whole episodes side by side, so its suite is not cut up.
+    chunk = sys.maxsize if policy.decentralised else _CHUNK
+    return Player(name, act, policy.action_mode, (policy.env_id, keywords), chunk)

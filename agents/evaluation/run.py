@@ -55,6 +55,8 @@ def compare(
     """
     if isinstance(policies, str) or not policies:
         raise ValueError("policies must be a list or a mapping of at least one policy")
+    if keywords.get("split", "test") != "test":
+        raise ValueError(f"policies are measured on the test split, not {keywords['split']!r}")
     named = policies.items() if isinstance(policies, Mapping) else [(None, p) for p in policies]
     players = [player_of(policy, allow_pickle, name) for name, policy in named]
     env_id, keywords = _environment(players, env_id, keywords)

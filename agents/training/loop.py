@@ -47,6 +47,7 @@ def run_loop(
     def record() -> None:
         curve.append(watcher.point(step, seconds + time.monotonic() - began))
         state = {"learner": learner.state(), "curve": curve, "random": torch.get_rng_state()}
+        state["validation"] = watcher.fingerprint
         write_checkpoint(folder / files.CHECKPOINT, state)
         policy.training["steps_done"] = step
         policy.save(folder / POLICY_FILE, overwrite=True)

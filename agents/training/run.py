@@ -118,6 +118,8 @@ def _run(folder: Path | None, settings: Settings, state: Any, threads: int, prog
         training = settings.to_dict() | {"versions": files.versions()}
         policy = Policy(actor, settings.env_id, settings.keywords, training)
         watcher = Watcher(task, policy, progress)
+        if state and state["validation"] != watcher.fingerprint:
+            raise ValueError(f"the environment or channel file of {folder} has changed")
         name = settings.env_id.removeprefix("DualConn-").rpartition("-")[0].lower()
         folder = folder or unused(Path("runs", f"{settings.algorithm}-{name}-seed{settings.seed}"))
         files.write_config(folder, settings)

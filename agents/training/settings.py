@@ -17,7 +17,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "direct": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
 }
 SIZES = {"set": (48, 4), "plain-set": (48, 4), "mlp": (256, 3)}
-_WARM_UP = 0.01
+_WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
 
 
 @dataclass(frozen=True)
@@ -79,4 +79,6 @@ def complete(algorithm: str, **given: Any) -> Settings:
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
     defaults: dict[str, Any] = {"width": width, "depth": depth, **DEFAULTS[algorithm]}
+    if "init" in given:
+        defaults["learning_rate"] *= _FINE_TUNING_RATE
     return Settings(algorithm, **defaults | given)

@@ -77,8 +77,6 @@ def command(
         "shard_rows": shard_rows,
     }
     where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-    if own := sorted(keywords.keys() & {*options, *where, "resume", "overwrite", "progress"}):
-        raise ValueError(f"--set is for the environment's keywords, and {own[0]} is not one")
     recipe = keywords | {name: value for name, value in options.items() if value is not None}
     if npz is not None:
         check_npz(npz, overwrite)

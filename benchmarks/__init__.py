@@ -1,0 +1,1 @@
+"""Speed, memory and stress measurements, and the leaderboard: see `docs/benchmarks.md`."""

@@ -1,0 +1,95 @@
+"""`python -m benchmarks.leaderboard` measures every baseline and policy, and rewrites the page."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import agents
+from agents import Evaluation
+from agents.evaluation.plot import plot_gaps
+from agents.evaluation.table import COLUMNS, caption, cells, spread, unfolded
+from agents.training.start import make_actor, plan
+from benchmarks.report import DOCS, machine, markdown_table, replace_block
+from dualconn_env import make_task
+
+PAGE = DOCS / "leaderboard.md"
+POLICIES = Path(__file__).with_name("policies")
+SIMPLE = ("equal-power", "fixed", "zero", "random")
+# Cen's time grows steeply with the users.
+CEN_SLOTS = {"DualConn-32-v0": 500}
+
+
+def main() -> None:
+    """Fill each block of the page, and its pictures."""
+    _default_id()
+    for name in ("4", "12", "32", "Narrow"):
+        _other_id(name)
+    _setting("Overload", ["admission-heuristic", "greedy"])
+    _setting("Mobile", ["stale-margin", "stale-oracle", "direct-8"])
+    _setting("Replay", ["direct-8", "greedy", "cen", "dis"])
+    teams = {"team-8": "team-8", "individual-8": POLICIES / "individual-8.safetensors"}
+    _block("multi-agent", _measure({"oracle": "oracle", "dis": "dis"} | teams, "8"))
+    replace_block(PAGE, "machine", f"Measured on {machine()}.")
+
+
+def _default_id() -> None:
+    learned = _measure(_named("direct-8", "bc-8", "ppo-8", "random"), "8", repair=True)
+    others = _measure(_named("oracle", "greedy", "cen", "dis", *SIMPLE[:-1]), "8")
+    _block("8", [*others[:4], *unfolded(learned[:3]), *others[4:], *unfolded(learned[3:])])
+    plot_gaps([*unfolded(learned[:3])[::2], *others[1:4], learned[3]], DOCS / "gaps.png")
+
+    seeds = _measure({f"seed {seed}": _stored(f"default-seed{seed}") for seed in range(3)}, "8")
+    _block("seeds", seeds, spread(seeds))
+    variants = ("bc-then-ppo", "sac", "td3", "ppo-plain-set", "ppo-mlp")
+    stored = {name: _stored(name) for name in variants}
+    _block("variants", _measure(stored | {"untrained set": _untrained()}, "8"))
+
+
+def _other_id(name: str) -> None:
+    env_id, own = f"DualConn-{name}-v0", f"direct-{name.lower()}"
+    learned = _measure(_named(own, "direct-8", "random"), name, repair=True)
+    dis = ["dis"] if name != "Narrow" else []
+    oracle, *others = _measure(_named("oracle", "greedy", *dis, *SIMPLE[:-1]), name)
+    slots = CEN_SLOTS.get(env_id)
+    cen = _measure({f"cen (first {slots} slots)" if slots else "cen": "cen"}, name, slots=slots)
+    _block(name, [oracle, *unfolded(learned[:2]), *cen, *others, *unfolded(learned[2:])])
+
+
+def _setting(name: str, rivals: list[str]) -> None:
+    learned = _measure(_named(f"direct-{name.lower()}", "random"), name, repair=True)
+    oracle, *others = _measure(_named("oracle", *rivals, *SIMPLE[:-1]), name)
+    _block(name, [oracle, *unfolded(learned[:1]), *others, *unfolded(learned[1:])])
+
+
+def _named(*names: str) -> dict[str, Any]:
+    return {name: name for name in names}
+
+
+def _stored(name: str) -> Path:
+    return POLICIES / f"{name}.safetensors"
+
+
+def _untrained() -> agents.Policy:
+    """The default network at its first weights: what the budget layer does by itself."""
+    settings = plan()
+    torch.manual_seed(settings.seed)
+    return agents.Policy(make_actor(settings, make_task(), fresh=True), settings.env_id, {}, {})
+
+
+def _measure(policies: dict[str, Any], name: str, **options: Any) -> list[Evaluation]:
+    return agents.compare(policies, f"DualConn-{name}-v0", progress=True, **options)
+
+
+def _block(name: str, results: list[Evaluation], remark: str = "") -> None:
+    rows = [
+        [f"{value} <sub>{interval}</sub>" if interval else value for value, interval in cells(each)]
+        for each in results
+    ]
+    text = f"{markdown_table(COLUMNS, rows)}\n\n{caption(results[0])} {remark}".rstrip()
+    print(f"## {name}\n\n{text}\n", flush=True)
+    replace_block(PAGE, name, text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from agents.evaluation.statistics import summarise
+
+
+def test_intervals_match_the_normal_theory_for_independent_slots():
+    gaps = np.random.default_rng(0).normal(0.05, 0.01, 2000)
+    summary = summarise(np.ones(2000), gaps, gaps, block=1)
+    low, high = summary["mean_gap_ci"]
+    assert summary["mean_gap"] == pytest.approx(gaps.mean())
+    assert summary["p95_gap"] == pytest.approx(0.05 + 1.645 * 0.01, abs=1e-3)
+    assert high - low == pytest.approx(2 * 1.96 * 0.01 / np.sqrt(2000), rel=0.1)
+
+
+def test_slots_that_repeat_within_an_episode_do_not_narrow_the_interval():
+    episodes = np.random.default_rng(0).normal(0.05, 0.01, 100)
+    gaps = np.repeat(episodes, 20)
+    low, high = summarise(np.ones(2000), gaps, gaps, block=20)["mean_gap_ci"]
+    assert high - low == pytest.approx(2 * 1.96 * episodes.std() / 10, rel=0.1)
+
+
+@pytest.mark.parametrize("block", [1, 10])
+def test_a_perfect_feasible_rate_keeps_wilsons_doubt(block):
+    zeros = np.zeros(100)
+    interval = summarise(np.ones(100), zeros, zeros, block)["feasible_rate_ci"]
+    assert interval == pytest.approx((100 / (100 + 1.96**2), 1.0), abs=1e-4)
+
+
+def test_a_policy_that_is_never_feasible_has_no_gap():
+    summary = summarise(np.zeros(50), np.full(50, np.nan), np.ones(50), block=1)
+    assert summary["feasible_rate"] == 0
+    assert summary["regret"] == 1
+    assert summary["mean_gap"] is summary["mean_gap_ci"] is summary["p95_gap"] is None
+
+
+def test_one_episode_gives_no_interval():
+    values = np.linspace(0, 1, 50)
+    summary = summarise(np.ones(50), values, values, block=100)
+    assert summary["mean_gap_ci"] is summary["feasible_rate_ci"] is None

@@ -1,0 +1,93 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+from safetensors.torch import save_file
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+
+import agents
+from agents.sources import pretrained_names
+from dualconn_env import make_task
+
+STORED = Path(__file__).parents[1] / "data" / "run-v1"
+
+
+def test_a_version_1_policy_still_gives_its_stored_actions():
+    expected = json.loads((STORED / "actions.json").read_text())
+    actions, state = agents.load(STORED).predict(expected["observations"])
+    assert state is None
+    np.testing.assert_allclose(actions, expected["actions"], atol=1e-4)
+
+
+def test_saving_and_loading_keeps_the_actions_and_never_overwrites(tmp_path):
+    policy, task = agents.load("direct-8"), make_task()
+    policy.save(tmp_path / "copy.safetensors")
+    observations = task.observe(task.sample(600, seed=0))
+    copy = agents.load(tmp_path / "copy.safetensors")
+    np.testing.assert_array_equal(copy.predict(observations)[0], policy.predict(observations)[0])
+    np.testing.assert_allclose(
+        policy.predict(observations[599])[0], policy.predict(observations)[0][599], atol=1e-4
+    )
+    with pytest.raises(FileExistsError):
+        policy.save(tmp_path / "copy.safetensors")
+
+
+def test_sb3_can_evaluate_a_policy():
+    env = Monitor(gymnasium.make("DualConn-8-v0"))
+    env.reset(seed=0)
+    mean, _ = evaluate_policy(agents.load("direct-8"), env, n_eval_episodes=20)
+    assert -0.7 < mean < -0.2
+
+
+@pytest.mark.parametrize("observation", [np.zeros(33), np.zeros((2, 2, 32)), np.full(32, np.nan)])
+def test_a_bad_observation_is_a_clear_error(observation):
+    with pytest.raises(ValueError, match="observation"):
+        agents.load("direct-8").predict(observation)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        (None, "no format_version"),
+        ({"format_version": 99}, "upgrade dualconn"),
+        ({"format_version": 1, "kind": "checkpoint"}, "not a policy"),
+        ({"format_version": 1, "kind": "policy"}, "damaged"),
+    ],
+)
+def test_a_foreign_file_is_named_for_what_it_is(tmp_path, header, message):
+    metadata = header and {"dualconn": json.dumps(header)}
+    save_file({"weight": torch.zeros(1)}, tmp_path / "x.safetensors", metadata)
+    with pytest.raises(ValueError, match=message):
+        agents.load(tmp_path / "x.safetensors")
+
+
+def test_a_truncated_file_is_called_damaged(tmp_path):
+    (tmp_path / "x.safetensors").write_bytes((STORED / "policy.safetensors").read_bytes()[:-9])
+    with pytest.raises(ValueError, match="damaged"):
+        agents.load(tmp_path / "x.safetensors")
+
+
+@pytest.mark.parametrize("name", pretrained_names())
+def test_each_pretrained_policy_beats_a_baseline_where_it_was_trained(name):
+    rivals = {"direct-overload": "admission-heuristic", "direct-mobile": "stale-margin"}
+    ours, theirs = agents.compare([name, rivals.get(name, "equal-power")], slots=500)
+    assert ours.regret < theirs.regret
+
+
+def test_a_set_policy_runs_on_another_number_of_users():
+    result = agents.evaluate("direct-8", "DualConn-12-v0", slots=500)
+    assert result.feasible_rate > 0.8
+    assert result.mean_gap < 0.03
+
+
+def test_evaluating_a_baseline_does_not_load_torch():
+    code = (
+        "import agents, sys; agents.evaluate('greedy', slots=5); sys.exit('torch' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,105 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from agents import load
+from dualconn_cli import main
+
+ROOT = Path(__file__).parents[2]
+SMALL = ["--width", "8", "--depth", "2", "--env", "DualConn-4-v0"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return (ending.value.code, *capsys.readouterr())
+
+    return run
+
+
+def test_json_is_one_object_of_fractions_and_writes_no_file(run, tmp_path):
+    code, out, _ = run("evaluate", "greedy", "--env", "DualConn-4-v0", "--slots", 200, "--json")
+    result = json.loads(out)
+    assert code == 0
+    assert 0.9 < result["feasible_rate"] <= 1 and 0 < result["mean_gap"] < 0.02
+    assert not list(tmp_path.iterdir())
+
+
+def test_repair_reports_raw_repaired_and_the_control(run):
+    result = json.loads(run("evaluate", "fixed", "--repair", "--slots", 200, "--json")[1])
+    assert result["feasible_rate"] == result["control"]["feasible_rate"] == 1
+    assert result["raw"]["feasible_rate"] < 0.5
+    assert result["control"]["policy"] == "random"
+
+
+def test_several_policies_share_a_table_and_a_plot_that_overwrites_nothing(run, tmp_path):
+    (tmp_path / "evaluation.png").write_text("mine")
+    odd = "_[bold]$\\x$.safetensors"
+    load("direct-8").save(odd)
+    code, out, _ = run("evaluate", "zero", "oracle", odd, "--slots", 100)
+    assert code == 0
+    assert all(name in out for name in ("zero", "oracle", odd, "evaluation-2.png"))
+    assert (tmp_path / "evaluation-2.png").read_bytes().startswith(b"\x89PNG")
+    assert run("evaluate", "zero", "--plot", "evaluation.png")[0] == 2
+    assert (tmp_path / "evaluation.png").read_text() == "mine"
+
+
+@pytest.mark.parametrize("columns", [80, 100])
+def test_a_narrow_terminal_never_breaks_a_number(run, monkeypatch, columns):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    arguments = ("evaluate", "equal-power", "admission-heuristic", "--env", "DualConn-Overload-v0")
+    result = json.loads(run(*arguments, "--slots", 500, "--json")[1])[0]
+    out = run(*arguments, "--slots", 500, "--no-plot")[1]
+    assert all(f"{end:.4f}" in out for end in result["regret_ci"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("evaluate", "nowhere"), "not a run folder"),
+        (("evaluate", "zero", "--env", "DualConn-9-v0"), "the ids are"),
+        (("evaluate", "zero", "--plot", "gaps.txt"), ".png"),
+        (("evaluate", "zero", "--set", "repair=1"), "not a keyword of the environment"),
+        (("train", "--set", "seed=1"), "not a keyword of the environment"),
+        (("train", "--resume", "."), "not a run folder"),
+        (("train", "--resume", ".", "--seed", 1), "keeps the run's settings"),
+        (("train", "--workers", 2), "--seeds"),
+        (("train", "--seeds", "0,x", "--out", "runs"), "whole numbers"),
+    ],
+)
+def test_bad_input_is_one_line_that_names_the_cause(run, tmp_path, arguments, message):
+    code, out, err = run(*arguments)
+    assert (code, out) == (2, "")
+    assert message in err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_train_py_stops_on_ctrl_c_and_resumes(run, tmp_path):
+    command = [sys.executable, ROOT / "train.py", *SMALL, "--steps", "100000000"]
+    folder = tmp_path / "runs" / "ppo-4-seed0"
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            while process.poll() is None and not (folder / "metrics.csv").exists():
+                time.sleep(0.1)
+            process.send_signal(signal.SIGINT)
+            _, err = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert "--resume runs/ppo-4-seed0" in err
+    steps = load(folder).training["steps_done"] + 4_096
+    code, out, _ = run("train", "--resume", folder, "--steps", steps)
+    assert code == 0
+    assert "mean gap" in out and "greedy" in out
+    assert load(folder).training["steps_done"] == steps

@@ -1,0 +1,52 @@
+import re
+import shlex
+
+import pytest
+
+from agents import load
+from agents.sources import PRETRAINED
+from agents.training.start import plan
+from benchmarks import leaderboard, training
+from benchmarks.__main__ import PARTS
+from benchmarks.report import DOCS, Row, replace_block, rows_table
+
+STORED = sorted([*PRETRAINED.glob("*.safetensors"), *leaderboard.POLICIES.glob("*.safetensors")])
+
+
+def test_a_block_is_replaced_and_the_prose_around_it_is_kept(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("A\n<!-- one -->\nold\n<!-- end -->\nB\n<!-- two -->\n2\n<!-- end -->\n")
+    replace_block(page, "one", "new")
+    assert (
+        page.read_text() == "A\n<!-- one -->\nnew\n<!-- end -->\nB\n<!-- two -->\n2\n<!-- end -->\n"
+    )
+    with pytest.raises(ValueError, match="three"):
+        replace_block(page, "three", "")
+
+
+def test_a_missed_target_is_marked():
+    assert rows_table([Row("a|b", "3", "2", False)]).endswith(r"| a\|b | 3 | 2 | **missed** |")
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_the_page_has_a_table_for_each_benchmark(part):
+    assert f"<!-- {part} -->\n| measure" in (DOCS / "benchmarks.md").read_text(encoding="utf-8")
+
+
+def test_the_training_benchmark_sees_the_environments_steps():
+    (row,) = training.run(quick=True)
+    assert 0 < float(row.result.partition("%")[0]) < 100
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_the_documented_command_is_the_one_that_trained_the_policy(path):
+    page = (DOCS / "training.md").read_text(encoding="utf-8")
+    (command,) = re.findall(rf"^\| `{path.stem}` \| `python train.py(.*?)`", page, re.MULTILINE)
+    words = shlex.split(command)
+    options = {
+        {"--env": "env_id"}.get(flag, flag[2:].replace("-", "_")): int(v) if v.isdigit() else v
+        for flag, v in zip(words[::2], words[1::2], strict=True)
+    }
+    trained, documented = load(path).training, plan(**options).to_dict()
+    assert {name: trained[name] for name in documented} == documented
+    assert trained["steps_done"] >= trained["steps"]

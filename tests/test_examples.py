@@ -1,0 +1,36 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dualconn_env.replay import SAMPLE
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+pytestmark = pytest.mark.slow
+
+
+def printed(name, pattern, capsys):
+    runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    return [float(number) for number in re.findall(pattern, capsys.readouterr().out)]
+
+
+def test_an_own_policy_is_measured_beside_others(capsys):
+    own, greedy, learned = printed("own_policy.py", r"repaired, gap ([\d.]+)%", capsys)
+    assert 10 > own > greedy > learned > 0
+
+
+def test_fine_tuning_lowers_the_regret_of_a_cloned_policy(capsys):
+    cloned, tuned = printed("clone_then_fine_tune.py", r"regret ([\d.]+)", capsys)
+    assert tuned < cloned
+
+
+def test_the_shipped_sample_is_what_its_script_writes(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "sample.npz")])
+    runpy.run_path(str(EXAMPLES / "make_sample_channels.py"), run_name="__main__")
+    with np.load(SAMPLE) as shipped, np.load(tmp_path / "sample.npz") as written:
+        for name in ("gain_ap", "gain_bs", "demand"):
+            np.testing.assert_allclose(written[name], shipped[name], rtol=1e-6)
