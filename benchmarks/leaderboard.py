@@ -28,7 +28,7 @@ def main() -> None:
     _setting("Overload", ["admission-heuristic", "greedy"])
     _setting("Mobile", ["stale-margin", "stale-oracle", "direct-8"])
     _setting("Replay", ["direct-8", "greedy", "cen", "dis"])
-    teams = {"team-8": "team-8", "individual-8": POLICIES / "individual-8.safetensors"}
+    teams = {"team-8": "team-8", "individual-8": _stored("individual-8")}
     _block("multi-agent", _measure({"oracle": "oracle", "dis": "dis"} | teams, "8"))
     replace_block(PAGE, "machine", f"Measured on {machine()}.")
 
@@ -39,7 +39,8 @@ def _default_id() -> None:
     _block("8", [*others[:4], *unfolded(learned[:3]), *others[4:], *unfolded(learned[3:])])
     plot_gaps([*unfolded(learned[:3])[::2], *others[1:4], learned[3]], DOCS / "gaps.png")
 
-    seeds = _measure({f"seed {seed}": _stored(f"default-seed{seed}") for seed in range(3)}, "8")
+    later = {f"seed {seed}": _stored(f"ppo-seed{seed}") for seed in (1, 2)}
+    seeds = _measure({"seed 0": "ppo-8"} | later, "8")
     _block("seeds", seeds, spread(seeds))
     variants = ("bc-then-ppo", "sac", "td3", "ppo-plain-set", "ppo-mlp")
     stored = {name: _stored(name) for name in variants}

@@ -12,6 +12,7 @@ from oracle.instance import PAPER_CAPS, cell_of, scalar
 
 SAMPLE = Path(__file__).with_name("sample-channels.npz")
 SPLITS = ("train", "validation", "test")
+TEST_FRACTION = 0.2
 # The part of the rows before the test split that is kept from training, to pick checkpoints.
 _VALIDATION_FRACTION = 0.1
 
@@ -30,7 +31,7 @@ class Replay:
         self,
         path: str | None = None,
         split: str = "train",
-        test_fraction: float = 0.2,
+        test_fraction: float = TEST_FRACTION,
         **constants: Any,
     ) -> None:
         from oracle.files import read_batch

@@ -47,7 +47,7 @@ def plot_gaps(results: Sequence[Evaluation], path: Path) -> None:
             color=palette(names.index(result.policy) % palette.N),
             linestyle="--" if result.repaired else "-",
         )
-    axes.set_xscale("symlog", linthresh=_LINEAR_BELOW)
+    axes.set_xscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.4)
     axes.set(xlim=(least, widest), ylim=(0, 1.02), ylabel="slots feasible and within that gap")
     axes.set_xlabel(f"gap to the cost of the {results[0].reference} method")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))

@@ -13,6 +13,7 @@ from agents.evaluation.statistics import summarise
 from agents.threads import torch_threads
 from dualconn_env import Task, make_task
 from dualconn_env.registry import DEFAULT_ID
+from dualconn_env.replay import TEST_FRACTION, Replay
 from dualconn_env.suites import Suite, make_suite
 from oracle.instance import whole
 from oracle.progress import progress_bar
@@ -64,6 +65,8 @@ def compare(
         make_task(env_id, **keywords | ({"action_mode": p.action_mode} if p.action_mode else {}))
         for p in players
     ]
+    for player in players:
+        _refuse_trained_rows(player, tasks[0])
     suite = make_suite(tasks[0])
     if slots is not None:
         suite = suite._replace(slots=suite.slots[: whole("slots", slots, most=len(suite.slots))])
@@ -89,6 +92,18 @@ def _environment(
             "(in Python, env_id)"
         )
     return homes[0][0], homes[0][1] | keywords
+
+
+def _refuse_trained_rows(player: Player, task: Task) -> None:
+    if player.home is None or not isinstance(task.scenario, Replay):
+        return
+    env_id, trained = player.home
+    kept, asked = (each.get("test_fraction", TEST_FRACTION) for each in (trained, task.keywords))
+    if (env_id, trained.get("path")) == (task.env_id, task.keywords.get("path")) and asked > kept:
+        raise ValueError(
+            f"{player.name} was trained on this file with test_fraction={kept}, so the last "
+            f"{asked:.0%} of it is not all unseen: set test_fraction to at most {kept}"
+        )
 
 
 def _try_out(player: Player, task: Task) -> None:

@@ -102,6 +102,7 @@ def test_a_pickled_model_loads_only_by_choice_and_scores_the_same(algorithm, tmp
         ("admission-heuristic", {}, "Overload"),
         ("direct-8", {"env_id": "DualConn-Overload-v0"}, "admission"),
         ("direct-overload", {"env_id": "DualConn-8-v0"}, "admission"),
+        ("direct-replay", {"test_fraction": 0.5}, "not all unseen"),
         ("oracle", {"slots": 10_001}, "slots"),
         ("oracle", {"reference": "best"}, "exact"),
         ("oracle", {"env_id": "DualConn-Replay-v0", "split": "train"}, "test split"),
