@@ -25,7 +25,7 @@ class Policy:
 
     Attributes:
         env_id, keywords: The environment that it was trained on.
-        action_mode, admission: What its actions mean.
+        action_mode: What its actions mean.
         training: How it was trained: its settings and the versions of the libraries.
         decentralised: Whether it is one user's policy, for the multi-agent environment.
     """
@@ -35,7 +35,7 @@ class Policy:
     ) -> None:
         self._actor = actor
         self.env_id, self.keywords, self.training = env_id, keywords, training
-        self.action_mode, self.admission = actor.shape.action_mode, actor.shape.admission
+        self.action_mode = actor.shape.action_mode
         self.decentralised = bool(training.get("multi_agent"))
 
     def predict(

@@ -1,7 +1,8 @@
-"""Find the file behind a policy's name, without loading torch."""
+"""Find the file and the environment behind a stored policy, without loading torch."""
 
 import os
 from pathlib import Path
+from typing import Any
 
 POLICY_FILE = "policy.safetensors"
 PRETRAINED = Path(__file__).with_name("pretrained")
@@ -27,3 +28,18 @@ def policy_file(source: str | os.PathLike[str]) -> Path:
             f"({', '.join(pretrained_names())})"
         )
     return path
+
+
+def stays_home(
+    home_id: str, home_keywords: dict[str, Any], env_id: str | None, keywords: dict[str, Any]
+) -> bool:
+    """Whether a request for `env_id` and `keywords` means the environment that was trained on.
+
+    An id means its standard environment, except that a replayed file keeps its own constants.
+    """
+    if env_id is None:
+        return True
+    if env_id.removeprefix("dualconn_env:") != home_id or not home_keywords.get("path"):
+        return False
+    trained = Path(home_keywords["path"])
+    return Path(keywords.get("path") or trained).resolve() == trained.resolve()

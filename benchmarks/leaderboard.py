@@ -1,5 +1,6 @@
 """`python -m benchmarks.leaderboard` measures every baseline and policy, and rewrites the page."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,7 @@ from dualconn_env import make_task
 
 PAGE = DOCS / "leaderboard.md"
 POLICIES = Path(__file__).with_name("policies")
-SIMPLE = ("equal-power", "fixed", "zero", "random")
-# Cen's time grows steeply with the users.
-CEN_SLOTS = {"DualConn-32-v0": 500}
+SIMPLE = ("equal-power", "fixed", "zero")
 
 
 def main() -> None:
@@ -25,8 +24,8 @@ def main() -> None:
     _default_id()
     for name in ("4", "12", "32", "Narrow"):
         _other_id(name)
-    _setting("Overload", ["admission-heuristic", "greedy"])
-    _setting("Mobile", ["stale-margin", "stale-oracle", "direct-8"])
+    _setting("Overload", ["admission-heuristic"], repaired=["equal-power", "greedy"])
+    _setting("Mobile", ["stale-margin", "stale-oracle", "direct-8", "greedy", "cen", "dis"])
     _setting("Replay", ["direct-8", "greedy", "cen", "dis"])
     teams = {"team-8": "team-8", "individual-8": _stored("individual-8")}
     _block("multi-agent", _measure({"oracle": "oracle", "dis": "dis"} | teams, "8"))
@@ -35,7 +34,7 @@ def main() -> None:
 
 def _default_id() -> None:
     learned = _measure(_named("direct-8", "bc-8", "ppo-8", "random"), "8", repair=True)
-    others = _measure(_named("oracle", "greedy", "cen", "dis", *SIMPLE[:-1]), "8")
+    others = _measure(_named("oracle", "greedy", "cen", "dis", *SIMPLE), "8")
     _block("8", [*others[:4], *unfolded(learned[:3]), *others[4:], *unfolded(learned[3:])])
     plot_gaps([*unfolded(learned[:3])[::2], *others[1:4], learned[3]], DOCS / "gaps.png")
 
@@ -48,19 +47,15 @@ def _default_id() -> None:
 
 
 def _other_id(name: str) -> None:
-    env_id, own = f"DualConn-{name}-v0", f"direct-{name.lower()}"
-    learned = _measure(_named(own, "direct-8", "random"), name, repair=True)
-    dis = ["dis"] if name != "Narrow" else []
-    oracle, *others = _measure(_named("oracle", "greedy", *dis, *SIMPLE[:-1]), name)
-    slots = CEN_SLOTS.get(env_id)
-    cen = _measure({f"cen (first {slots} slots)" if slots else "cen": "cen"}, name, slots=slots)
-    _block(name, [oracle, *unfolded(learned[:2]), *cen, *others, *unfolded(learned[2:])])
+    rivals = ["bc-8", "ppo-8", "greedy", "cen"] + ["dis"] * (name != "Narrow")
+    _setting(name, rivals, repaired=["direct-8"])
 
 
-def _setting(name: str, rivals: list[str]) -> None:
-    learned = _measure(_named(f"direct-{name.lower()}", "random"), name, repair=True)
-    oracle, *others = _measure(_named("oracle", *rivals, *SIMPLE[:-1]), name)
-    _block(name, [oracle, *unfolded(learned[:1]), *others, *unfolded(learned[1:])])
+def _setting(name: str, rivals: list[str], repaired: Sequence[str] = ()) -> None:
+    mended = _measure(_named(f"direct-{name.lower()}", *repaired, "random"), name, repair=True)
+    simple = [baseline for baseline in SIMPLE if baseline not in repaired]
+    oracle, *others = _measure(_named("oracle", *rivals, *simple), name)
+    _block(name, [oracle, *unfolded(mended[:-1]), *others, *unfolded(mended[-1:])])
 
 
 def _named(*names: str) -> dict[str, Any]:

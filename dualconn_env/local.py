@@ -67,7 +67,7 @@ def play_in_turn(
 
     The slots are played in runs of an episode's length, each hearing the broadcast of the last.
     """
-    length = task.episode_length if task.episode_length > 1 else EPISODE_LENGTH
+    length = task.keywords.get("episode_length", EPISODE_LENGTH)
     actions = np.empty((len(slots), *task.action_space.shape), np.float32)
     heard = np.ones(len(slots))
     for step in range(min(length, len(slots))):

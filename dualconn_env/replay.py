@@ -12,8 +12,7 @@ from oracle.instance import PAPER_CAPS, cell_of, scalar
 
 SAMPLE = Path(__file__).with_name("sample-channels.npz")
 SPLITS = ("train", "validation", "test")
-TEST_FRACTION = 0.2
-# The part of the rows before the test split that is kept from training, to pick checkpoints.
+# The part of the rows before the test split that is kept from training, for the learning curve.
 _VALIDATION_FRACTION = 0.1
 
 
@@ -31,7 +30,7 @@ class Replay:
         self,
         path: str | None = None,
         split: str = "train",
-        test_fraction: float = TEST_FRACTION,
+        test_fraction: float = 0.2,
         **constants: Any,
     ) -> None:
         from oracle.files import read_batch
@@ -51,12 +50,19 @@ class Replay:
         self.users, self.cell, self.split = instance.users, cell_of(instance), split
         self._test_fraction = test_fraction
         test = round(len(self._rows) * (1 - test_fraction))
+        self.first_test_row = test
         self._edges = (0, test - int(np.ceil(test * _VALIDATION_FRACTION)), test, len(self._rows))
 
     @property
     def digest(self) -> str:
         """A checksum of every row, to tell whether the file has changed."""
         return hashlib.sha256(self._rows.tobytes()).hexdigest()[:16]
+
+    @property
+    def gains_digest(self) -> str:
+        """A checksum that knows these channels again under other demands, caps or formats."""
+        gains = np.array([self._rows["gain_ap"], self._rows["gain_bs"]], "<f4")
+        return hashlib.sha256(gains.tobytes()).hexdigest()[:16]
 
     def rows(self, split: str) -> np.ndarray:
         """All the slots of a split, in file order."""

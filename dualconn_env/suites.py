@@ -13,19 +13,19 @@ from oracle.instance import USER_FIELDS, whole
 TEST_SLOTS = 10_000
 
 FINGERPRINTS = {
-    "DualConn-4-v0": "33e15766e36fa2be",
-    "DualConn-8-v0": "f84f75b8a18af825",
-    "DualConn-12-v0": "c6c58abbbd5eb0b8",
-    "DualConn-32-v0": "26a31f6e71ed1bbc",
-    "DualConn-Narrow-v0": "39ad4bd9f30a93dc",
-    "DualConn-Overload-v0": "d8175a9859464a70",
-    "DualConn-Mobile-v0": "62698fccf4ebdd00",
-    "DualConn-Replay-v0": "f1fed76c5f2a6640",
+    "DualConn-4-v0": "2f5db90057b47e35",
+    "DualConn-8-v0": "d4a70b28ac07c6a2",
+    "DualConn-12-v0": "cadf529107dfc1cf",
+    "DualConn-32-v0": "2f33e8d7abf2c471",
+    "DualConn-Narrow-v0": "dbf4a5e7cd4126ea",
+    "DualConn-Overload-v0": "1b94d36f9a8375e6",
+    "DualConn-Mobile-v0": "c049c5eb722b2647",
+    "DualConn-Replay-v0": "063685ac2923d4d5",
 }
 
 _FIRST_EPISODES = {"test": TEST_EPISODES, "validation": VALIDATION_EPISODES}
-# These keywords change how a slot is played or scored, and not which slots there are.
-_SCORING = {"action_mode", "shortfall_weight", "infeasible_penalty"}
+SCORING_KEYWORDS = {"action_mode", "shortfall_weight", "infeasible_penalty"}
+"""These change how a slot is played or scored, and not which problems there are."""
 
 
 class Suite(NamedTuple):
@@ -47,8 +47,8 @@ def make_suite(task: Task, split: str = "test", size: int = TEST_SLOTS) -> Suite
         block = round(len(slots) ** 0.5)
     else:
         slots, block = task._consecutive(_FIRST_EPISODES[split], size), task.episode_length
-    found = fingerprint(slots)
-    standard = split == "test" and size == TEST_SLOTS and set(task.keywords) <= _SCORING
+    found = fingerprint(task, slots)
+    standard = split == "test" and size == TEST_SLOTS and set(task.keywords) <= SCORING_KEYWORDS
     if standard and found != (published := FINGERPRINTS.get(task.env_id or "", found)):
         raise ValueError(
             f"the test suite of {task.env_id} has fingerprint {found}, not the published "
@@ -57,9 +57,12 @@ def make_suite(task: Task, split: str = "test", size: int = TEST_SLOTS) -> Suite
     return Suite(slots, found, block)
 
 
-def fingerprint(slots: np.ndarray) -> str:
-    """A checksum to four digits of each value, which a maths library's last bit does not move."""
-    digest = hashlib.sha256()
+def fingerprint(task: Task, slots: np.ndarray) -> str:
+    """A checksum of the problems: the task's constants, and each user's values to four digits.
+
+    That is enough to see any change, and a maths library's last bit does not move it.
+    """
+    digest = hashlib.sha256(np.array([*task.cell, task.rules.outage_price], "<f8").tobytes())
     for name in (*USER_FIELDS, "known_gain_ap", "known_gain_bs"):
         mantissas, exponents = np.frexp(slots[name])
         digest.update(np.rint(mantissas * 2**13).astype("<i2").tobytes())

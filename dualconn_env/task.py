@@ -162,7 +162,7 @@ def _keywords_of(kind: str) -> list[str]:
 
 
 def _make_scenario(kind: str, parameters: dict[str, Any]) -> Scenario:
-    if kind not in _SCENARIOS:
+    if not isinstance(kind, str) or kind not in _SCENARIOS:
         raise ValueError(f"scenario must be one of {', '.join(_SCENARIOS)}, not {kind!r}")
     known = _keywords_of(kind)
     for name in parameters:

@@ -3,12 +3,12 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field
-from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.datasets.recipe import Recipe
 from agents.datasets.rows import STATUS_NAMES, Columns
+from agents.versions import versions
 from oracle.progress import progress_bar
 from oracle.storage import atomic, read_versioned, write_json
 
@@ -111,8 +111,7 @@ def new_manifest(folder: Path, recipe: Recipe, example: Columns) -> Manifest:
         for name, values in example.items()
     }
     columns["status"]["dtype"] = STATUS_NAMES.dtype.str
-    versions = {name: _version(name) for name in ("dualconn", "numpy", "numba", "pyarrow")}
-    return Manifest(folder, recipe, columns, versions)
+    return Manifest(folder, recipe, columns, versions("dualconn", "numpy", "numba", "pyarrow"))
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -131,10 +130,3 @@ def read_manifest(folder: Path) -> Manifest:
 
 def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def _version(distribution: str) -> str | None:
-    try:
-        return metadata.version(distribution)
-    except metadata.PackageNotFoundError:
-        return None

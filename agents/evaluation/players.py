@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.baselines import BASELINES
+from agents.leakage import refuse_seen
 from agents.sources import policy_file
 from dualconn_env import Task
 from dualconn_env.local import play_in_turn
+from dualconn_env.suites import SCORING_KEYWORDS
 
-# These keywords shaped the training only: results are compared under the standard ones.
-_TRAINING_ONLY = ("action_mode", "shortfall_weight", "infeasible_penalty", "split")
+# These shaped the training only: results are compared under the standard ones.
+_TRAINING_ONLY = {*SCORING_KEYWORDS, "split"}
 _CHUNK = 1000
 
 
@@ -69,9 +71,8 @@ def _predicting(policy: Any, name: str) -> Player:
         return Player(name, lambda task, slots: predict(task.observe(slots)))
 
     def act(task: Task, slots: np.ndarray) -> np.ndarray:
-        if policy.admission != task.rules.admission:
-            having = "with" if policy.admission else "without"
-            raise ValueError(f"it was trained {having} admission control, on {policy.env_id}")
+        policy._actor.shape.check_fits(task, f"trained on {policy.env_id}, it")
+        refuse_seen(policy.training.get("seen", {}), task, "it")
         if policy.decentralised:
             return play_in_turn(task, slots, predict)
         return predict(task.observe(slots))

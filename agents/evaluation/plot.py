@@ -1,5 +1,6 @@
 """The distribution of the gap, for several policies in one picture."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,8 +19,10 @@ _SUFFIXES = (".png", ".pdf", ".svg")
 
 def plot_path(asked: Path | None, overwrite: bool) -> Path:
     """Return `asked` if a plot may be written there; for `None`, a name that is free here."""
-    if asked is None:
-        return unused(Path("evaluation.png"))
+    asked = asked or unused(Path("evaluation.png"))
+    nearest = next(folder for folder in asked.absolute().parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise PermissionError(f"cannot write {asked}: choose another --plot, or pass --no-plot")
     if asked.suffix.lower() not in _SUFFIXES or asked.is_dir():
         raise ValueError(f"the plot must be a file that ends in {', '.join(_SUFFIXES)}: {asked}")
     if asked.exists() and not overwrite:

@@ -10,10 +10,10 @@ from agents.evaluation.judge import Judge
 from agents.evaluation.players import Player, player_of
 from agents.evaluation.result import Evaluation
 from agents.evaluation.statistics import summarise
+from agents.sources import stays_home
 from agents.threads import torch_threads
 from dualconn_env import Task, make_task
 from dualconn_env.registry import DEFAULT_ID
-from dualconn_env.replay import TEST_FRACTION, Replay
 from dualconn_env.suites import Suite, make_suite
 from oracle.instance import whole
 from oracle.progress import progress_bar
@@ -61,18 +61,19 @@ def compare(
     named = policies.items() if isinstance(policies, Mapping) else [(None, p) for p in policies]
     players = [player_of(policy, allow_pickle, name) for name, policy in named]
     env_id, keywords = _environment(players, env_id, keywords)
+    asked = make_task(env_id, **keywords)
     tasks = [
-        make_task(env_id, **keywords | ({"action_mode": p.action_mode} if p.action_mode else {}))
+        asked
+        if p.action_mode in (None, asked.action_mode)
+        else make_task(env_id, **keywords | {"action_mode": p.action_mode})
         for p in players
     ]
-    for player in players:
-        _refuse_trained_rows(player, tasks[0])
-    suite = make_suite(tasks[0])
+    suite = make_suite(asked)
     if slots is not None:
         suite = suite._replace(slots=suite.slots[: whole("slots", slots, most=len(suite.slots))])
     for player, task in zip(players, tasks, strict=True):
-        _try_out(player, task)
-    judge = Judge(tasks[0], suite.slots, reference, progress)
+        _try_out(player, task, suite.slots[:2])
+    judge = Judge(asked, suite.slots, reference, progress)
     with torch_threads(1):
         return [
             _measure(player, task, suite, judge, repair, progress)
@@ -84,31 +85,19 @@ def _environment(
     players: list[Player], env_id: str | None, keywords: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
     homes = [player.home for player in players if player.home]
-    if env_id is not None or not homes:
+    homes = [home for home in homes if stays_home(*home, env_id, keywords)]
+    if not homes:
         return env_id or DEFAULT_ID, keywords
     if any(home != homes[0] for home in homes):
         raise ValueError(
             "these policies were trained on different environments: choose one with --env "
-            "(in Python, env_id)"
+            "(in Python, env_id), or evaluate them one by one"
         )
     return homes[0][0], homes[0][1] | keywords
 
 
-def _refuse_trained_rows(player: Player, task: Task) -> None:
-    if player.home is None or not isinstance(task.scenario, Replay):
-        return
-    env_id, trained = player.home
-    kept, asked = (each.get("test_fraction", TEST_FRACTION) for each in (trained, task.keywords))
-    if (env_id, trained.get("path")) == (task.env_id, task.keywords.get("path")) and asked > kept:
-        raise ValueError(
-            f"{player.name} was trained on this file with test_fraction={kept}, so the last "
-            f"{asked:.0%} of it is not all unseen: set test_fraction to at most {kept}"
-        )
-
-
-def _try_out(player: Player, task: Task) -> None:
+def _try_out(player: Player, task: Task, slots: np.ndarray) -> None:
     """Fail before the long work if the policy does not fit, and keep compiling out of its time."""
-    slots = task.sample(2, seed=0)
     try:
         task.play(slots, player.act(task, slots))
     except ValueError as error:

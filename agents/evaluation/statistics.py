@@ -7,6 +7,8 @@ from scipy import stats
 
 FIGURES = ("feasible_rate", "mean_gap", "median_gap", "p95_gap", "regret")
 _RESAMPLES = 1000
+# A bootstrap of fewer independent parts than this is much too sure of itself.
+_LEAST_BLOCKS = 20
 
 
 def figures(feasible: np.ndarray, gaps: np.ndarray, regrets: np.ndarray) -> np.ndarray:
@@ -25,15 +27,15 @@ def summarise(
     table = np.full((3, blocks, block), np.nan)
     table.reshape(3, -1)[:, : len(gaps)] = feasible, gaps, regrets
     bounds = np.full((2, len(FIGURES)), np.nan)
-    if blocks > 1:
+    if blocks >= _LEAST_BLOCKS:
         generator = np.random.default_rng(0)
         picks = (generator.integers(blocks, size=blocks) for _ in range(_RESAMPLES))
         resampled = np.array([figures(*table.take(pick, axis=1)) for pick in picks])
         for column, values in enumerate(resampled.T):
-            # A figure that many resamples lack rests on too few slots to have an interval.
-            if np.isfinite(values).mean() > 0.975:
-                bounds[:, column] = np.quantile(values[np.isfinite(values)], [0.025, 0.975])
-    if (block == 1 or blocks > 1) and (trials := int((~np.isnan(feasible)).sum())):
+            source = table[(0, 1, 1, 1, 2)[column]]
+            if (~np.isnan(source)).any(axis=1).sum() >= _LEAST_BLOCKS and np.isfinite(values).all():
+                bounds[:, column] = np.quantile(values, [0.025, 0.975])
+    if (block == 1 or blocks >= _LEAST_BLOCKS) and (trials := int((~np.isnan(feasible)).sum())):
         # A bootstrap claims certainty at a rate of 0 or 1; Wilson's interval does not.
         wilson = stats.binomtest(int(np.nansum(feasible)), trials).proportion_ci(method="wilson")
         low, high = wilson if block == 1 else bounds[:, 0]

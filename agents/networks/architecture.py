@@ -34,6 +34,22 @@ class Architecture:
             network, width, depth, task.users, task.action_mode, rules.admission, rules.stale
         )
 
+    def check_fits(self, task: Task, who: str) -> None:
+        """Raise an error if the task would read this architecture's actions in another way."""
+        if self.action_mode != task.action_mode:
+            problem = f"{self.action_mode!r} actions, not {task.action_mode!r}"
+        elif self.admission != task.rules.admission:
+            problem = f"actions {'with' if self.admission else 'without'} admission control"
+        elif self.action_mode == "split" and self.stale != task.rules.stale:
+            problem = (
+                f"'split' actions on the scale of {'stale' if self.stale else 'known'} channels"
+            )
+        elif self.network == "mlp" and self.features == len(FEATURES) and self.users != task.users:
+            problem = f"actions for {self.users} users, not {task.users}"
+        else:
+            return
+        raise ValueError(f"{who} has {problem}")
+
     @property
     def values(self) -> tuple[str, ...]:
         """What each value of one user's part of an action stands for."""

@@ -13,11 +13,10 @@ from agents.evaluation.players import player_of
 from agents.evaluation.statistics import FIGURES, figures
 from agents.policy import Policy
 from dualconn_env import Task
-from dualconn_env.suites import fingerprint, make_suite
+from dualconn_env.suites import make_suite
 from oracle.storage import atomic
 
 VALIDATION_SLOTS = 2000
-_FINGERPRINTED = 100
 COLUMNS = ("step", "seconds", *FIGURES)
 
 Point = dict[str, Any]
@@ -28,7 +27,6 @@ class Watcher:
 
     def __init__(self, task: Task, policy: Policy, progress: bool) -> None:
         slots = make_suite(task, "validation", VALIDATION_SLOTS).slots
-        self.fingerprint = fingerprint(slots[:_FINGERPRINTED])
         self._task, self._player = task, player_of(policy)
         self._judge = Judge(task, slots, "exact", progress)
 

@@ -1,11 +1,14 @@
 """The files of a run folder."""
 
-import importlib.metadata
-import platform
+import dataclasses
+import shutil
 from pathlib import Path
+from typing import Any
 
+from agents.sources import POLICY_FILE
 from agents.training.settings import Settings
-from oracle.storage import read_versioned, write_json
+from agents.versions import versions
+from oracle.storage import atomic, read_versioned, write_json
 
 FORMAT_VERSION = 1
 CONFIG, CHECKPOINT = "config.json", "checkpoint.safetensors"
@@ -14,21 +17,19 @@ EVALUATION, GAPS = "evaluation.json", "gaps.png"
 _LIBRARIES = ("dualconn", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
-def versions() -> dict[str, str]:
-    """Python's version, and those of the libraries that a result depends on."""
-    found = {"python": platform.python_version()}
-    for name in _LIBRARIES:
-        try:
-            found[name] = importlib.metadata.version(name)
-        except importlib.metadata.PackageNotFoundError:
-            found[name] = "not installed"
-    return found
+def record_of(settings: Settings, step: int, earlier: dict[str, Any] | None) -> dict[str, Any]:
+    """The settings and versions of a run that now goes on from `step`, with each resumption."""
+    now = versions(*_LIBRARIES)
+    if earlier is None:
+        return settings.to_dict() | {"versions": now, "resumed": []}
+    resumption = {"at_step": step, "earlier_steps": earlier["steps"], "versions": now}
+    resumed = earlier["resumed"] + [resumption] * (step < settings.steps)
+    return earlier | {"steps": settings.steps, "resumed": resumed}
 
 
-def write_config(folder: Path, settings: Settings) -> None:
-    """Record the settings, the seed among them, and the versions."""
-    config = {"format_version": FORMAT_VERSION, **settings.to_dict(), "versions": versions()}
-    write_json(folder / CONFIG, config)
+def write_config(folder: Path, record: dict[str, Any]) -> None:
+    """Store a run's record."""
+    write_json(folder / CONFIG, {"format_version": FORMAT_VERSION, **record})
 
 
 def read_config(folder: Path) -> Settings:
@@ -38,7 +39,17 @@ def read_config(folder: Path) -> Settings:
     config = read_versioned(folder / CONFIG, FORMAT_VERSION)
     try:
         return Settings(
-            **{k: v for k, v in config.items() if k not in ("format_version", "versions")}
+            **{field.name: config[field.name] for field in dataclasses.fields(Settings)}
         )
-    except TypeError as error:
-        raise ValueError(f"{folder / CONFIG} is damaged: {error}") from None
+    except KeyError as error:
+        raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None
+
+
+def set_aside_results(folder: Path, step: int) -> None:
+    """Keep a finished run's policy and results in `step-N`, before it is trained further."""
+    if (folder / EVALUATION).exists():
+        with atomic(folder / f"step-{step}" / POLICY_FILE) as copy:
+            shutil.copyfile(folder / POLICY_FILE, copy)
+        for name in (GAPS, EVALUATION):
+            if (folder / name).exists():
+                (folder / name).replace(folder / f"step-{step}" / name)

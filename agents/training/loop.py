@@ -1,5 +1,6 @@
 """The loop that every algorithm shares: progress, the curve, checkpoints and Ctrl-C."""
 
+import re
 import signal
 import threading
 import time
@@ -46,12 +47,13 @@ def run_loop(
 
     def record() -> None:
         curve.append(watcher.point(step, seconds + time.monotonic() - began))
-        state = {"learner": learner.state(), "curve": curve, "random": torch.get_rng_state()}
-        state["validation"] = watcher.fingerprint
-        write_checkpoint(folder / files.CHECKPOINT, state)
+        given = {name: value for name, value in policy.training.items() if name != "steps_done"}
         policy.training["steps_done"] = step
         policy.save(folder / POLICY_FILE, overwrite=True)
         write_table(curve, folder / files.METRICS)
+        # The checkpoint comes last: whatever a kill leaves ahead of it is written again on resume.
+        state = {"learner": learner.state(), "curve": curve, "random": torch.get_rng_state()}
+        write_checkpoint(folder / files.CHECKPOINT, state | {"record": given})
         for name, value in curve[-1].items():
             if board is not None and name != "step" and value is not None:
                 board.add_scalar(f"validation/{name}", value, step)
@@ -65,7 +67,7 @@ def run_loop(
             record()
         advance(step, note(curve[-1]))
         while step < settings.steps and not stop.is_set():
-            taken = learner.advance(step)
+            taken = _advance(learner, step)
             step += taken
             due = step - curve[-1]["step"] >= settings.steps / _CURVE_POINTS
             if due or time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
@@ -77,6 +79,20 @@ def run_loop(
         plot_curve(curve, title, folder / files.CURVE)
     if stop.is_set():
         raise Interrupted(folder)
+
+
+def _advance(learner: Learner, step: int) -> int:
+    """Advance, and say so if the weights or the actions are no longer numbers."""
+    diverged = ValueError(f"training diverged after step {step:,}: lower the learning rate")
+    try:
+        taken = learner.advance(step)
+    except ValueError as error:
+        if not re.search(r"\bnan\b|invalid values", str(error), re.IGNORECASE):
+            raise
+        raise diverged from error
+    if not all(weights.isfinite().all() for weights in learner.actor.parameters()):
+        raise diverged
+    return taken
 
 
 @contextmanager

@@ -17,10 +17,11 @@ from agents.training.exploration import Explorer
 from agents.training.learner import Learner
 from agents.training.per_user import PerUserVecEnv
 from agents.training.sb3_policies import PpoPolicy, SacPolicy, Td3Policy
-from agents.training.settings import Settings
+from agents.training.settings import PPO_ROLLOUT_SLOTS, Settings
 from dualconn_env.sb3 import DualConnVecEnv
 
-_PPO_ENVS, _PPO_ROLLOUT, _PPO_EPOCHS = 1024, 4, 1
+_PPO_ENVS, _PPO_EPOCHS = 1024, 1
+_PPO_ROLLOUT = PPO_ROLLOUT_SLOTS // _PPO_ENVS
 _OFF_POLICY_ENVS, _OFF_POLICY_ROUNDS, _REPLAY_SIZE = 64, 32, 100_000
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _GAUSSIAN_ENTROPY = 1.42

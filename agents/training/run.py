@@ -14,14 +14,15 @@ import torch
 from agents.evaluation.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.evaluation.run import compare
-from agents.policy import Policy
+from agents.policy import Policy, load
+from agents.sources import POLICY_FILE
 from agents.threads import torch_threads
 from agents.training import folder as files
 from agents.training.checkpoint import read_checkpoint
 from agents.training.curve import Watcher
 from agents.training.loop import run_loop
 from agents.training.settings import Settings
-from agents.training.start import make_actor, make_learner, plan
+from agents.training.start import checksums, make_actor, make_learner, plan, rows_seen
 from dualconn_env import Task, make_task
 from oracle.instance import whole
 from oracle.storage import refuse_existing, unused, write_json
@@ -102,7 +103,8 @@ def resume(
     folder = Path(folder)
     settings = files.read_config(folder)
     checkpoint = folder / files.CHECKPOINT
-    if not checkpoint.exists() and (folder / files.METRICS).exists():
+    begun = (folder / POLICY_FILE).exists() and load(folder).training["steps_done"]
+    if begun and not checkpoint.exists():
         raise FileNotFoundError(f"{checkpoint} is missing; use the folder as init of a new run")
     state = read_checkpoint(checkpoint) if checkpoint.exists() else None
     if steps is not None:
@@ -115,16 +117,20 @@ def _run(folder: Path | None, settings: Settings, state: Any, threads: int, prog
     task = make_task(settings.env_id, **settings.keywords)
     with torch_threads(whole("threads", threads, most=1024)), _own_randomness(settings.seed):
         actor = make_actor(settings, task, fresh=state is None)
-        training = settings.to_dict() | {"versions": files.versions()}
-        policy = Policy(actor, settings.env_id, settings.keywords, training)
-        watcher = Watcher(task, policy, progress)
-        if state and state["validation"] != watcher.fingerprint:
-            raise ValueError(f"the environment or channel file of {folder} has changed")
-        name = settings.env_id.removeprefix("DualConn-").rpartition("-")[0].lower()
-        folder = folder or unused(Path("runs", f"{settings.algorithm}-{name}-seed{settings.seed}"))
-        files.write_config(folder, settings)
         curve = state["curve"] if state else []
         step = curve[-1]["step"] if curve else 0
+        record = files.record_of(settings, step, state["record"] if state else None)
+        if state:
+            _check_unchanged(settings, task, record)
+        else:
+            record |= {"seen": rows_seen(settings, task), "checksums": checksums(settings, task)}
+        policy = Policy(actor, settings.env_id, settings.keywords, record | {"steps_done": step})
+        watcher = Watcher(task, policy, progress)
+        name = settings.env_id.removeprefix("DualConn-").rpartition("-")[0].lower()
+        folder = folder or unused(Path("runs", f"{settings.algorithm}-{name}-seed{settings.seed}"))
+        if step < settings.steps:
+            files.set_aside_results(folder, step)
+        files.write_config(folder, record)
         learner = make_learner(settings, task, actor, folder, step, progress)
         if state:
             learner.restore(state["learner"])
@@ -135,6 +141,14 @@ def _run(folder: Path | None, settings: Settings, state: Any, threads: int, prog
     write_json(folder / files.EVALUATION, evaluation.to_dict())
     plot_gaps([evaluation, *baselines], folder / files.GAPS)
     return Run(folder, policy, evaluation, baselines)
+
+
+def _check_unchanged(settings: Settings, task: Task, record: dict[str, Any]) -> None:
+    if edited := [name for name, value in settings.to_dict().items() if record[name] != value]:
+        raise ValueError(f"{edited[0]} in {files.CONFIG} is not what the run was trained with")
+    for name, checksum in checksums(settings, task).items():
+        if checksum != record["checksums"][name]:
+            raise ValueError(f"the {name} has changed since this run began, so it cannot go on")
 
 
 def _rivals(task: Task) -> list[str]:

@@ -17,6 +17,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "direct": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
 }
 SIZES = {"set": (48, 4), "plain-set": (48, 4), "mlp": (256, 3)}
+PPO_ROLLOUT_SLOTS = 4096
 _WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
 
 
@@ -42,7 +43,12 @@ class Settings:
     def __post_init__(self) -> None:
         whole("seed", self.seed, least=0, most=2**32 - 1)
         whole("steps", self.steps)
-        whole("batch_size", self.batch_size, least=2, most=65_536)
+        whole(
+            "batch_size",
+            self.batch_size,
+            least=2,
+            most=PPO_ROLLOUT_SLOTS if self.algorithm == "ppo" else 65_536,
+        )
         whole("width", self.width, most=2048)
         whole("depth", self.depth, least=2, most=32)
         scalar("learning_rate", self.learning_rate, positive=True)

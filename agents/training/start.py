@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.datasets import load_dataset, make_dataset
+from agents.datasets import Dataset, load_dataset, make_dataset
+from agents.leakage import Seen, refuse_seen, seen_in, together
 from agents.networks.actor import Actor
 from agents.networks.architecture import Architecture
 from agents.policy import load
+from agents.sources import stays_home
 from agents.training.cloning import Cloning
 from agents.training.direct import Direct
 from agents.training.learner import Learner
@@ -21,6 +23,7 @@ from agents.training.settings import Settings, complete
 from dualconn_env import Task, make_task
 from dualconn_env.local import LOCAL_FEATURES, local_observations
 from dualconn_env.registry import DEFAULT_ID
+from dualconn_env.replay import SPLITS, Replay
 
 _OPTIONAL = (
     *("steps", "network", "width", "depth", "batch_size", "learning_rate"),
@@ -44,7 +47,8 @@ def plan(
         raise ImportError("TensorBoard is not installed: install dualconn's 'tensorboard' extra")
     dataset = None if given["dataset"] is None else load_dataset(given["dataset"])
     initial = None if given["init"] is None else load(given["init"])
-    if (source := dataset or initial) and env_id is None:
+    source = dataset or initial
+    if source and stays_home(source.env_id, source.keywords, env_id, keywords):
         env_id, keywords = source.env_id, source.keywords | keywords
     if initial:
         given["init"] = os.fspath(given["init"])
@@ -52,25 +56,40 @@ def plan(
         for name in ("network", "width", "depth"):
             given[name] = given[name] or getattr(initial._actor.shape, name)
     task = make_task(env_id or DEFAULT_ID, **keywords)
+    settings = complete(algorithm, env_id=task.env_id, keywords=task.keywords, seed=seed, **given)
     if dataset:
-        if not {"optimal", "feasible"} & {name for name, rows in dataset.statuses.items() if rows}:
-            raise ValueError(
-                f"the expert solved no row of {dataset.path}: there is nothing to clone"
-            )
-        recorded = dataset.task
-        if (recorded.action_mode, recorded.rules.admission) != (
-            task.action_mode,
-            task.rules.admission,
-        ):
-            raise ValueError(
-                f"the dataset holds {recorded.action_mode!r} actions of {recorded.env_id}, which "
-                f"do not fit {task.action_mode!r} actions of {task.env_id}"
-            )
-        if dataset.keywords.get("split", "train") != "train":
-            raise ValueError("the dataset is not from the train split: do not train on it")
-        if given["network"] == "mlp" and recorded.users != task.users:
-            raise ValueError(f"an mlp for {task.users} users cannot learn from {recorded.users}")
-    return complete(algorithm, env_id=task.env_id, keywords=task.keywords, seed=seed, **given)
+        _check_dataset(dataset, settings, task)
+    if isinstance(task.scenario, Replay):
+        for split in SPLITS:
+            task.scenario.rows(split)
+    refuse_seen(rows_seen(settings, task), task, "the dataset or the initial policy")
+    return settings
+
+
+def rows_seen(settings: Settings, task: Task) -> Seen:
+    """The replayed rows that a run sees: itself, in its dataset, or in its first weights."""
+    return together(
+        seen_in(task),
+        seen_in(load_dataset(settings.dataset).task) if settings.dataset else {},
+        load(settings.init).training.get("seen", {}) if settings.init else {},
+    )
+
+
+def checksums(settings: Settings, task: Task) -> dict[str, str]:
+    """Those of the user's files that a run learns from, which must not change under it."""
+    found = {"channel file": task.scenario.digest} if isinstance(task.scenario, Replay) else {}
+    if settings.dataset:
+        found["dataset"] = load_dataset(settings.dataset).manifest["sha256"]
+    return found
+
+
+def _check_dataset(dataset: Dataset, settings: Settings, task: Task) -> None:
+    if not (dataset.statuses.get("optimal") or dataset.statuses.get("feasible")):
+        raise ValueError(f"the expert solved no row of {dataset.path}: there is nothing to clone")
+    if dataset.keywords.get("split", "train") != "train":
+        raise ValueError("the dataset is not from the train split: do not train on it")
+    recorded = Architecture.for_task(dataset.task, settings.network, settings.width, settings.depth)
+    recorded.check_fits(task, f"the dataset, of {dataset.env_id},")
 
 
 def make_actor(settings: Settings, task: Task, fresh: bool) -> Actor:

@@ -85,7 +85,12 @@ def read_file(
     """Yield a file's instances in batches, with the names that it gives to them and their users."""
     if decimal is not None and decimal not in MARKS:
         raise ValueError(f"decimal must be 'point' or 'comma', not {decimal!r}")
-    reading = Reading((ignore,) if isinstance(ignore, str) else tuple(ignore), decimal)
+    ignored = (
+        tuple(ignore) if isinstance(ignore, Iterable) and not isinstance(ignore, str) else (ignore,)
+    )
+    if not all(isinstance(name, str) for name in ignored):
+        raise ValueError(f"ignore must be names of columns, not {ignore!r}")
+    reading = Reading(ignored, decimal)
     given, rows = read_overrides(overrides), 0
     for table in _tables(Path(path), reading):
         rows += int(table.sizes.sum())

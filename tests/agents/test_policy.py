@@ -12,7 +12,6 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 import agents
-from agents.sources import pretrained_names
 from dualconn_env import make_task
 
 STORED = Path(__file__).parents[1] / "data" / "run-v1"
@@ -73,11 +72,31 @@ def test_a_truncated_file_is_called_damaged(tmp_path):
         agents.load(tmp_path / "x.safetensors")
 
 
-@pytest.mark.parametrize("name", pretrained_names())
-def test_each_pretrained_policy_beats_a_baseline_where_it_was_trained(name):
-    rivals = {"direct-overload": "admission-heuristic", "direct-mobile": "stale-margin"}
-    ours, theirs = agents.compare([name, rivals.get(name, "equal-power")], slots=500)
-    assert ours.regret < theirs.regret
+@pytest.mark.parametrize(
+    ("name", "repair", "feasible", "gap"),
+    [
+        ("direct-8", False, 0.99, 0.004),
+        ("direct-8", True, 1.0, 0.004),
+        ("bc-8", True, 1.0, 0.01),
+        ("ppo-8", False, 0.97, 0.025),
+        ("team-8", False, 0.9, 0.4),
+        *[(f"direct-{id}", False, 0.98, 0.01) for id in ("4", "12", "32", "narrow")],
+        ("direct-replay", False, 0.95, 0.01),
+    ],
+)
+def test_a_shipped_policy_keeps_its_quality(name, repair, feasible, gap):
+    result = agents.evaluate(name, repair=repair)
+    assert result.feasible_rate >= feasible
+    assert result.mean_gap <= gap
+
+
+@pytest.mark.parametrize(
+    ("name", "rival"),
+    [("direct-overload", "admission-heuristic"), ("direct-mobile", "stale-margin")],
+)
+def test_a_shipped_policy_beats_its_settings_baseline(name, rival):
+    ours, theirs = agents.compare([name, rival], slots=2000)
+    assert ours.regret < 0.9 * theirs.regret
 
 
 def test_a_set_policy_runs_on_another_number_of_users():

@@ -118,3 +118,11 @@ def test_a_bad_action_is_a_clear_error(change, message):
     actions = act(env.reset(seed=0)[0])
     with pytest.raises(ValueError, match=message):
         env.step(actions | change)
+
+
+def test_one_slot_episodes_hear_only_noise_in_evaluation_as_in_training():
+    task, heard = make_task(episode_length=1), []
+    play_in_turn(
+        task, task.sample(30, seed=0), lambda seen: heard.append(seen[:, 4]) or policy(seen)
+    )
+    assert set(np.concatenate(heard)) == {-2.5}

@@ -28,16 +28,20 @@ def test_the_guard_fires_when_an_id_draws_other_slots(monkeypatch, keywords):
         make_suite(make_task("DualConn-8-v0", **keywords))
 
 
-def test_a_users_own_scenario_has_its_own_fingerprint():
-    assert make_suite(make_task(radius=10)).fingerprint not in FINGERPRINTS.values()
+@pytest.mark.parametrize(
+    "keywords", [{"radius": 10}, {"price_ap": 8}, {"outage_price": 20}, {"bandwidth_ap": 40e6}]
+)
+def test_another_problem_has_another_fingerprint(keywords):
+    plain, other = (make_task(feasible_only=False, **each) for each in ({}, keywords))
+    assert make_suite(plain).fingerprint != make_suite(other).fingerprint
 
 
 def test_a_fingerprint_sees_one_changed_value_but_not_the_last_bit():
     slots = make_suite(make_task()).slots
     slots["gain_bs"] = np.nextafter(slots["gain_bs"], 1)
-    assert fingerprint(slots) == FINGERPRINTS["DualConn-8-v0"]
+    assert fingerprint(make_task(), slots) == FINGERPRINTS["DualConn-8-v0"]
     slots["demand"][5000, 3] *= 1.001
-    assert fingerprint(slots) != FINGERPRINTS["DualConn-8-v0"]
+    assert fingerprint(make_task(), slots) != FINGERPRINTS["DualConn-8-v0"]
 
 
 def test_a_suite_is_for_testing_or_validation():

@@ -103,6 +103,7 @@ def test_a_pickled_model_loads_only_by_choice_and_scores_the_same(algorithm, tmp
         ("direct-8", {"env_id": "DualConn-Overload-v0"}, "admission"),
         ("direct-overload", {"env_id": "DualConn-8-v0"}, "admission"),
         ("direct-replay", {"test_fraction": 0.5}, "not all unseen"),
+        ("bc-8", {"action_mode": "bogus"}, "action_mode"),
         ("oracle", {"slots": 10_001}, "slots"),
         ("oracle", {"reference": "best"}, "exact"),
         ("oracle", {"env_id": "DualConn-Replay-v0", "split": "train"}, "test split"),

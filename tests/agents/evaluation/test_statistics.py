@@ -20,7 +20,7 @@ def test_slots_that_repeat_within_an_episode_do_not_narrow_the_interval():
     assert high - low == pytest.approx(2 * 1.96 * episodes.std() / 10, rel=0.1)
 
 
-@pytest.mark.parametrize("block", [1, 10])
+@pytest.mark.parametrize("block", [1, 5])
 def test_a_perfect_feasible_rate_keeps_wilsons_doubt(block):
     zeros = np.zeros(100)
     interval = summarise(np.ones(100), zeros, zeros, block)["feasible_rate_ci"]
@@ -34,7 +34,14 @@ def test_a_policy_that_is_never_feasible_has_no_gap():
     assert summary["mean_gap"] is summary["mean_gap_ci"] is summary["p95_gap"] is None
 
 
-def test_one_episode_gives_no_interval():
-    values = np.linspace(0, 1, 50)
-    summary = summarise(np.ones(50), values, values, block=100)
+def test_a_few_episodes_give_no_interval():
+    values = np.linspace(0, 1, 1000)
+    summary = summarise(np.ones(1000), values, values, block=100)
     assert summary["mean_gap_ci"] is summary["feasible_rate_ci"] is None
+
+
+def test_a_few_feasible_slots_give_a_gap_without_an_interval():
+    gaps = np.where(np.arange(1000) < 10, np.linspace(0, 1, 1000), np.nan)
+    summary = summarise(1.0 * np.isfinite(gaps), gaps, np.ones(1000), block=1)
+    assert summary["mean_gap"] > 0 and summary["mean_gap_ci"] is None
+    assert summary["regret_ci"] == (1, 1)

@@ -21,6 +21,7 @@ from dualconn_env.suites import make_suite
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("brief_evaluation")]
 
 STORED = Path(__file__).parents[2] / "data" / "run-v1"
+REPLAY = "DualConn-Replay-v0"
 SMALL = {"width": 16, "depth": 2}
 
 
@@ -165,6 +166,10 @@ def test_training_draws_no_slot_of_a_suite(tmp_path, monkeypatch):
         ({"steps": 0}, "steps"),
         ({"seed": -1}, "seed"),
         ({"learning_rate": float("nan")}, "learning_rate"),
+        ({"batch_size": 8192}, "limit is 4,096"),
+        ({"env_id": "DualConn-Replay-v0", "test_fraction": 0}, "test split"),
+        ({"scenario": [1]}, "scenario must be"),
+        ({"env_id": "DualConn-Replay-v0", "ignore": 3}, "ignore must be"),
         ({"userz": 3}, "did you mean users"),
         ({"init": "direct-8", "width": 7}, "its width"),
         ({"algorithm": "sac", "multi_agent": "team"}, "'ppo'"),
@@ -185,16 +190,89 @@ def test_a_folder_in_use_is_never_overwritten(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
 
 
-def test_resuming_on_a_changed_channel_file_is_refused(tmp_path):
-    generator = np.random.default_rng(0)
+def write_channels(path, seed=0):
+    gains = np.random.default_rng(seed).exponential(size=(2, 400, 3))
+    np.savez(path, gain_ap=1e-5 * gains[0], gain_bs=3e-8 * gains[1], demand=5e6)
+    return path
 
-    def write():
-        gains = generator.exponential(size=(2, 400, 3))
-        np.savez(tmp_path / "c.npz", gain_ap=1e-5 * gains[0], gain_bs=3e-8 * gains[1], demand=5e6)
 
-    write()
-    options = {"path": tmp_path / "c.npz", "steps": 1_000, **SMALL}
-    agents.train("direct", "DualConn-Replay-v0", out=tmp_path / "run", **options)
-    write()
-    with pytest.raises(ValueError, match="has changed"):
-        agents.resume(tmp_path / "run", steps=2_000)
+def train_on(path, out, algorithm="direct", **options):
+    return agents.train(algorithm, REPLAY, path=path, out=out, steps=1_000, **SMALL, **options)
+
+
+def test_resuming_on_changed_inputs_is_refused(tmp_path):
+    replayed = train_on(write_channels(tmp_path / "c.npz"), tmp_path / "run").folder
+    write_channels(tmp_path / "c.npz", seed=1)
+    with pytest.raises(ValueError, match="channel file has changed"):
+        agents.resume(replayed, steps=2_000)
+
+    agents.make_dataset(tmp_path / "data", rows=300, progress=False)
+    agents.train("bc", dataset=tmp_path / "data", out=tmp_path / "bc", steps=500, **SMALL)
+    agents.make_dataset(tmp_path / "data", rows=300, action_mode="split", overwrite=True)
+    with pytest.raises(ValueError, match="dataset has changed"):
+        agents.resume(tmp_path / "bc", steps=2_000)
+
+    config = tmp_path / "bc" / "config.json"
+    config.write_text(config.read_text().replace('"width": 16', '"width": 8'))
+    with pytest.raises(ValueError, match="width in config"):
+        agents.resume(tmp_path / "bc")
+
+
+def test_rows_that_were_trained_on_never_count_as_test_rows(tmp_path):
+    path = write_channels(tmp_path / "c.npz")
+    trained = train_on(path, tmp_path / "a", test_fraction=0.05).folder
+    agents.make_dataset(tmp_path / "data", REPLAY, 300, path=path, test_fraction=0.05)
+    for source in ({"init": trained}, {"algorithm": "bc", "dataset": tmp_path / "data"}):
+        with pytest.raises(ValueError, match="first 380 rows"):
+            train_on(path, tmp_path / "b", test_fraction=0.2, **source)
+    with pytest.raises(ValueError, match="first 380 rows"):
+        agents.evaluate(trained, REPLAY, path=shutil.copy(path, tmp_path / "copy.npz"))
+    other = write_channels(tmp_path / "other.npz", seed=1)
+    assert agents.evaluate(trained, REPLAY, path=other, test_fraction=1).slots == 300
+
+
+def test_a_policys_own_channel_file_keeps_its_constants(tmp_path):
+    path = write_channels(tmp_path / "c.npz")
+    run = train_on(path, tmp_path / "run", price_ap=5)
+    for keywords in ({}, {"path": path}):
+        assert agents.evaluate(run.folder, REPLAY, **keywords).regret == run.evaluation.regret
+
+
+def test_a_split_policy_is_not_misread_on_stale_channels(tmp_path):
+    agents.train("direct", out=tmp_path, steps=500, action_mode="split", **SMALL)
+    with pytest.raises(ValueError, match="scale of known channels"):
+        agents.evaluate(tmp_path, "DualConn-Mobile-v0")
+
+
+def test_extending_a_run_keeps_its_finished_results_apart_and_says_so(tmp_path, monkeypatch):
+    finished = agents.train("direct", out=tmp_path, steps=4_096, **SMALL).evaluation
+    interrupt_once(monkeypatch, Direct)
+    with pytest.raises(KeyboardInterrupt):
+        agents.resume(tmp_path, steps=100_000)
+    kept = tmp_path / "step-4096"
+    assert not (tmp_path / "evaluation.json").exists()
+    assert json.loads((kept / "evaluation.json").read_text())["regret"] == finished.regret
+    assert agents.evaluate(kept).regret == finished.regret
+    (resumption,) = json.loads((tmp_path / "config.json").read_text())["resumed"]
+    assert (resumption["at_step"], resumption["earlier_steps"]) == (4_096, 4_096)
+
+
+def test_a_kill_while_saving_never_leaves_an_old_policy_beside_new_results(tmp_path, monkeypatch):
+    save = agents.Policy.save
+
+    def dying(policy, *arguments, **options):
+        if policy.training["steps_done"]:
+            raise SystemExit
+        save(policy, *arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(agents.Policy, "save", dying)
+        agents.train("direct", out=tmp_path, steps=4_096, **SMALL)
+    assert agents.resume(tmp_path).evaluation.regret == agents.evaluate(tmp_path).regret
+    assert agents.load(tmp_path).training["steps_done"] == 4_096
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "direct"])
+def test_divergence_is_named(algorithm, tmp_path):
+    with pytest.raises(ValueError, match="diverged"):
+        agents.train(algorithm, out=tmp_path, steps=40_000, learning_rate=1e12, **SMALL)
