@@ -18,7 +18,8 @@ from agents.networks.actor import Actor
 # SB3's actions end at 1; scores are shrunk by this much to fit.
 _SCORE_RANGE = 4.0
 _FIRST_NOISE = {"score": 0.25, "noise": 1.0, "margin": 0.3, "level_bs": 0.2, "admit": 0.5}
-_FIRST_PLAIN_NOISE, _FIRST_STORED_NOISE = 0.135, 0.25
+# An MLP over many users learns slowly, and settles on wide margins while its noise is wide.
+_FIRST_PLAIN_NOISE, _FIRST_MLP_NOISE, _FIRST_STORED_NOISE = 0.135, 0.04, 0.25
 
 
 class Explorer(nn.Module):
@@ -35,7 +36,10 @@ class Explorer(nn.Module):
     def first_log_stds(self, trained: bool) -> list[float]:
         """The noise on each of a user's outputs; less if the weights are `trained` already."""
         shape = self.actor.shape
-        stds = [_FIRST_NOISE.get(role, _FIRST_PLAIN_NOISE) for role in shape.outputs]
+        plain = (
+            _FIRST_MLP_NOISE if shape.network == "mlp" and shape.users > 1 else _FIRST_PLAIN_NOISE
+        )
+        stds = [_FIRST_NOISE.get(role, plain) for role in shape.outputs]
         return np.log(
             np.array(stds) * (_FIRST_STORED_NOISE if trained else 1) / self.scale
         ).tolist()

@@ -18,6 +18,8 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 }
 SIZES = {"set": (48, 4), "plain-set": (48, 4), "mlp": (256, 3)}
 PPO_ROLLOUT_SLOTS = 4096
+# At the set network's rate, reinforcement learning drives the wide MLP into saturation.
+_WIDE_MLP_RATE = 7e-4
 _WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
 
 
@@ -85,6 +87,8 @@ def complete(algorithm: str, **given: Any) -> Settings:
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
     defaults: dict[str, Any] = {"width": width, "depth": depth, **DEFAULTS[algorithm]}
+    if network == "mlp" and algorithm in ("ppo", "sac", "td3") and "multi_agent" not in given:
+        defaults["learning_rate"] = _WIDE_MLP_RATE
     if "init" in given:
         defaults["learning_rate"] *= _FINE_TUNING_RATE
     return Settings(algorithm, **defaults | given)

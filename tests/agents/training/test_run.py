@@ -38,7 +38,7 @@ def weights(run):
     ("algorithm", "options"),
     [
         ("ppo", {"steps": 120_000}),
-        ("ppo", {"steps": 60_000, "network": "mlp"}),
+        ("ppo", {"steps": 100_000, "network": "mlp", "learning_rate": 3e-3}),
         ("ppo", {"steps": 100_000, "multi_agent": "team"}),
         ("sac", {"steps": 20_000, "learning_rate": 3e-3, "batch_size": 128}),
         ("td3", {"steps": 30_000, "learning_rate": 3e-3, "batch_size": 128}),
