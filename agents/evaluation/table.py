@@ -75,4 +75,6 @@ def _hundredths(value: float) -> str:
 def _duration(seconds: float) -> str:
     if seconds >= 1e-3:
         return f"{seconds * 1e3:,.1f} ms"
+    if seconds < 1e-7:
+        return "< 0.1 us"
     return f"{seconds * 1e6:.{1 if seconds < 1e-5 else 0}f} us"
