@@ -1,5 +1,6 @@
 import re
 import shlex
+from functools import partial
 
 import pytest
 
@@ -50,3 +51,22 @@ def test_the_documented_command_is_the_one_that_trained_the_policy(path):
     trained, documented = load(path).training, plan(**options).to_dict()
     assert {name: trained[name] for name in documented} == documented
     assert trained["steps_done"] >= trained["steps"]
+
+
+@pytest.mark.slow
+def test_the_leaderboard_fills_every_block_and_lists_every_stored_policy(tmp_path, monkeypatch):
+    published = leaderboard.PAGE.read_text(encoding="utf-8")
+    page = tmp_path / "leaderboard.md"
+    page.write_text(
+        re.sub(r"(?s)(<!-- (?!end)\S+ -->\n).*?(<!-- end)", r"\1\2", published), "utf-8"
+    )
+    monkeypatch.setattr(leaderboard, "PAGE", page)
+    monkeypatch.setattr(leaderboard, "DOCS", tmp_path)
+    monkeypatch.setattr(leaderboard, "_measure", partial(leaderboard._measure, slots=10))
+    leaderboard.main()
+    written, shipped = (
+        re.findall(r"^\| (.*?) \|", t, re.M) for t in (page.read_text("utf-8"), published)
+    )
+    assert written == shipped
+    assert {path.stem.replace("ppo-seed", "seed ") for path in STORED} <= set(written)
+    assert (tmp_path / "gaps.png").exists()
