@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.greedy import greedy
 from dualconn_env import Task
-from dualconn_env.encoding import level_of_snr
+from dualconn_env.encoding import level_of_snr, value_of_fraction
 from dualconn_env.slots import as_known
 from oracle import Status, solve
 from oracle.paper import admit_by_bs
@@ -47,8 +47,7 @@ def _admitting_all(task: Task, values: np.ndarray) -> np.ndarray:
 
 
 def _offloading(fraction: float, task: Task, slots: np.ndarray) -> np.ndarray:
-    value = (fraction - 1) / (fraction + 1) if task.rules.stale else 2 * fraction - 1
-    return _admitting_all(task, np.full(slots.shape, value))
+    return _admitting_all(task, value_of_fraction(np.full(slots.shape, fraction), task.rules.stale))
 
 
 def _equal_power(task: Task, slots: np.ndarray) -> np.ndarray:

@@ -1,7 +1,5 @@
 """Gather what `dualconn solve` was asked, solve it, and hand out one answer an instance."""
 
-import importlib
-import inspect
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +12,7 @@ from oracle.diagnosis import binding_constraints, feasible_fraction, feasible_fr
 from oracle.files.batches import Batch, batch_of_fields
 from oracle.files.reader import read_file
 from oracle.instance import Floats
-from oracle.methods import METHODS
+from oracle.methods import METHODS, options_of
 from oracle.paper.scenarios import SCENARIOS
 from oracle.progress import progress_bar
 from oracle.units import is_unit
@@ -120,15 +118,10 @@ def _refuse_foreign_options(method: str, options: dict[str, Any]) -> None:
     if method not in METHODS:
         raise ValueError(f"--method must be one of {', '.join(METHODS)}, not {method!r}")
     for option in options:
-        if option not in _options_of(method):
+        if option not in options_of(method):
             flag = "--" + option.replace("_", "-").replace("prune", "no-prune")
-            others = " or ".join(other for other in METHODS if option in _options_of(other))
+            others = " or ".join(other for other in METHODS if option in options_of(other))
             raise ValueError(f"{flag} is for --method {others}, not {method}")
-
-
-def _options_of(method: str) -> list[str]:
-    module, name = METHODS[method]
-    return list(inspect.signature(getattr(importlib.import_module(module), name)).parameters)
 
 
 def _part(batch: Batch, rows: Any) -> Batch:

@@ -17,8 +17,8 @@ from dualconn_env.scenario import (
 from dualconn_env.serving import can_be_served
 from dualconn_env.slots import SLOT_USER
 from dualconn_env.streams import streams_of, uniform
-from dualconn_env.uncounted import uncounted_kernel
 from oracle.instance import Cell
+from oracle.jit import uncounted_kernel
 
 # A scenario is refused if this many slots cannot be found in `_PROBE_DRAWS` draws: under 1%.
 _PROBE_SLOTS, _PROBE_DRAWS = 20, 2_000

@@ -44,14 +44,14 @@ def _rounded_actions(
     elif rules.mode == SPLIT and rules.stale:
         shares = snr_ap / (1.0 + snr_ap.sum(axis=1, keepdims=True))
         planned = _fraction(rates_of_shares(shares, cell), slots)
-        values = [_rounded((planned - 1.0) / (planned + 1.0), up=False)]
+        values = [_rounded(value_of_fraction(planned, stale=True), up=False)]
     else:
         fraction = np.minimum(_fraction(allocation.rate_ap, slots), 1.0)
         if rules.mode == SPLIT:
             # Decoding finds the noise share as one less the users', and so loses its last digits.
             blur = np.clip(_EPSILON * snr_ap.sum(axis=1, keepdims=True), _SLACK, _MOST_BLUR)
             fraction = np.where(fraction < 1.0, fraction * (1.0 - blur), 1.0)
-        values = [_rounded(2.0 * fraction - 1.0, up=False)]
+        values = [_rounded(value_of_fraction(fraction, stale=False), up=False)]
         if rules.mode != SPLIT:
             snr_bs = allocation.power_bs * slots["known_gain_bs"] / noise_bs(cell)
             values += [level_ap, _rounded(level_of_snr(snr_bs), up=True)]
@@ -63,6 +63,11 @@ def _rounded_actions(
 def level_of_snr(snr: np.ndarray) -> np.ndarray:
     """The level that asks for this received SNR."""
     return 1.0 - 2.0 / ((snr / MIDDLE_SNR) ** (1.0 / LEVEL_EXPONENT) + 1.0)
+
+
+def value_of_fraction(fraction: np.ndarray, stale: bool) -> np.ndarray:
+    """The value that offloads this part of the demand. A stale split may plan for over 1."""
+    return (fraction - 1.0) / (fraction + 1.0) if stale else 2.0 * fraction - 1.0
 
 
 def _fraction(rate: np.ndarray, slots: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from gymnasium.spaces import Box
 
 from dualconn_env import local
 from dualconn_env.episodes import Episodes
+from dualconn_env.outcome import SENT_FIELDS
 from dualconn_env.registry import DEFAULT_ID, make_task
 from dualconn_env.screen import RENDER_FPS, RENDER_MODES, Screen
 from oracle import Instance
@@ -20,8 +21,6 @@ except ImportError as error:
     ) from error
 
 __all__ = ["DualConnParallelEnv", "parallel_env"]
-
-_OWN_INFO = ("power_ap", "power_bs", "rate_ap", "rate_bs", "unserved", "admitted")
 
 
 class DualConnParallelEnv(ParallelEnv):
@@ -111,11 +110,12 @@ class DualConnParallelEnv(ParallelEnv):
                 )
         joint = np.concatenate([actions[agent] for agent in self.agents])[None]
         observations, _, terminated, truncated, batch = self._episodes.step(joint)
-        assert self._episodes.last is not None
-        rewards = local.local_rewards(self._reward, *self._episodes.last)[0].tolist()
+        last = self._episodes.last
+        assert last is not None
+        rewards = local.local_rewards(self._reward, *last)[0].tolist()
         infos = [
             {
-                key: (rows[0, user] if key in _OWN_INFO else rows[0]).item()
+                key: (rows[0, user] if key in SENT_FIELDS else rows[0]).item()
                 for key, rows in batch.items()
             }
             for user in range(self.task.users)
@@ -123,7 +123,7 @@ class DualConnParallelEnv(ParallelEnv):
         endings = dict.fromkeys(self.agents, terminated), dict.fromkeys(self.agents, truncated)
         if terminated or truncated:
             self.agents = []
-        seen = self._seen(observations, local.broadcast(*self._episodes.last))
+        seen = self._seen(observations, local.broadcast(*last))
         return seen, self._by_agent(rewards), *endings, self._by_agent(infos)
 
     def render(self) -> Any:

@@ -8,9 +8,8 @@ from dualconn_env.actions import TRANSMISSION, decode
 from dualconn_env.rules import JOINT, SHORTFALL_TOLERANCE, Rules
 from dualconn_env.serving import can_be_served
 from dualconn_env.simd import capacities
-from dualconn_env.uncounted import uncounted_kernel
 from oracle.instance import SMALLEST, Cell
-from oracle.jit import inner_kernel, kernel
+from oracle.jit import inner_kernel, kernel, uncounted_kernel
 from oracle.physics import GIGABIT, bill, noise_ap, noise_bs, power_bs_of_rate
 
 SCORE = np.dtype(

@@ -50,8 +50,12 @@ class Replay:
         self.users, self.cell, self.split = instance.users, cell_of(instance), split
         self._test_fraction = test_fraction
         test = round(len(self._rows) * (1 - test_fraction))
-        self.first_test_row = test
         self._edges = (0, test - int(np.ceil(test * _VALIDATION_FRACTION)), test, len(self._rows))
+
+    @property
+    def first_test_row(self) -> int:
+        """How many rows come before the test split."""
+        return self._edges[SPLITS.index("test")]
 
     @property
     def digest(self) -> str:

@@ -28,16 +28,21 @@ _IMPORT = re.compile(r"^from ((?:oracle|dualconn_env|agents)\.[\w.]+) import", r
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use. Import callees as `from package.module import name`."""
     folder = _cache_folder(Path(function.__code__.co_filename))
     previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     # Numba fixes a function's cache folder when it is decorated.
     numba.config.CACHE_DIR = str(folder or previous)  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS, **options)(function))
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+
+
+def uncounted_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing, and so needs no atomic count on each row that it takes."""
+    return kernel(function, _nrt=False)
 
 
 def inner_kernel(function: Function) -> Function:

@@ -45,6 +45,11 @@ def solve(
     return solution if instance.is_batch else solution[0]
 
 
+def options_of(method: str) -> list[str]:
+    """The keywords that a method takes."""
+    return _load(method)[1]
+
+
 @functools.cache
 def _load(method: str) -> tuple[Callable[..., Solution], list[str]]:
     """Import a method, and list its options."""

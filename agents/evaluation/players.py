@@ -29,6 +29,8 @@ class Player(NamedTuple):
     """The id and keywords that it was trained on."""
     chunk: int = _CHUNK
     """How many slots to give it at once."""
+    check: Callable[[Task], None] = lambda task: None
+    """Raises an error if it must not play the task. Call it once, before `act`."""
 
 
 def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Player:
@@ -70,9 +72,11 @@ def _predicting(policy: Any, name: str) -> Player:
     if not hasattr(policy, "decentralised"):
         return Player(name, lambda task, slots: predict(task.observe(slots)))
 
-    def act(task: Task, slots: np.ndarray) -> np.ndarray:
+    def check(task: Task) -> None:
         policy._actor.shape.check_fits(task, f"trained on {policy.env_id}, it")
         refuse_seen(policy.training.get("seen", {}), task, "it")
+
+    def act(task: Task, slots: np.ndarray) -> np.ndarray:
         if policy.decentralised:
             return play_in_turn(task, slots, predict)
         return predict(task.observe(slots))
@@ -80,4 +84,4 @@ def _predicting(policy: Any, name: str) -> Player:
     keywords = {key: value for key, value in policy.keywords.items() if key not in _TRAINING_ONLY}
     # A decentralised policy plays whole episodes side by side, so its suite is not cut up.
     chunk = sys.maxsize if policy.decentralised else _CHUNK
-    return Player(name, act, policy.action_mode, (policy.env_id, keywords), chunk)
+    return Player(name, act, policy.action_mode, (policy.env_id, keywords), chunk, check)

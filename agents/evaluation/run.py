@@ -99,6 +99,7 @@ def _environment(
 def _try_out(player: Player, task: Task, slots: np.ndarray) -> None:
     """Fail before the long work if the policy does not fit, and keep compiling out of its time."""
     try:
+        player.check(task)
         task.play(slots, player.act(task, slots))
     except ValueError as error:
         raise ValueError(f"{player.name} cannot play {task.env_id}: {error}") from error

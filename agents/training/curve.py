@@ -28,6 +28,7 @@ class Watcher:
     def __init__(self, task: Task, policy: Policy, progress: bool) -> None:
         slots = make_suite(task, "validation", VALIDATION_SLOTS).slots
         self._task, self._player = task, player_of(policy)
+        self._player.check(task)
         self._judge = Judge(task, slots, "exact", progress)
 
     def point(self, step: int, seconds: float) -> Point:

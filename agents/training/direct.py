@@ -43,18 +43,21 @@ class Direct(Descent):
         episodes = self._first_episode + rows.astype(np.uint64)
         return self._task.scenario.draw(episodes, rows % self._task.episode_length)
 
-    def _slot_losses(self, played: Played) -> Tensor:
+    def _negative_reward(self, played: Played, infeasible: Tensor) -> Tensor:
         rules = self._task.rules
-        if rules.stale:
+        penalty = rules.shortfall_weight * played.shortfall
+        return played.relative_cost + penalty + rules.infeasible_penalty * infeasible
+
+    def _slot_losses(self, played: Played) -> Tensor:
+        if self._task.rules.stale:
             served = torch.sigmoid(played.headroom / _STEP_WIDTH).prod(1)
-            penalty = rules.shortfall_weight * played.shortfall
-            return played.relative_cost + penalty + rules.infeasible_penalty * (1 - served)
+            return self._negative_reward(played, 1 - served)
         # The logarithm weighs slots as the gap does.
         return torch.log(played.relative_cost + 1e-3) + _SHORTFALL_SLOPE * played.shortfall
 
     def _loss_with_admission(self, slots: np.ndarray, observations: Tensor) -> Tensor:
         """Admission is a choice, so its gradient comes from comparing a few sampled choices."""
-        actor, rules, count = self.actor, self._task.rules, _ADMISSION_SAMPLES
+        actor, count = self.actor, _ADMISSION_SAMPLES
         outputs = actor.outputs(observations).repeat(count, 1, 1)
         choice = torch.distributions.Bernoulli(logits=_ADMISSION_SHARPNESS * outputs[..., -1])
         admitted = choice.sample()
@@ -65,10 +68,7 @@ class Direct(Descent):
         played = play(self._task, repeated, actions)
         with torch.no_grad():
             infeasible = played.headroom.amin(1) < -SHORTFALL_TOLERANCE
-            penalty = rules.shortfall_weight * played.shortfall
-            losses = (played.relative_cost + penalty + rules.infeasible_penalty * infeasible).view(
-                count, -1
-            )
+            losses = self._negative_reward(played, infeasible).view(count, -1)
             excess = (losses - losses.mean(0)).flatten()
         repeated["demand"] *= admitted.numpy()
         possible = torch.from_numpy(servable(repeated, self._task.cell))

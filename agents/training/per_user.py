@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dualconn_env import local
+from dualconn_env import local, make_task
 from dualconn_env.sb3 import DualConnVecEnv
 
 
@@ -16,9 +16,9 @@ class PerUserVecEnv(VecEnvWrapper):
 
     def __init__(self, env_id: str, rows: int, reward: str, **keywords: Any) -> None:
         keywords = {"episode_length": local.EPISODE_LENGTH} | keywords
-        users = DualConnVecEnv(env_id, 1, **keywords).task.users
+        users = make_task(env_id, **keywords).users
         self._cells = DualConnVecEnv(env_id, max(rows // users, 1), **keywords)
-        self._reward, self._users = local.check_reward(reward), users
+        self._reward = local.check_reward(reward)
         actions = Box(-1.0, 1.0, (self._cells.task.rules.values_per_user,), np.float32)
         super().__init__(self._cells, local.local_space(), actions)
         self.num_envs = self._cells.num_envs * users
@@ -35,9 +35,10 @@ class PerUserVecEnv(VecEnvWrapper):
         """Play one slot in every cell, and reset in the same step those that end."""
         episodes = self._cells._episodes
         observations, _, terminated, truncated, _ = episodes.step(self._cells._actions)
-        assert episodes.last is not None
-        rewards = local.local_rewards(self._reward, *episodes.last).ravel().astype(np.float32)
-        seen = self._seen(observations, local.broadcast(*episodes.last))
+        last = episodes.last
+        assert last is not None
+        rewards = local.local_rewards(self._reward, *last).ravel().astype(np.float32)
+        seen = self._seen(observations, local.broadcast(*last))
         infos: list[dict[str, Any]] = [{} for _ in rewards]
         if terminated or truncated:
             infos = [{"terminal_observation": o, "TimeLimit.truncated": truncated} for o in seen]

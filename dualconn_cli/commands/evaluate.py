@@ -45,12 +45,15 @@ def command(
 ) -> None:
     """Measure policies against the optimum on a fixed test suite."""
     from agents import compare
-    from agents.evaluation.plot import plot_gaps, plot_path
     from agents.evaluation.table import unfolded
     from dualconn_cli.results import print_results
 
     env_id, keywords = environment(env, action_mode, channels, settings)
-    picture = None if no_plot or (as_json and plot is None) else plot_path(plot, overwrite)
+    picture = None
+    if not (no_plot or (as_json and plot is None)):
+        from agents.evaluation.plot import plot_gaps, plot_path  # Loads matplotlib.
+
+        picture = plot_path(plot, overwrite)
     control = ["random"] if repair and "random" not in policies else []
     results = compare(
         policies + control,

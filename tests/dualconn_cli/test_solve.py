@@ -12,13 +12,14 @@ from dualconn_cli import main
 from oracle import Instance, Solution, solve
 from oracle.files import read_instances
 from oracle.paper.scenarios import SCENARIOS, paper_instance
+from tests.cases import cases_file
 from tests.checker import check_allocation
 
 ROOT = Path(__file__).parents[2]
 USERS, SLOTS, OVERLOADED = (
     ROOT / "examples" / "data" / name for name in ("users.csv", "slots.csv", "overloaded.json")
 )
-CASES = ROOT / "tests" / "data" / "certified-cases.jsonl"
+CASES = cases_file("certified")
 PAPER = ("--scenario", "paper-8", "--demand")
 
 

@@ -1,15 +1,12 @@
 """What the environments' tests share."""
 
-import json
-from pathlib import Path
-
 import gymnasium
 import numpy as np
 import pytest
 
 from dualconn_env.registry import IDS
 from dualconn_env.rules import ACTION_MODES
-from oracle import Instance
+from tests.cases import instance_of, stored
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_mode = pytest.mark.parametrize("mode", ACTION_MODES)
@@ -17,11 +14,8 @@ every_mode = pytest.mark.parametrize("mode", ACTION_MODES)
 
 def stored_cases():
     """Each instance of `tests/data`, with its optimal cost or `None`."""
-    for name in ("certified-cases.jsonl", "paper-cases.jsonl"):
-        for line in (Path(__file__).parents[1] / "data" / name).read_text().splitlines():
-            case = json.loads(line)
-            fields = {key: case[key] for key in Instance.__dataclass_fields__ if key in case}
-            yield Instance(**fields), case["optimal_cost"]
+    for case in stored("certified") + stored("paper"):
+        yield instance_of(case), case["optimal_cost"]
 
 
 def env_on(instance, **keywords):

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 from dualconn_paper import ITEMS, effort, report, reproduce
-from tests.oracle.paper.cases import stored
+from tests.cases import stored
 
 FIGURES = {"topologies", "time", "offloading", "per-user", "cost", "locations", "power-control"}
 quietly = functools.partial(reproduce, progress=False)

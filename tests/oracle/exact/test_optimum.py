@@ -1,6 +1,3 @@
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -10,14 +7,10 @@ from benchmarks.stress_solver import cheapest_sampled
 from oracle import Instance, Status, solve
 from oracle.feasibility import is_feasible
 from oracle.instance import USER_FIELDS
+from tests.cases import instance_of, stored
 from tests.checker import check_allocation
 
-DATA = Path(__file__).parents[2] / "data"
 BANDWIDTHS = [20e6, 5e6, 4e6, 1e6]
-
-
-def cases(name):
-    return [json.loads(line) for line in (DATA / name).read_text().splitlines()]
 
 
 def typical(count, users=8, bandwidth_ap=20e6, seed=0, **constants):
@@ -41,12 +34,10 @@ def solved(instance, **options):
     return solution
 
 
-@pytest.mark.parametrize("name", ["certified-cases.jsonl", "paper-cases.jsonl"])
+@pytest.mark.parametrize("name", ["certified", "paper"])
 def test_known_optima_are_found_and_never_under_the_bound(name):
-    for case in cases(name):
-        optimum = case.pop("optimal_cost")
-        fields = {key: value for key, value in case.items() if key not in ("scenario", "printed")}
-        instance = Instance(**fields)
+    for case in stored(name):
+        instance, optimum = instance_of(case), case["optimal_cost"]
         solution = solved(instance)
         assert is_feasible(instance) == (optimum is not None)
         if optimum is None:

@@ -11,8 +11,8 @@ import pytest
 
 from oracle import Instance
 from oracle.files import read_batch, read_instances
+from tests.cases import cases_file, instance_of, stored
 
-DATA = Path(__file__).parents[2] / "data"
 RANDOM = np.random.default_rng(0)
 ARRAYS = {
     "gain_ap": RANDOM.exponential(1e-5, (600, 3)),
@@ -67,12 +67,9 @@ def test_every_format_gives_back_the_same_bits(path, form):
     assert instances[17] == BATCH[17]
 
 
-@pytest.mark.parametrize("name", ["paper-cases.jsonl", "certified-cases.jsonl"])
+@pytest.mark.parametrize("name", ["paper", "certified"])
 def test_the_reference_cases_are_read_with_one_note_on_their_labels(name, caplog):
-    cases = [json.loads(line) for line in (DATA / name).read_text().splitlines()]
-    labels = ("scenario", "optimal_cost", "printed")
-    expected = [Instance(**{k: v for k, v in case.items() if k not in labels}) for case in cases]
-    assert read_instances(DATA / name) == expected
+    assert read_instances(cases_file(name)) == [instance_of(case) for case in stored(name)]
     assert caplog.text.count("optimal_cost") == 1
 
 

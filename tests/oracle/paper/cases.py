@@ -1,21 +1,9 @@
 """Stored and random instances for the tests of the paper's algorithms."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 
 from oracle import Instance
-
-DATA = Path(__file__).parents[2] / "data"
-
-
-def stored(name):
-    return [json.loads(line) for line in (DATA / f"{name}-cases.jsonl").read_text().splitlines()]
-
-
-def instance_of(case):
-    return Instance(**{key: case[key] for key in Instance.__dataclass_fields__ if key in case})
+from tests.cases import instance_of, stored
 
 
 def printed(method):

@@ -5,8 +5,9 @@ import pytest
 
 from oracle import Instance, solve
 from oracle.paper import line_search, paper_instance
+from tests.cases import instance_of, stored
 from tests.checker import check_allocation
-from tests.oracle.paper.cases import instance_of, stored, tight
+from tests.oracle.paper.cases import tight
 
 both = pytest.mark.parametrize("method", ["cen", "dis"])
 

@@ -2,7 +2,7 @@ import pytest
 
 from oracle.feasibility import is_feasible
 from oracle.paper import SCENARIOS, paper_instance
-from tests.oracle.paper.cases import instance_of, stored
+from tests.cases import instance_of, stored
 
 
 def test_scenarios_hold_the_gains_of_the_stored_cases():
