@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
 from typing import TypeVar
 
-from oracle.instance import whole
+from oracle.runtime.checks import check_integer
 
 __all__ = ["run_all"]
 
@@ -49,7 +49,7 @@ def run_all(
         scheduler: The address of a Dask scheduler, such as `"tcp://127.0.0.1:8786"`.
     """
     if workers is not None:
-        workers = whole("workers", workers, most=MAX_WORKERS)
+        workers = check_integer("workers", workers, most=MAX_WORKERS)
     if scheduler is not None:
         return _in_order(_cluster(scheduler, workers), function, iter(jobs))
     if workers is not None and workers > 1:

@@ -7,8 +7,8 @@ import numpy as np
 from dualconn_env.actions import TRANSMISSION
 from dualconn_env.allocation import allocate
 from oracle.instance import Cell
-from oracle.jit import kernel
 from oracle.physics import rate_of_share
+from oracle.runtime.compiling import kernel
 from oracle.shares import feasible_shares, largest_share_up_to
 
 NOISE_SHARES = np.geomspace(1e-4, 0.5, 16)

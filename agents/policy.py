@@ -13,7 +13,7 @@ from agents.networks.actor import Actor
 from agents.networks.architecture import Architecture
 from agents.sources import policy_file
 from agents.tensor_files import read_tensors, write_tensors
-from oracle.storage import refuse_existing
+from oracle.runtime.storage import refuse_existing
 
 FORMAT_VERSION = 1
 # Users in one pass through the network: larger blocks fall out of the processor's cache.

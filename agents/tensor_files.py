@@ -8,7 +8,7 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
-from oracle.storage import atomic, parse_versioned
+from oracle.runtime.storage import atomic, parse_versioned
 
 _HEADER = "dualconn"
 

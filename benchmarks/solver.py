@@ -13,8 +13,8 @@ from benchmarks.report import Row
 from dualconn_env import make_task
 from oracle import Instance, solve
 from oracle.feasibility import is_feasible
-from oracle.progress import progress_bar
-from oracle.threads import thread_count
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.threads import thread_count
 from tests.checker import rates_of
 
 SEED = 7

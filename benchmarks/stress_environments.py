@@ -13,7 +13,7 @@ from dualconn_env.registry import IDS
 from dualconn_env.rules import ACTION_MODES
 from dualconn_env.slots import as_known
 from oracle import Instance
-from oracle.progress import progress_bar
+from oracle.runtime.progress import progress_bar
 
 TOLERANCE = 1e-4
 """How far the expert, in float32, may be from the optimum, as a part of its reward."""

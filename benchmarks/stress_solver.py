@@ -11,7 +11,7 @@ from benchmarks.report import Row
 from benchmarks.solver_draws import wide_batch
 from oracle import Instance, Solution, solve
 from oracle.instance import USER_FIELDS
-from oracle.progress import progress_bar
+from oracle.runtime.progress import progress_bar
 from tests.checker import check_allocation, cost_of, rates_of
 
 BATCH = 100

@@ -14,7 +14,7 @@ from oracle.files.reader import read_file
 from oracle.instance import Floats
 from oracle.methods import METHODS, options_of
 from oracle.paper.scenarios import SCENARIOS
-from oracle.progress import progress_bar
+from oracle.runtime.progress import progress_bar
 from oracle.units import is_unit
 
 # Users solved between two updates of the progress bar. The paper's methods are far slower.

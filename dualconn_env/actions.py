@@ -12,8 +12,8 @@ import numpy as np
 
 from dualconn_env.rules import AP_POWER, JOINT, SPLIT, Rules
 from oracle.instance import Cell
-from oracle.jit import inner_kernel, kernel
 from oracle.physics import noise_ap, noise_bs, power_of_share, share_of_rate
+from oracle.runtime.compiling import inner_kernel, kernel
 
 MIDDLE_SNR = 10.0
 LEVEL_EXPONENT = 4

@@ -3,8 +3,8 @@
 import numpy as np
 
 from oracle.instance import Cell
-from oracle.jit import kernel
 from oracle.physics import power_bs_of_rate, power_of_share, rate_of_share
+from oracle.runtime.compiling import kernel
 
 
 @kernel

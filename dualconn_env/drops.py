@@ -18,7 +18,7 @@ from dualconn_env.serving import can_be_served
 from dualconn_env.slots import SLOT_USER
 from dualconn_env.streams import streams_of, uniform
 from oracle.instance import Cell
-from oracle.jit import uncounted_kernel
+from oracle.runtime.compiling import nonallocating_kernel
 
 # A scenario is refused if this many slots cannot be found in `_PROBE_DRAWS` draws: under 1%.
 _PROBE_SLOTS, _PROBE_DRAWS = 20, 2_000
@@ -75,7 +75,7 @@ class Drops(Simulated):
         return slots
 
 
-@uncounted_kernel
+@nonallocating_kernel
 def _propose(
     slots: np.ndarray,
     rows: np.ndarray,
@@ -102,7 +102,7 @@ def _propose(
             user.demand = draw_demand(stream, layout)
 
 
-@uncounted_kernel
+@nonallocating_kernel
 def _fade(
     slots: np.ndarray,
     rows: np.ndarray,

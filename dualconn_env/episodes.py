@@ -13,7 +13,7 @@ from dualconn_env.slots import SLOT_USER
 from dualconn_env.streams import first_episode
 from dualconn_env.task import MAX_BATCH_USERS, Task
 from oracle import Instance, Solution
-from oracle.instance import whole
+from oracle.runtime.checks import check_integer
 
 
 class Episodes:
@@ -23,7 +23,7 @@ class Episodes:
         if not isinstance(oracle_info, bool | np.bool_):
             raise ValueError(f"oracle_info must be true or false, not {oracle_info!r}")
         self.task = task
-        self.width = whole("num_envs", width, most=MAX_BATCH_USERS // task.users)
+        self.width = check_integer("num_envs", width, most=MAX_BATCH_USERS // task.users)
         self.oracle_info = oracle_info
         _keep_memory(self.width * task.users * SLOT_USER.itemsize)
         # The task of the present slots: another cell's, if the user gave an instance.

@@ -18,8 +18,8 @@ from dualconn_env.scenario import (
 )
 from dualconn_env.slots import SLOT_USER
 from dualconn_env.streams import exponential, seek, uniform
-from oracle.instance import scalar, whole
-from oracle.jit import inner_kernel, kernel
+from oracle.runtime.checks import check_integer, check_scalar
+from oracle.runtime.compiling import inner_kernel, kernel
 
 SPEED_OF_LIGHT = 299_792_458.0
 _PATHS = 16
@@ -61,14 +61,14 @@ class Walks(Simulated):
     @cached_property
     def motion(self) -> Motion:
         """The movement and knowledge parameters, validated."""
-        duration = scalar("slot_duration", self.slot_duration, positive=True)
-        carrier = scalar("carrier_frequency", self.carrier_frequency, positive=True)
-        metres = scalar("speed", self.speed) * duration
+        duration = check_scalar("slot_duration", self.slot_duration, positive=True)
+        carrier = check_scalar("carrier_frequency", self.carrier_frequency, positive=True)
+        metres = check_scalar("speed", self.speed) * duration
         return Motion(
             metres_per_slot=metres,
             radians_per_slot=2 * math.pi * metres * carrier / SPEED_OF_LIGHT,
-            delay=whole("delay", self.delay, least=0),
-            estimation_noise=scalar("estimation_noise", self.estimation_noise),
+            delay=check_integer("delay", self.delay, least=0),
+            estimation_noise=check_scalar("estimation_noise", self.estimation_noise),
         )
 
     def draw(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ from gymnasium.spaces import Box
 
 from dualconn_env.simd import capacities, shares_of_rates
 from oracle.instance import Cell
-from oracle.jit import kernel
 from oracle.physics import noise_ap, noise_bs
+from oracle.runtime.compiling import kernel
 
 FEATURES = ("snr_ap", "snr_bs", "full_share", "least_share")
 AP_DECADES = 2.5

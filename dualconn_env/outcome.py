@@ -8,9 +8,10 @@ from dualconn_env.actions import TRANSMISSION, decode
 from dualconn_env.rules import JOINT, SHORTFALL_TOLERANCE, Rules
 from dualconn_env.serving import can_be_served
 from dualconn_env.simd import capacities
-from oracle.instance import SMALLEST, Cell
-from oracle.jit import inner_kernel, kernel, uncounted_kernel
+from oracle.instance import Cell
 from oracle.physics import GIGABIT, bill, noise_ap, noise_bs, power_bs_of_rate
+from oracle.runtime.checks import SMALLEST
+from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
 
 SCORE = np.dtype(
     [
@@ -83,7 +84,7 @@ def servable(slots: np.ndarray, cell: Cell) -> np.ndarray:
     return found
 
 
-@uncounted_kernel
+@nonallocating_kernel
 def _transmit(
     slots: np.ndarray,
     actions: np.ndarray,
@@ -105,7 +106,7 @@ def _transmit(
             sinrs[row, index, 1] = out[index].power_bs * slot[index].gain_bs / noise_bs(cell)
 
 
-@uncounted_kernel
+@nonallocating_kernel
 def _receive(
     slots: np.ndarray,
     bits_per_hertz: np.ndarray,

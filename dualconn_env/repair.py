@@ -17,8 +17,8 @@ from dualconn_env.allocation import allocate
 from dualconn_env.slots import as_known
 from oracle.feasibility import least_shares
 from oracle.instance import Cell
-from oracle.jit import kernel
 from oracle.physics import noise_ap, share_of_rate
+from oracle.runtime.compiling import kernel
 from oracle.shares import feasible_shares, largest_share_up_to
 
 if TYPE_CHECKING:

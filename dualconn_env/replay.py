@@ -8,7 +8,8 @@ import numpy as np
 
 from dualconn_env.slots import slots_of
 from dualconn_env.streams import choose
-from oracle.instance import PAPER_CAPS, cell_of, scalar
+from oracle.instance import PAPER_CAPS, cell_of
+from oracle.runtime.checks import check_scalar
 
 SAMPLE = Path(__file__).with_name("sample-channels.npz")
 SPLITS = ("train", "validation", "test")
@@ -37,7 +38,7 @@ class Replay:
 
         if split not in SPLITS:
             raise ValueError(f"split must be one of {', '.join(SPLITS)}, not {split!r}")
-        if scalar("test_fraction", test_fraction) > 1:
+        if check_scalar("test_fraction", test_fraction) > 1:
             raise ValueError(f"test_fraction must be from 0 to 1, not {test_fraction}")
         self.path = SAMPLE if path is None else Path(path)
         instance = read_batch(self.path, **constants)

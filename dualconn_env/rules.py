@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from oracle.instance import Cell, scalar
+from oracle.instance import Cell
+from oracle.runtime.checks import check_scalar
 
 ACTION_MODES = ("ap_power", "split", "joint")
 AP_POWER, SPLIT, JOINT = range(3)
@@ -42,7 +43,7 @@ def make_rules(
         raise ValueError(
             f"action_mode must be one of {', '.join(ACTION_MODES)}, not {action_mode!r}"
         )
-    outage = 0.0 if outage_price is None else scalar("outage_price", outage_price)
+    outage = 0.0 if outage_price is None else check_scalar("outage_price", outage_price)
     if outage_price is not None and outage <= cell.price_bs:
         raise ValueError(f"outage_price ({outage:g}) must be above price_bs ({cell.price_bs:g})")
     dearest = max(cell.price_ap, cell.price_bs, outage)
@@ -56,6 +57,6 @@ def make_rules(
         outage_price=outage,
         shortfall_price=dearest,
         reference_price=reference,
-        shortfall_weight=scalar("shortfall_weight", shortfall_weight),
-        infeasible_penalty=scalar("infeasible_penalty", penalty),
+        shortfall_weight=check_scalar("shortfall_weight", shortfall_weight),
+        infeasible_penalty=check_scalar("infeasible_penalty", penalty),
     )

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from dualconn_env.streams import uniform
-from oracle.instance import MAX_USERS, PAPER_CAPS, PAPER_CELL, Cell, Instance, cell_of, whole
-from oracle.instance import scalar as checked
-from oracle.jit import inner_kernel
+from oracle.instance import MAX_USERS, PAPER_CAPS, PAPER_CELL, Cell, Instance, cell_of
+from oracle.runtime.checks import check_integer, check_scalar
+from oracle.runtime.compiling import inner_kernel
 
 
 class Scenario(Protocol):
@@ -73,7 +73,7 @@ class Simulated:
     price_bs: float = PAPER_CELL.price_bs
 
     def __post_init__(self) -> None:
-        whole("users", self.users, most=MAX_USERS)
+        check_integer("users", self.users, most=MAX_USERS)
         layout, _ = self.layout, self._template
         if layout.demand_min > layout.demand_max:
             raise ValueError(
@@ -90,7 +90,9 @@ class Simulated:
     def layout(self) -> Layout:
         """The geometry and traffic, validated."""
         points = [_point(name, getattr(self, name)) for name in _POINTS]
-        sizes = [checked(name, getattr(self, name)) for name in Layout._fields[2 * len(_POINTS) :]]
+        sizes = [
+            check_scalar(name, getattr(self, name)) for name in Layout._fields[2 * len(_POINTS) :]
+        ]
         return Layout(*(value for point in points for value in point), *sizes)
 
     @cached_property

@@ -4,8 +4,8 @@ import numpy as np
 
 from oracle.feasibility import least_shares
 from oracle.instance import Cell
-from oracle.jit import inner_kernel
 from oracle.physics import LN2, noise_ap, noise_bs
+from oracle.runtime.compiling import inner_kernel
 
 # The shortcut leaves slots this near the edge to the oracle, so that rounding never decides.
 _MARGIN = 1e-9

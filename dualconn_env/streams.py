@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from oracle.jit import inner_kernel, kernel
+from oracle.runtime.compiling import inner_kernel, kernel
 
 # A seed starts below 2**62 and counts up, so training never reaches the episodes of a suite.
 _SEEDED_EPISODES = 2**62

@@ -8,7 +8,8 @@ import numpy as np
 from dualconn_env.replay import Replay
 from dualconn_env.streams import TEST_EPISODES, VALIDATION_EPISODES
 from dualconn_env.task import Task
-from oracle.instance import USER_FIELDS, whole
+from oracle.instance import USER_FIELDS
+from oracle.runtime.checks import check_integer
 
 TEST_SLOTS = 10_000
 
@@ -41,7 +42,7 @@ def make_suite(task: Task, split: str = "test", size: int = TEST_SLOTS) -> Suite
     """Return the `"test"` or `"validation"` suite; a replayed file gives that split, whole."""
     if split not in _FIRST_EPISODES:
         raise ValueError(f"a suite is 'test' or 'validation', not {split!r}")
-    whole("size", size)
+    check_integer("size", size)
     if isinstance(task.scenario, Replay):
         slots = task.scenario.rows(split)[: None if split == "test" else size].copy()
         block = round(len(slots) ** 0.5)

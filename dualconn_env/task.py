@@ -23,7 +23,8 @@ from dualconn_env.scenario import Scenario
 from dualconn_env.slots import SLOT_USER, instance_of, slots_of
 from dualconn_env.streams import first_episode
 from oracle import Instance, Solution, solve
-from oracle.instance import PAPER_CAPS, Cell, cell_of, whole
+from oracle.instance import PAPER_CAPS, Cell, cell_of
+from oracle.runtime.checks import check_integer
 
 MAX_BATCH_USERS = 2**25
 """The most slots times users in one batch: about 2.7 GB of slots."""
@@ -49,7 +50,7 @@ class Task:
         **parameters: Any,
     ) -> None:
         self.action_mode = action_mode
-        self.episode_length = whole("episode_length", episode_length)
+        self.episode_length = check_integer("episode_length", episode_length)
         self.scenario = _make_scenario(scenario, parameters)
         self.users, self.cell = self.scenario.users, self.scenario.cell
         self._scoring = (action_mode, outage_price, shortfall_weight, infeasible_penalty)
@@ -64,7 +65,7 @@ class Task:
 
     def sample(self, count: int, seed: int, start: int = 0) -> np.ndarray:
         """Return slots `start` to `start + count` of those met in turn after `reset(seed=seed)`."""
-        generator = np.random.default_rng(whole("seed", seed, least=0, most=2**128))
+        generator = np.random.default_rng(check_integer("seed", seed, least=0, most=2**128))
         return self._consecutive(first_episode(generator), count, start)
 
     def observe(self, slots: np.ndarray) -> np.ndarray:
@@ -106,8 +107,8 @@ class Task:
         return repair(self, slots, actions)
 
     def _consecutive(self, episode: int, count: int, start: int = 0) -> np.ndarray:
-        whole("count", count, least=0, most=MAX_BATCH_USERS // self.users)
-        rows = whole("start", start, least=0) + np.arange(count, dtype=np.int64)
+        check_integer("count", count, least=0, most=MAX_BATCH_USERS // self.users)
+        rows = check_integer("start", start, least=0) + np.arange(count, dtype=np.int64)
         episodes, steps = np.divmod(rows, self.episode_length)
         return self.scenario.draw(np.uint64(episode) + episodes.astype(np.uint64), steps)
 

@@ -11,9 +11,9 @@ from typing import Any
 from dualconn_paper import departures, effort, locations, offloading, printed
 from dualconn_paper.item import Item, Row, Sampling
 from dualconn_paper.tables import comparison
-from oracle.instance import whole
-from oracle.progress import progress_bar
-from oracle.storage import atomic, write_text
+from oracle.runtime.checks import check_integer
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.storage import atomic, write_text
 
 REPORT = "report.md"
 MAX_DRAWS = 10_000
@@ -58,7 +58,9 @@ def reproduce(
         progress: Show progress on standard error.
     """
     names = _chosen(items)
-    sampling = Sampling(whole("seed", seed, least=0), whole("draws", draws, most=MAX_DRAWS))
+    sampling = Sampling(
+        check_integer("seed", seed, least=0), check_integer("draws", draws, most=MAX_DRAWS)
+    )
     folder = Path(out)
     _prepare(folder, names, overwrite)
     results = {}

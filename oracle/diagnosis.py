@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle.feasibility import is_feasible
-from oracle.instance import SMALLEST, USER_FIELDS, Floats, Instance
+from oracle.instance import USER_FIELDS, Floats, Instance
+from oracle.runtime.checks import SMALLEST
 from oracle.solution import Solution
 
 __all__ = ["binding_constraints", "feasible_fraction", "feasible_fraction_alone"]

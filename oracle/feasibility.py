@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle.instance import Cell, Floats, Instance, cell_of, records_of
-from oracle.jit import kernel
 from oracle.physics import noise_ap
+from oracle.runtime.compiling import kernel
 from oracle.shares import (
     MAX_SINR,
     feasible_shares,

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oracle.runtime.checks import check_array, check_scalar
+
 Floats = NDArray[np.float64]
 
 MAX_USERS = 4096
-# Far beyond any radio, and narrow enough that products of the fields stay finite and non-zero.
-SMALLEST, LARGEST = 1e-40, 1e20
 
 USER_FIELDS = ("gain_ap", "gain_bs", "demand", "max_power_ap", "max_power_bs", "max_power")
 USER = np.dtype([(name, np.float64) for name in USER_FIELDS])
@@ -80,7 +80,7 @@ class Instance:
         price_bs: float = PAPER_CELL.price_bs,
     ) -> None:
         per_user = (gain_ap, gain_bs, demand, max_power_ap, max_power_bs, max_power)
-        arrays = {name: numbers(name, v) for name, v in zip(USER_FIELDS, per_user, strict=True)}
+        arrays = {name: check_array(name, v) for name, v in zip(USER_FIELDS, per_user, strict=True)}
         shape = _shape(arrays["gain_ap"], arrays["gain_bs"])
         for name, array in arrays.items():
             if array.shape not in ((), shape[-1:], shape, (*shape[:-1], 1)):
@@ -91,7 +91,7 @@ class Instance:
             object.__setattr__(self, name, np.broadcast_to(array, shape))
         shared = (bandwidth_ap, bandwidth_bs, noise_density, price_ap, price_bs)
         for name, value in zip(Cell._fields, shared, strict=True):
-            object.__setattr__(self, name, scalar(name, value, positive="price" not in name))
+            object.__setattr__(self, name, check_scalar(name, value, positive="price" not in name))
 
     @property
     def users(self) -> int:
@@ -134,56 +134,6 @@ def records_of(instance: Instance, dtype: np.dtype = USER) -> np.ndarray:
     for name in USER_FIELDS:
         records[name] = getattr(instance, name)
     return records
-
-
-def numbers(name: str, value: Any) -> Floats:
-    """Copy `value` as floats that are finite and not negative, or raise an error that names it."""
-    try:
-        given = np.asarray(value)
-        if given.dtype.kind not in "iufO" or value is None:
-            raise TypeError
-        array = given.astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(
-            f"{name} must be a number or a rectangular array of numbers, not {value!r:.60}"
-        ) from None
-    usable = (array == 0) | ((array >= SMALLEST) & (array <= LARGEST))
-    if not usable.all():
-        where = tuple(np.argwhere(~usable)[0].tolist())
-        place = f"{name}{list(where)}" if where else name
-        raise ValueError(f"{place} is {array[where]}: {_why_unusable(name, array[where])}")
-    array += 0.0  # A gain of -0.0 would need a power of -inf, which is under every cap.
-    return array
-
-
-def scalar(name: str, value: Any, *, positive: bool = False) -> float:
-    """Return `value` as one finite float that is not negative, or raise an error that names it."""
-    array = numbers(name, value)
-    if array.ndim:
-        raise ValueError(f"{name} must be a single number, not an array of shape {array.shape}")
-    if positive and array == 0:
-        raise ValueError(f"{name} must be above zero")
-    return float(array)
-
-
-def whole(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
-    """Return `value` as an integer in `[least, most]`, or raise an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise ValueError(f"{name} must be a whole number, not {value!r}")
-    if value < least:
-        raise ValueError(f"{name} must be at least {least:,}, not {value:,}")
-    if value > most:
-        raise ValueError(f"{name} is {value:,}; the limit is {most:,}")
-    return int(value)
-
-
-def _why_unusable(name: str, value: float) -> str:
-    if not np.isfinite(value):
-        return "it must be a finite number"
-    if value < 0:
-        hint = " (gains are linear; convert from dB with 10 ** (dB / 10))" if "gain" in name else ""
-        return f"it must not be negative{hint}"
-    return f"it must be zero, or between {SMALLEST:g} and {LARGEST:g}"
 
 
 def _shape(gain_ap: Floats, gain_bs: Floats) -> tuple[int, ...]:

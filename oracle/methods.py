@@ -6,7 +6,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from oracle.instance import Instance, scalar
+from oracle.instance import Instance
+from oracle.runtime.checks import check_scalar
 from oracle.solution import Solution
 
 # Each is `function(instance, *, options) -> Solution`, and always returns a batch.
@@ -33,7 +34,7 @@ def solve(
         raise TypeError(f"instance must be an oracle.Instance, not {type(instance).__name__}")
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    tolerance = scalar("tolerance", tolerance, positive=True)
+    tolerance = check_scalar("tolerance", tolerance, positive=True)
     function, accepted = _load(method)
     if unknown := [option for option in options if option not in accepted]:
         raise ValueError(

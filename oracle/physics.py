@@ -7,7 +7,7 @@ the power that the AP receives; the *noise share* (rho_0) is the noise's part.
 import math
 
 from oracle.instance import Cell
-from oracle.jit import kernel
+from oracle.runtime.compiling import kernel
 
 LN2 = math.log(2.0)
 GIGABIT = 1e9

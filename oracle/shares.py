@@ -11,7 +11,6 @@ import math
 from typing import Any, NamedTuple
 
 from oracle.instance import Cell
-from oracle.jit import kernel
 from oracle.physics import (
     noise_ap,
     noise_bs,
@@ -20,6 +19,7 @@ from oracle.physics import (
     rate_of_share,
     share_of_rate,
 )
+from oracle.runtime.compiling import kernel
 
 MAX_SINR = 1e10
 """Above this, a share is too close to 1 for a float to tell its rate to the solvers' tolerance."""

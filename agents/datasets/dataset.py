@@ -19,7 +19,8 @@ from agents.datasets.shards import decode_shard
 from dualconn_env import Task
 from dualconn_env.slots import slots_of
 from oracle import Instance
-from oracle.instance import USER_FIELDS, whole
+from oracle.instance import USER_FIELDS
+from oracle.runtime.checks import check_integer
 from oracle.solution import FEASIBLE, OPTIMAL
 
 if TYPE_CHECKING:
@@ -98,8 +99,8 @@ class Dataset:
         With `solved_only`, leave out the rows for which the expert has no allocation.
         """
         names = self._names(columns)
-        stop = len(self) if stop is None else whole("stop", stop, least=0, most=len(self))
-        count = stop - whole("start", start, least=0, most=stop)
+        stop = len(self) if stop is None else check_integer("stop", stop, least=0, most=len(self))
+        count = stop - check_integer("start", start, least=0, most=stop)
         kinds = {name: self._kind(name) for name in names}
         size = count * sum(dtype.itemsize * math.prod(shape) for dtype, shape in kinds.values())
         if size > MAX_ARRAY_BYTES:
@@ -149,8 +150,8 @@ class Dataset:
         return Batches(
             Dataset(self._manifest),  # Without the cached task, which workers need not copy.
             self._names(columns),
-            whole("batch_size", batch_size),
-            None if seed is None else whole("seed", seed, least=0, most=2**128),
+            check_integer("batch_size", batch_size),
+            None if seed is None else check_integer("seed", seed, least=0, most=2**128),
             solved_only,
         )
 

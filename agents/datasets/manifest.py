@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from agents.datasets.recipe import Recipe
 from agents.datasets.rows import STATUS_NAMES, Columns
 from agents.versions import versions
-from oracle.progress import progress_bar
-from oracle.storage import atomic, read_versioned, write_json
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.storage import atomic, read_versioned, write_json
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

@@ -11,8 +11,8 @@ import gymnasium
 import numpy as np
 
 from agents.datasets.rows import Columns
-from oracle.instance import whole
-from oracle.progress import progress_bar
+from oracle.runtime.checks import check_integer
+from oracle.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from agents.datasets.dataset import Dataset
@@ -52,7 +52,7 @@ def export_minari(
     length = dataset.task.episode_length
     if length == 1:
         packed = _PACKED_SLOTS if slots_per_episode is None else slots_per_episode
-        length = whole("slots_per_episode", packed, most=_MOST_PACKED_SLOTS)
+        length = check_integer("slots_per_episode", packed, most=_MOST_PACKED_SLOTS)
     elif slots_per_episode is not None:
         raise ValueError(f"slots_per_episode is for one-slot episodes, and these have {length}")
 

@@ -10,8 +10,8 @@ from numpy.lib import format as npy
 
 from agents.datasets.rows import STATUS_NAMES
 from agents.datasets.shards import decode_shard
-from oracle.progress import progress_bar
-from oracle.storage import atomic, refuse_existing
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.storage import atomic, refuse_existing
 
 if TYPE_CHECKING:
     from agents.datasets.dataset import Dataset

@@ -6,7 +6,7 @@ from typing import Any
 
 from dualconn_env import Task, make_task
 from dualconn_env.replay import Replay
-from oracle.instance import scalar, whole
+from oracle.runtime.checks import check_integer, check_scalar
 
 MAX_SHARDS = 20_000
 MAX_SHARD_USERS = 2**21
@@ -77,9 +77,9 @@ def make_recipe(
     """Validate the arguments of `make_dataset`, and fill in their defaults."""
     if expert not in _SHARD_USERS:
         raise ValueError(f"expert must be one of {', '.join(_SHARD_USERS)}, not {expert!r}")
-    if scalar("noisy_fraction", noisy_fraction) > 1:
+    if check_scalar("noisy_fraction", noisy_fraction) > 1:
         raise ValueError(f"noisy_fraction must be from 0 to 1, not {noisy_fraction}")
-    if noisy_fraction != 1 and scalar("noise", noise) == 0:
+    if noisy_fraction != 1 and check_scalar("noise", noise) == 0:
         raise ValueError("noisy_fraction does nothing without noise: give the noise too")
     users = int(task.users)
     if shard_rows is None:
@@ -87,13 +87,13 @@ def make_recipe(
     recipe = Recipe(
         env_id=str(task.env_id),
         keywords=task.keywords,
-        rows=whole("rows", rows),
-        seed=whole("seed", seed, least=0, most=2**128),
+        rows=check_integer("rows", rows),
+        seed=check_integer("seed", seed, least=0, most=2**128),
         expert=expert,
         expert_options=_plain_options(expert_options or {}),
-        noise=scalar("noise", noise),
+        noise=check_scalar("noise", noise),
         noisy_fraction=float(noisy_fraction),
-        shard_rows=whole("shard_rows", shard_rows, most=MAX_SHARD_USERS // users),
+        shard_rows=check_integer("shard_rows", shard_rows, most=MAX_SHARD_USERS // users),
         users=users,
         cell=task.cell._asdict(),
         channels_digest=task.scenario.digest if isinstance(task.scenario, Replay) else None,

@@ -21,8 +21,8 @@ from agents.datasets.rows import STATUS_NAMES, make_rows
 from agents.datasets.shards import encode_shard
 from dualconn_env import Task, make_task
 from dualconn_env.registry import DEFAULT_ID
-from oracle.progress import progress_bar
-from oracle.storage import refuse_existing
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.storage import refuse_existing
 
 _SECONDS_BETWEEN_SAVES = 1.0
 

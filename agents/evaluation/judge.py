@@ -5,7 +5,7 @@ import numpy as np
 from dualconn_env import Task
 from dualconn_env.outcome import gap_of, reward_of_cost
 from oracle import Status
-from oracle.progress import progress_bar
+from oracle.runtime.progress import progress_bar
 
 
 class Judge:

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from agents.evaluation.result import Evaluation
 from agents.evaluation.table import label, title
-from oracle.storage import atomic, unused
+from oracle.runtime.storage import atomic, unused
 
 _LINEAR_BELOW = 1e-3
 _SUFFIXES = (".png", ".pdf", ".svg")

@@ -15,8 +15,8 @@ from agents.threads import torch_threads
 from dualconn_env import Task, make_task
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.suites import Suite, make_suite
-from oracle.instance import whole
-from oracle.progress import progress_bar
+from oracle.runtime.checks import check_integer
+from oracle.runtime.progress import progress_bar
 
 
 def evaluate(policy: Any, env_id: str | None = None, **options: Any) -> Evaluation:
@@ -70,7 +70,9 @@ def compare(
     ]
     suite = make_suite(asked)
     if slots is not None:
-        suite = suite._replace(slots=suite.slots[: whole("slots", slots, most=len(suite.slots))])
+        suite = suite._replace(
+            slots=suite.slots[: check_integer("slots", slots, most=len(suite.slots))]
+        )
     for player, task in zip(players, tasks, strict=True):
         _try_out(player, task, suite.slots[:2])
     judge = Judge(asked, suite.slots, reference, progress)

@@ -14,7 +14,7 @@ from agents.evaluation.statistics import FIGURES, figures
 from agents.policy import Policy
 from dualconn_env import Task
 from dualconn_env.suites import make_suite
-from oracle.storage import atomic
+from oracle.runtime.storage import atomic
 
 VALIDATION_SLOTS = 2000
 COLUMNS = ("step", "seconds", *FIGURES)

@@ -8,7 +8,7 @@ from typing import Any
 from agents.sources import POLICY_FILE
 from agents.training.settings import Settings
 from agents.versions import versions
-from oracle.storage import atomic, read_versioned, write_json
+from oracle.runtime.storage import atomic, read_versioned, write_json
 
 FORMAT_VERSION = 1
 CONFIG, CHECKPOINT = "config.json", "checkpoint.safetensors"

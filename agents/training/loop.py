@@ -18,7 +18,7 @@ from agents.training.checkpoint import write_checkpoint
 from agents.training.curve import Point, Watcher, note, plot_curve, write_table
 from agents.training.learner import Learner
 from agents.training.settings import Settings
-from oracle.progress import progress_bar
+from oracle.runtime.progress import progress_bar
 
 _CURVE_POINTS = 40
 _SECONDS_BETWEEN_CHECKPOINTS = 60.0

@@ -24,8 +24,8 @@ from agents.training.loop import run_loop
 from agents.training.settings import Settings
 from agents.training.start import checksums, make_actor, make_learner, plan, rows_seen
 from dualconn_env import Task, make_task
-from oracle.instance import whole
-from oracle.storage import refuse_existing, unused, write_json
+from oracle.runtime.checks import check_integer
+from oracle.runtime.storage import refuse_existing, unused, write_json
 
 PathLike = str | os.PathLike[str]
 
@@ -109,13 +109,16 @@ def resume(
     state = read_checkpoint(checkpoint) if checkpoint.exists() else None
     if steps is not None:
         done = state["curve"][-1]["step"] if state else 1
-        settings = dataclasses.replace(settings, steps=whole("steps", steps, least=done))
+        settings = dataclasses.replace(settings, steps=check_integer("steps", steps, least=done))
     return _run(folder, settings, state, threads, progress)
 
 
 def _run(folder: Path | None, settings: Settings, state: Any, threads: int, progress: bool) -> Run:
     task = make_task(settings.env_id, **settings.keywords)
-    with torch_threads(whole("threads", threads, most=1024)), _own_randomness(settings.seed):
+    with (
+        torch_threads(check_integer("threads", threads, most=1024)),
+        _own_randomness(settings.seed),
+    ):
         actor = make_actor(settings, task, fresh=state is None)
         curve = state["curve"] if state else []
         step = curve[-1]["step"] if curve else 0

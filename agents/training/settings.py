@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.networks.architecture import NETWORKS
 from dualconn_env.local import check_reward
-from oracle.instance import scalar, whole
+from oracle.runtime.checks import check_integer, check_scalar
 
 DEFAULTS: dict[str, dict[str, Any]] = {
     "ppo": {"steps": 4_000_000, "batch_size": 512, "learning_rate": 3e-3},
@@ -43,17 +43,17 @@ class Settings:
     tensorboard: bool = False
 
     def __post_init__(self) -> None:
-        whole("seed", self.seed, least=0, most=2**32 - 1)
-        whole("steps", self.steps)
-        whole(
+        check_integer("seed", self.seed, least=0, most=2**32 - 1)
+        check_integer("steps", self.steps)
+        check_integer(
             "batch_size",
             self.batch_size,
             least=2,
             most=PPO_ROLLOUT_SLOTS if self.algorithm == "ppo" else 65_536,
         )
-        whole("width", self.width, most=2048)
-        whole("depth", self.depth, least=2, most=32)
-        scalar("learning_rate", self.learning_rate, positive=True)
+        check_integer("width", self.width, most=2048)
+        check_integer("depth", self.depth, least=2, most=32)
+        check_scalar("learning_rate", self.learning_rate, positive=True)
         if self.dataset is not None and self.algorithm != "bc":
             raise ValueError(f"a dataset is for the algorithm 'bc', not {self.algorithm!r}")
         if self.keywords.get("split", "train") != "train":

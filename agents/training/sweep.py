@@ -12,8 +12,8 @@ from agents.evaluation.result import Evaluation
 from agents.training import folder as files
 from agents.training.run import resume, train
 from agents.training.start import plan
-from oracle.progress import progress_bar
-from oracle.storage import refuse_existing
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.storage import refuse_existing
 
 # A run's folder, the options that make it what it is, and those that only say how to run it.
 Job = tuple[Path, dict[str, Any], dict[str, Any]]

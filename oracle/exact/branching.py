@@ -9,7 +9,7 @@ from oracle.exact.kinks import corner_share, noise_share_needed
 from oracle.exact.knapsack import Bound, share_at
 from oracle.exact.state import DROPPED, NUDGE, OUTER, RELAXED, Workspace
 from oracle.instance import Cell
-from oracle.jit import inner_kernel
+from oracle.runtime.compiling import inner_kernel
 
 # A split keeps at least this part of a range on each side, so that every range shrinks to nothing.
 _SHARE_MARGIN, _NOISE_MARGIN = 0.02, 0.2

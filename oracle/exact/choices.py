@@ -12,8 +12,8 @@ import numpy as np
 from oracle.exact.kinks import first_noise_share
 from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
-from oracle.jit import inner_kernel
 from oracle.physics import LN2, bill, noise_ap, rate_of_share
+from oracle.runtime.compiling import inner_kernel
 from oracle.shares import Limits, power_bs_at, power_bs_saved, shares_within
 
 

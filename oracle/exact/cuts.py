@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from oracle.exact.state import DROPPED
-from oracle.jit import inner_kernel
+from oracle.runtime.compiling import inner_kernel
 
 
 @inner_kernel

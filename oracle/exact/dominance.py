@@ -13,7 +13,7 @@ import numpy as np
 from oracle.exact.cuts import add_cut
 from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, Workspace
 from oracle.instance import Cell
-from oracle.jit import inner_kernel
+from oracle.runtime.compiling import inner_kernel
 
 
 @inner_kernel

@@ -18,10 +18,11 @@ from oracle.exact.state import (
     new_workspace,
 )
 from oracle.feasibility import refuse_unresolvable
-from oracle.instance import Cell, Instance, cell_of, records_of, scalar, whole
-from oracle.progress import progress_bar
+from oracle.instance import Cell, Instance, cell_of, records_of
+from oracle.runtime.checks import check_integer, check_scalar
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.threads import share_rows, thread_count
 from oracle.solution import STATUSES, Solution
-from oracle.threads import share_rows, thread_count
 
 LEAST_TOLERANCE = 1e-10
 MAX_TREE_BYTES = 2**27
@@ -56,7 +57,7 @@ def solve_exact(
         progress: Show a progress bar.
     """
     options = _options(instance, tolerance, node_limit, outage_price)
-    seconds = math.inf if time_limit is None else scalar("time_limit", time_limit)
+    seconds = math.inf if time_limit is None else check_scalar("time_limit", time_limit)
     threads = thread_count(threads)
     refuse_unresolvable(instance)
     rows = len(instance.gain_ap) if instance.is_batch else 1
@@ -81,17 +82,17 @@ def solve_exact(
 def _options(
     instance: Instance, tolerance: float, node_limit: int, outage_price: float | None
 ) -> Options:
-    tolerance = scalar("tolerance", tolerance)
+    tolerance = check_scalar("tolerance", tolerance)
     if tolerance < LEAST_TOLERANCE:
         raise ValueError(
             f"tolerance is {tolerance:g}; below {LEAST_TOLERANCE:g}, rounding would void the proof"
         )
-    price = math.inf if outage_price is None else scalar("outage_price", outage_price)
+    price = math.inf if outage_price is None else check_scalar("outage_price", outage_price)
     if price <= instance.price_bs:
         raise ValueError(
             f"outage_price is {price:g}; it must be above price_bs, which is {instance.price_bs:g}"
         )
-    return Options(tolerance, price, whole("node_limit", node_limit), out_of_time=False)
+    return Options(tolerance, price, check_integer("node_limit", node_limit), out_of_time=False)
 
 
 def _solve_chunks(

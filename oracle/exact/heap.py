@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.jit import inner_kernel
+from oracle.runtime.compiling import inner_kernel
 
 
 class Node(NamedTuple):

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from oracle.instance import Cell
-from oracle.jit import inner_kernel
 from oracle.physics import noise_ap, rate_bs_of_power, share_of_rate
+from oracle.runtime.compiling import inner_kernel
 from oracle.shares import power_bs_at, power_bs_saved
 
 _MOST_STEPS = 50

@@ -13,7 +13,7 @@ import numpy as np
 from oracle.exact.choices import cost_of
 from oracle.exact.state import DROPPED, SLACK
 from oracle.instance import Cell
-from oracle.jit import inner_kernel
+from oracle.runtime.compiling import inner_kernel
 from oracle.shares import ShareSet, largest_share_up_to
 
 _PROHIBITIVE = 1e100

@@ -10,7 +10,7 @@ from oracle.exact.heap import Node
 from oracle.exact.knapsack import Bound, best_bound, noise_share_of, round_off
 from oracle.exact.state import INNER, OUTER, PROBE, RELAXED, SLACK, Workspace
 from oracle.instance import Cell
-from oracle.jit import inner_kernel
+from oracle.runtime.compiling import inner_kernel
 
 
 @inner_kernel

@@ -20,8 +20,8 @@ from oracle.exact.state import (
 )
 from oracle.feasibility import least_shares
 from oracle.instance import Cell
-from oracle.jit import inner_kernel, kernel
 from oracle.physics import GIGABIT, noise_bs, power_bs_of_rate, power_of_share
+from oracle.runtime.compiling import inner_kernel, kernel
 from oracle.shares import limits_of
 from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL
 

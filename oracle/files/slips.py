@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle.files.headings import Reading
 from oracle.files.table import Column, Place
-from oracle.instance import LARGEST, SMALLEST
+from oracle.runtime.checks import LARGEST, SMALLEST
 from oracle.units import UNITS
 
 # More noise than this, in W/Hz, marks a normalised problem, in which any scale is plausible.

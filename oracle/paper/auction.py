@@ -3,9 +3,9 @@
 import math
 
 from oracle.instance import Floats
-from oracle.jit import kernel
 from oracle.paper.line_search import ROUNDING
 from oracle.physics import LN2
+from oracle.runtime.compiling import kernel
 
 
 @kernel

@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from oracle.instance import Cell, Floats, Instance, cell_of, scalar, whole
-from oracle.jit import kernel
+from oracle.instance import Cell, Floats, Instance, cell_of
 from oracle.paper.line_search import (
     STEP_TOP,
-    checked_switch,
     copy_shares,
     line_search,
     noise_share_grid,
@@ -17,6 +15,8 @@ from oracle.paper.line_search import (
 )
 from oracle.paper.polyblock import Polyblock, Settings, cen_sub, may_be_feasible, value_of
 from oracle.paper.subproblem import subproblem
+from oracle.runtime.checks import check_flag, check_integer, check_scalar
+from oracle.runtime.compiling import kernel
 from oracle.solution import Solution
 
 MAX_USERS = 64
@@ -53,12 +53,12 @@ def solve_cen(
             "use method 'exact'"
         )
     cell, grid = cell_of(instance), noise_share_grid(step_top)
-    iterations = whole("max_iterations", max_iterations, most=MAX_ITERATIONS)
+    iterations = check_integer("max_iterations", max_iterations, most=MAX_ITERATIONS)
     settings = Settings(
-        epsilon=scalar("epsilon", epsilon, positive=True),
+        epsilon=check_scalar("epsilon", epsilon, positive=True),
         # The bound that prunes holds only under the paper's premise that the AP is cheaper.
-        prune=checked_switch("prune", prune) and cell.price_ap < cell.price_bs,
-        polish=checked_switch("polish", polish),
+        prune=check_flag("prune", prune) and cell.price_ap < cell.price_bs,
+        polish=check_flag("polish", polish),
     )
     work_per_point = iterations * instance.users
     refuse_long_search(len(grid) * work_per_point, "raise step_top or lower max_iterations")

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from oracle.instance import Cell, Floats, Instance, cell_of
-from oracle.jit import kernel
 from oracle.paper.auction import bid, intervals_meet_budget, units_for_sale
 from oracle.paper.intervals import share_interval
 from oracle.paper.line_search import (
     STEP_TOP,
     checked_step,
-    checked_switch,
     copy_shares,
     line_search,
     noise_share_grid,
@@ -23,6 +21,8 @@ from oracle.paper.line_search import (
     refuse_long_search,
 )
 from oracle.paper.messages import BaseStation, MobileUser
+from oracle.runtime.checks import check_flag
+from oracle.runtime.compiling import kernel
 from oracle.solution import Solution
 
 SMALLEST_STEP_SUB = 1e-9
@@ -58,7 +58,7 @@ def solve_dis(
     step_sub = checked_step("step_sub", step_sub, SMALLEST_STEP_SUB)
     refuse_long_search(len(grid) * instance.users, "raise step_top")
     form = _search
-    if checked_switch("message_passing", message_passing):
+    if check_flag("message_passing", message_passing):
         bids = len(grid) * instance.users / (2 * step_sub)
         refuse_long_search(bids, "raise step_top or step_sub, or leave out message_passing")
         # Python objects gain nothing from threads, and only the caller's thread hears Ctrl-C.

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracle.instance import Floats, Instance, cell_of, numbers, scalar, whole
-from oracle.jit import kernel
+from oracle.instance import Floats, Instance, cell_of
 from oracle.physics import noise_ap
+from oracle.runtime.checks import check_array, check_integer, check_scalar
+from oracle.runtime.compiling import kernel
 
 MAX_TRACE_VALUES = 20_000_000
 _ROUNDS_PER_CALL = 4096
@@ -57,15 +58,15 @@ def power_control(
     """
     if instance.is_batch:
         raise ValueError("power_control takes one problem, not a batch: pass instance[index]")
-    targets = numbers("target_sinr", target_sinr)
+    targets = check_array("target_sinr", target_sinr)
     if targets.shape not in ((), (instance.users,)):
         raise ValueError(
             f"target_sinr has shape {targets.shape}: give a scalar, or {instance.users} values"
         )
     targets = np.full(instance.users, targets)
-    tolerance = scalar("tolerance", tolerance, positive=True)
+    tolerance = check_scalar("tolerance", tolerance, positive=True)
     most = MAX_TRACE_VALUES // instance.users
-    left = most if max_rounds is None else whole("max_rounds", max_rounds, most=most)
+    left = most if max_rounds is None else check_integer("max_rounds", max_rounds, most=most)
     gains, caps = instance.gain_ap.copy(), np.minimum(instance.max_power_ap, instance.max_power)
     noise = noise_ap(cell_of(instance))
 

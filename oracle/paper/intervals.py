@@ -9,7 +9,6 @@ import math
 from typing import Any
 
 from oracle.instance import Cell
-from oracle.jit import kernel
 from oracle.physics import (
     LN2,
     noise_ap,
@@ -20,6 +19,7 @@ from oracle.physics import (
     rate_of_share,
     share_of_rate,
 )
+from oracle.runtime.compiling import kernel
 
 EMPTY = (1.0, 0.0)
 _BISECTIONS = 52

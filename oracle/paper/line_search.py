@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from oracle.feasibility import is_feasible
-from oracle.instance import Cell, Floats, Instance, cell_of, records_of, scalar
-from oracle.jit import kernel
+from oracle.instance import Cell, Floats, Instance, cell_of, records_of
 from oracle.paper.intervals import offloaded_rate, power_bs_of_share
 from oracle.physics import GIGABIT, bill, power_of_share, rate_of_share
+from oracle.runtime.checks import check_scalar
+from oracle.runtime.compiling import kernel
+from oracle.runtime.threads import share_rows, thread_count
 from oracle.solution import FEASIBLE, INFEASIBLE, STATUSES, UNKNOWN, Solution
-from oracle.threads import share_rows, thread_count
 
 STEP_TOP = 0.005
 SMALLEST_STEP_TOP = 1e-6
@@ -33,17 +34,10 @@ A problem's tally holds `value`, the paper's CBV, and the method's counts; `shar
 
 def checked_step(name: str, value: Any, smallest: float) -> float:
     """Return a step size in `[smallest, 1]`, or raise an error that names it."""
-    step = scalar(name, value)
+    step = check_scalar(name, value)
     if not smallest <= step <= 1.0:
         raise ValueError(f"{name} must be between {smallest:g} and 1, not {step:g}")
     return step
-
-
-def checked_switch(name: str, value: Any) -> bool:
-    """Return an option that is on or off, or raise an error that names it."""
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
 
 
 def noise_share_grid(step_top: Any) -> Floats:

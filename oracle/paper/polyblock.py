@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle.instance import Floats
-from oracle.jit import kernel
 from oracle.paper.line_search import ROUNDING, copy_shares
 from oracle.paper.subproblem import (
     Subproblem,
@@ -20,6 +19,7 @@ from oracle.paper.subproblem import (
     in_normal_set,
     interpolate,
 )
+from oracle.runtime.compiling import kernel
 
 _ROOT = -1
 _BISECTIONS = 16

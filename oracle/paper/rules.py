@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle.instance import Cell, Instance, cell_of, records_of
-from oracle.jit import kernel
 from oracle.physics import power_bs_of_rate, power_of_share, share_of_rate
+from oracle.runtime.compiling import kernel
 
 
 def can_offload_completely(instance: Instance) -> Any:

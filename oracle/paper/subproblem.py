@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.instance import Cell, Floats
-from oracle.jit import kernel
 from oracle.paper.intervals import power_bs_of_share, share_set
 from oracle.physics import power_of_share
+from oracle.runtime.compiling import kernel
 
 # An end of a user's range meets the sum cap with equality, so the test must forgive rounding.
 _CAP_ROUNDING = 1.0 + 1e-12

@@ -21,7 +21,7 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from ((?:oracle|dualconn_env|agents)\.[\w.]+) import", re.MULTILINE)
 # Division by zero gives inf, as in NumPy. Threads come from a pool over `nogil` kernels, because
 # Numba's parallel loops kill a child that is forked later.
@@ -40,7 +40,7 @@ def kernel(function: Function, **options: Any) -> Function:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
 
 
-def uncounted_kernel(function: Function) -> Function:
+def nonallocating_kernel(function: Function) -> Function:
     """A `kernel` that allocates nothing, and so needs no atomic count on each row that it takes."""
     return kernel(function, _nrt=False)
 

@@ -13,7 +13,7 @@ import oracle
 def test_a_kernel_is_compiled_once_and_again_when_a_callee_in_another_file_changes(tmp_path):
     package = tmp_path / "oracle"
     shutil.copytree(Path(oracle.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
-    header = "from oracle.jit import kernel\n"
+    header = "from oracle.runtime.compiling import kernel\n"
     caller = "from oracle.callee import value\n@kernel\ndef twice():\n    return 2 * value()\n"
     (package / "caller.py").write_text(header + caller)
 

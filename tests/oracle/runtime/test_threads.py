@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from oracle.threads import share_rows
+from oracle.runtime.threads import share_rows
 
 
 @pytest.mark.parametrize("rows", [0, 1, 7, 1000])

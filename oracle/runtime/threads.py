@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 
-from oracle.instance import whole
+from oracle.runtime.checks import check_integer
 
 MAX_THREADS = 1024
 _CHUNKS_A_THREAD = 2
@@ -15,7 +15,7 @@ Worker = Callable[[Iterator[range]], Iterator[None]]
 def thread_count(threads: int | None) -> int:
     """Validate a `threads` option; `None` means every core that this process may use."""
     if threads is not None:
-        return whole("threads", threads, most=MAX_THREADS)
+        return check_integer("threads", threads, most=MAX_THREADS)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

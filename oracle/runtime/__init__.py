@@ -1,0 +1,1 @@
+"""What every package needs in order to run: compiling, threads, progress, checks and safe files."""
