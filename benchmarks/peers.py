@@ -6,7 +6,7 @@ the oracle.
 
 import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def solve_scip(instance: Instance, tolerance: float = 1e-6, time_limit: float = 
         model.addCons(shares[i] * inverse_noise <= snr_ap[i] * power_ap[i])
         model.addCons(exp(ratio * (nats[i] - offloaded[i])) - 1 <= snr_bs[i] * power_bs[i])
         model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
-    model.setObjective(_mean_price(instance, quicksum(offloaded), nats.sum()))
+    model.setObjective(_mean_price(instance, offloaded, nats))
 
     start = time.process_time()
     try:
@@ -87,7 +87,7 @@ def solve_slsqp(instance: Instance) -> Answer:
 
     start = time.process_time()
     found = minimize(
-        lambda fractions: _mean_price(instance, fractions @ nats, nats.sum()),
+        lambda fractions: _mean_price(instance, fractions * nats, nats),
         np.full(instance.users, min(0.5, 0.9 / nats.sum())),
         method="SLSQP",
         bounds=[(0, 1)] * instance.users,
@@ -117,9 +117,11 @@ def _scaled(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )
 
 
-def _mean_price(instance: Instance, offloaded: float, total: float) -> float:
-    """The objective, of order 1: the mean price of a bit."""
-    return instance.price_bs + (instance.price_ap - instance.price_bs) / (total or 1) * offloaded
+def _mean_price(instance: Instance, offloaded: Any, nats: np.ndarray) -> Any:
+    """The objective, of order 1: the mean price of a bit. Both arrays are `(users,)`."""
+    weights = np.full(len(nats), 1 / (nats.sum() or 1))
+    saved = (instance.price_bs - instance.price_ap) * weights
+    return float(instance.price_bs * weights @ nats) - saved @ offloaded
 
 
 def _cost(instance: Instance, mean_price: float) -> float:

@@ -41,6 +41,15 @@ def wide_batch(seed: int, count: int, users: int | None = None) -> Instance:
     return instance.replace(demand=instance.demand * (load * edge_of(instance))[:, None])
 
 
+def with_mixed_prices(batch: Instance, seed: int) -> Instance:
+    """Give users their own BS prices: on both sides of the AP's, equal to it, zero, and tied."""
+    rng = np.random.default_rng(seed)
+    shape = batch.demand.shape
+    special = rng.choice([0, batch.price_ap, batch.price_ap + 1e-6, 5, 10, 10, 10 - 1e-9], shape)
+    drawn = rng.random(shape) < rng.choice([0, 0.5, 1], (shape[0], 1))
+    return batch.replace(price_bs=np.where(drawn, rng.uniform(0, 18, shape), special))
+
+
 def edge_of(instance: Instance) -> np.ndarray:
     """The largest multiple of each problem's demands that is feasible, or 1 if there is none."""
     low, high = (np.full(len(instance.demand), end) for end in (1e-12, 1e6))

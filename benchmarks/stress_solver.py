@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks import stress_limits
 from benchmarks.peers import Answer, solve_scip, within_caps
 from benchmarks.report import Row
-from benchmarks.solver_draws import wide_batch
+from benchmarks.solver_draws import wide_batch, with_mixed_prices
 from oracle import Instance, Solution, solve
-from oracle.instance import USER_FIELDS
+from oracle.instance import user_arrays
 from oracle.runtime.progress import progress_bar
 from tests.checker import check_allocation, cost_of, rates_of
 
@@ -33,18 +33,27 @@ def run(quick: bool) -> list[Row]:
     return [
         _wide_row(batches, None, show=not quick),
         _wide_row(batches, OUTAGE_PRICE, show=not quick),
+        _wide_row(batches // 2, None, show=not quick, mixed=True),
+        _wide_row(batches // 2, OUTAGE_PRICE, show=not quick, mixed=True),
         _scip_row(10 if quick else 1300, 5 if quick else 1000, show=not quick),
         *stress_limits.run(),
     ]
 
 
-def check_wide(seed: int, outage_price: float | None, node_limit: int = 1_000_000) -> Solution:
-    """Solve one wide batch, and assert that its allocations and its bounds are sound."""
+def check_wide(
+    seed: int, outage_price: float | None, node_limit: int = 1_000_000, mixed: bool = False
+) -> Solution:
+    """Solve one wide batch, and assert that its allocations and its bounds are sound.
+
+    `mixed` gives each user its own BS price.
+    """
     batch = wide_batch(seed, BATCH)
+    if mixed:
+        batch = with_mixed_prices(batch, seed)
     solution = solve(batch, outage_price=outage_price, node_limit=node_limit)
     check_allocation(batch, solution, outage_price=outage_price)
     # Another order of users and another tolerance make another tree, which must respect the bound.
-    mirrored = {name: getattr(batch, name)[:, ::-1] for name in USER_FIELDS}
+    mirrored = {name: array[:, ::-1] for name, array in user_arrays(batch).items()}
     harder = batch.replace(**mirrored | {"demand": mirrored["demand"] * (1 + HAIR)})
     rival = solve(harder, tolerance=1e-9, outage_price=outage_price, node_limit=2000)
     check_allocation(harder, rival, outage_price=outage_price)
@@ -102,14 +111,14 @@ def against_scip(seed: int) -> str:
     return judge(instance, solve(instance), solve_scip(instance, time_limit=5.0))
 
 
-def _wide_row(batches: int, outage_price: float | None, show: bool) -> Row:
+def _wide_row(batches: int, outage_price: float | None, show: bool, mixed: bool = False) -> Row:
     counts: Counter[str] = Counter()
     faults, slowest, widest = [], 0.0, 0.0
     with progress_bar("Wide problems", batches, show) as advance:
         for seed in range(batches):
             start = time.perf_counter()
             try:
-                solution = check_wide(seed, outage_price, node_limit=100_000)
+                solution = check_wide(seed, outage_price, node_limit=100_000, mixed=mixed)
             except AssertionError as fault:
                 faults.append(f"seed {seed}: {fault}")
             else:
@@ -124,6 +133,7 @@ def _wide_row(batches: int, outage_price: float | None, show: bool) -> Row:
         f"{len(faults)} faults; slowest batch of {BATCH}: {slowest:.1f} s"
     )
     kind = "with admission" if outage_price else "plain"
+    kind += ", prices by user" if mixed else ""
     measure = f"{batches * BATCH:,} wide problems, {kind}: the checker, and bounds cross-checked"
     return Row(measure, "; ".join([result, *faults[:3]]), "no fault", not faults)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle.feasibility import is_feasible
-from oracle.instance import USER_FIELDS, Floats, Instance
+from oracle.instance import Floats, Instance, user_arrays
 from oracle.runtime.checks import SMALLEST
 from oracle.solution import Solution
 
@@ -59,7 +59,7 @@ def feasible_fraction_alone(instance: Instance) -> Floats:
 
 
 def _reshaped(instance: Instance, users: int) -> Instance:
-    fields = {name: getattr(instance, name).reshape(-1, users) for name in USER_FIELDS}
+    fields = {name: array.reshape(-1, users) for name, array in user_arrays(instance).items()}
     return instance.replace(**fields)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.instance import Cell, Floats, Instance, cell_of, records_of
+from oracle.instance import Cell, Floats, Instance, records_of, unpriced_cell_of
 from oracle.physics import noise_ap
 from oracle.runtime.compiling import kernel
 from oracle.shares import (
@@ -30,7 +30,7 @@ def is_feasible(instance: Instance) -> Any:
     refuse_unresolvable(instance)
     users = records_of(instance)
     feasible = np.empty(len(users), np.bool_)
-    _mark_feasible(users, cell_of(instance), np.empty(instance.users), feasible)
+    _mark_feasible(users, unpriced_cell_of(instance), np.empty(instance.users), feasible)
     return feasible if instance.is_batch else bool(feasible[0])
 
 

@@ -1,5 +1,6 @@
 """The problem: users' channels, demands and power caps, and the cell that they share."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ class Cell(NamedTuple):
     price_bs: float = 10.0
 
 
+_ALWAYS_SHARED = tuple(name for name in Cell._fields if name != "price_bs")
 PAPER_CELL = Cell()
 PAPER_CAPS = {"max_power_ap": 0.2, "max_power_bs": 0.25, "max_power": 0.35}
 
@@ -37,7 +39,8 @@ class Instance:
 
     Users are the last axis: gains of shape `(users,)` make one problem, and `(n, users)` a batch.
     Demands and caps may be scalars or per user; they are stored as read-only arrays of the gains'
-    shape. The other fields are scalars. A zero gain or cap is a link that is down.
+    shape. So is a `price_bs` given per user, while a scalar one stays a float. The other fields are
+    scalars. A zero gain or cap is a link that is down.
 
     Args:
         gain_ap, gain_bs: Linear power gains to the access point (AP) and the base station (BS).
@@ -62,7 +65,7 @@ class Instance:
     max_power_bs: Floats
     max_power: Floats
     price_ap: float
-    price_bs: float
+    price_bs: Any
 
     def __init__(
         self,
@@ -77,11 +80,15 @@ class Instance:
         max_power_bs: ArrayLike = PAPER_CAPS["max_power_bs"],
         max_power: ArrayLike = PAPER_CAPS["max_power"],
         price_ap: float = PAPER_CELL.price_ap,
-        price_bs: float = PAPER_CELL.price_bs,
+        price_bs: ArrayLike = PAPER_CELL.price_bs,
     ) -> None:
         per_user = (gain_ap, gain_bs, demand, max_power_ap, max_power_bs, max_power)
         arrays = {name: check_array(name, v) for name, v in zip(USER_FIELDS, per_user, strict=True)}
         shape = _shape(arrays["gain_ap"], arrays["gain_bs"])
+        if (prices := check_array("price_bs", price_bs)).ndim:
+            arrays["price_bs"] = prices
+        else:
+            object.__setattr__(self, "price_bs", float(prices))
         for name, array in arrays.items():
             if array.shape not in ((), shape[-1:], shape, (*shape[:-1], 1)):
                 raise ValueError(
@@ -89,8 +96,8 @@ class Instance:
                     f"the gains' shape {shape}"
                 )
             object.__setattr__(self, name, np.broadcast_to(array, shape))
-        shared = (bandwidth_ap, bandwidth_bs, noise_density, price_ap, price_bs)
-        for name, value in zip(Cell._fields, shared, strict=True):
+        shared = (bandwidth_ap, bandwidth_bs, noise_density, price_ap)
+        for name, value in zip(_ALWAYS_SHARED, shared, strict=True):
             object.__setattr__(self, name, check_scalar(name, value, positive="price" not in name))
 
     @property
@@ -107,11 +114,13 @@ class Instance:
         """Pick one problem, or a smaller batch, out of a batch."""
         if not self.is_batch:
             raise TypeError("only a batch can be indexed; this instance is a single problem")
-        return self.replace(**{name: getattr(self, name)[index] for name in USER_FIELDS})
+        return self.replace(**{name: array[index] for name, array in user_arrays(self).items()})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and all(
-            np.array_equal(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)
+        return (
+            isinstance(other, Instance)
+            and self.demand.shape == other.demand.shape
+            and all(np.all(getattr(self, f.name) == getattr(other, f.name)) for f in fields(self))
         )
 
     def replace(self, **changes: Any) -> "Instance":
@@ -124,8 +133,27 @@ class Instance:
 
 
 def cell_of(instance: Instance) -> Cell:
-    """Return the instance's shared fields for a kernel."""
-    return Cell(*(getattr(instance, name) for name in Cell._fields))
+    """Return the instance's shared fields for a kernel; `ValueError` if the BS prices differ."""
+    prices = np.unique(instance.price_bs) if np.ndim(instance.price_bs) else [instance.price_bs]
+    if len(prices) > 1:
+        raise ValueError(
+            f"price_bs runs from {prices[0]:g} to {prices[-1]:g}, but one price for all users is "
+            "needed here: only the exact method and solve_plan take prices that differ"
+        )
+    price = prices[0] if len(prices) else PAPER_CELL.price_bs
+    return unpriced_cell_of(instance)._replace(price_bs=float(price))
+
+
+def unpriced_cell_of(instance: Instance) -> Cell:
+    """`cell_of` for a kernel that does not read the cell's BS price, so that prices may differ."""
+    shared = instance.bandwidth_ap, instance.bandwidth_bs, instance.noise_density, instance.price_ap
+    return Cell(*shared, price_bs=math.nan)
+
+
+def user_arrays(instance: Instance) -> dict[str, Floats]:
+    """Return the fields that have the gains' shape: `USER_FIELDS`, and `price_bs` if per user."""
+    names = (*USER_FIELDS, "price_bs") if np.ndim(instance.price_bs) else USER_FIELDS
+    return {name: getattr(instance, name) for name in names}
 
 
 def records_of(instance: Instance, dtype: np.dtype = USER) -> np.ndarray:

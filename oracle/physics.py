@@ -66,4 +66,10 @@ def power_bs_of_rate(rate: float, gain_bs: float, cell: Cell) -> float:
 @kernel
 def bill(rate_ap: float, rate_bs: float, cell: Cell) -> float:
     """The cost of these rates in dollars per second: equation (4)."""
-    return (cell.price_ap * rate_ap + cell.price_bs * rate_bs) / GIGABIT
+    return bill_at(rate_ap, rate_bs, cell.price_ap, cell.price_bs)
+
+
+@kernel
+def bill_at(rate_ap: float, rate_bs: float, price_ap: float, price_bs: float) -> float:
+    """`bill` at a user's own prices."""
+    return (price_ap * rate_ap + price_bs * rate_bs) / GIGABIT

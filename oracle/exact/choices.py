@@ -12,9 +12,15 @@ import numpy as np
 from oracle.exact.kinks import first_noise_share
 from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
-from oracle.physics import LN2, bill, noise_ap, rate_of_share
+from oracle.physics import LN2, bill_at, noise_ap, rate_of_share
 from oracle.runtime.compiling import inner_kernel
 from oracle.shares import Limits, power_bs_at, power_bs_saved, shares_within
+
+
+@inner_kernel
+def prefers_ap(member: Any, cell: Cell) -> bool:
+    """Whether the AP is the user's cheaper link. If not, only its least share is of use."""
+    return cell.price_ap < member.price_bs
 
 
 @inner_kernel
@@ -31,7 +37,7 @@ def cost_of(member: Any, share: float, cell: Cell) -> float:
     if share < 0.0:
         return member.outage
     rate_ap = rate_ap_of(member, share, cell)
-    return bill(rate_ap, member.demand - rate_ap, cell)
+    return bill_at(rate_ap, member.demand - rate_ap, cell.price_ap, member.price_bs)
 
 
 @inner_kernel
@@ -74,7 +80,7 @@ def relax(members: np.ndarray, table: np.ndarray, bottom: float, top: float, cel
 @inner_kernel
 def _is_saturated(member: Any, choices: Any, cell: Cell) -> bool:
     """Whether a larger noise share would give the user nothing more."""
-    reaches_top = choices.high == member.ceiling or cell.price_ap >= cell.price_bs
+    reaches_top = choices.high == member.ceiling or not prefers_ap(member, cell)
     return reaches_top and choices.low == max(member.least, member.floor)
 
 
@@ -101,7 +107,7 @@ def _list_user(member: Any, choices: Any, noise_share: float, cell: Cell) -> boo
     if low > high:
         _rule_out(choices)
         return member.floor < 0.0
-    _offer(member, choices, low, high if cell.price_ap < cell.price_bs else low, cell)
+    _offer(member, choices, low, high if prefers_ap(member, cell) else low, cell)
     return True
 
 
@@ -114,11 +120,12 @@ def _relax_user(
     low, high = outer.low, outer.high
     if low > max(member.least, member.floor):
         low = _rising_end(member, low, bottom, top, cell)
-    if cell.price_ap >= cell.price_bs:
+    if not prefers_ap(member, cell):
         # Only the least share is of use, and the bill is convex in it, so a tangent bounds it.
         rate = cell.bandwidth_ap / LN2 * (low - outer.low) / (1.0 - outer.low)
         relaxed.low = relaxed.high = low
-        relaxed.low_cost = relaxed.high_cost = outer.low_cost + bill(rate, -rate, cell)
+        rise = bill_at(rate, -rate, cell.price_ap, member.price_bs)
+        relaxed.low_cost = relaxed.high_cost = outer.low_cost + rise
         return
     if high == member.snr * top:
         high = member.snr * bottom

@@ -1,15 +1,16 @@
 """Split one user's shares, and pass the split on to the users that it ranks above and below.
 
-If one user's interval has both ends at least as high as another's, swapping their shares or moving
-share towards the larger one never costs more. So some optimum has the first at its top or the
-second at its bottom. Likewise, a user with no less demand who can take every share that another can
-is admitted first. Without this, ties and near-ties multiply the tree.
+If one user's BS price and both ends of its interval are at least another's, swapping their shares
+or moving share to the first never costs more. So some optimum has the first at its top or the
+second at its bottom. Likewise, a user who can take every share that another can, and saves no less
+at each by being admitted, is admitted first. Without this, ties and near-ties multiply the tree.
 """
 
 from typing import Any
 
 import numpy as np
 
+from oracle.exact.choices import cost_of, prefers_ap
 from oracle.exact.cuts import add_cut
 from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, Workspace
 from oracle.instance import Cell
@@ -47,6 +48,8 @@ def split_user(
             below = _can_replace(pivot, pivot_inner, member, outer, cell)
         else:
             continue
+        above &= _pays_no_less(member, pivot)
+        below &= _pays_no_less(pivot, member)
         # Ties are ranked in the order in which the bound fills them.
         if above and (i <= user or not below):
             floor = inner.high if i != user and interval and above_bottom else 0.0
@@ -62,7 +65,9 @@ def split_user(
 
 @inner_kernel
 def _is_interval(member: Any, outer: Any, inner: Any, cell: Cell) -> bool:
-    """Whether the user is admitted and has an interval of shares throughout the node."""
+    """Whether the user is admitted, and wants the most of an interval throughout the node."""
+    if not prefers_ap(member, cell):
+        return False
     if member.floor < 0.0 or inner.low_cost == np.inf or inner.hole_low < inner.hole_high:
         return False
     # When W < B, a second interval may appear in the range, unless total power never binds in it.
@@ -83,12 +88,20 @@ def _are_twins(one: Any, other: Any) -> bool:
         and _same(one.max_power_ap, other.max_power_ap)
         and _same(one.max_power_bs, other.max_power_bs)
         and _same(one.max_power, other.max_power)
+        and _same(one.price_bs, other.price_bs)
+        and _same(one.outage, other.outage)
     )
 
 
 @inner_kernel
+def _pays_no_less(one: Any, other: Any) -> bool:
+    """Whether a bit moved to the AP saves a user at least what it saves the other."""
+    return one.price_bs >= other.price_bs or _same(one.price_bs, other.price_bs)
+
+
+@inner_kernel
 def _same(one: float, other: float) -> bool:
-    return abs(one - other) <= NUDGE * one
+    return one == other or abs(one - other) <= NUDGE * min(one, other)
 
 
 @inner_kernel
@@ -117,8 +130,12 @@ def _outranks(
 
 @inner_kernel
 def _can_replace(member: Any, inner: Any, other: Any, other_outer: Any, cell: Cell) -> bool:
-    """Whether admitting a user in the place of `other`, at no larger share, never costs more."""
-    if member.demand < other.demand or inner.low > other_outer.low:
+    """Whether admitting a user in the place of `other`, at no larger share, never costs more.
+
+    The caller compares their prices, so what is left to compare is their savings at no share.
+    """
+    saving = member.outage - cost_of(member, 0.0, cell)
+    if saving < other.outage - cost_of(other, 0.0, cell) or inner.low > other_outer.low:
         return False
     whole = inner.hole_low == inner.hole_high and inner.high >= other_outer.high
-    return whole or cell.price_ap >= cell.price_bs
+    return whole or not prefers_ap(other, cell)

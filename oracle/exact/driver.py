@@ -10,6 +10,7 @@ import numpy as np
 from oracle.exact.search import advance
 from oracle.exact.state import (
     MEMORY,
+    PRICED_USER,
     STOPS,
     Answers,
     Options,
@@ -18,7 +19,8 @@ from oracle.exact.state import (
     new_workspace,
 )
 from oracle.feasibility import refuse_unresolvable
-from oracle.instance import Cell, Instance, cell_of, records_of
+from oracle.instance import Cell, Instance, records_of, unpriced_cell_of
+from oracle.physics import GIGABIT
 from oracle.runtime.checks import check_integer, check_scalar
 from oracle.runtime.progress import progress_bar
 from oracle.runtime.threads import share_rows, thread_count
@@ -53,46 +55,68 @@ def solve_exact(
         time_limit: Seconds for the whole call. Problems not begun by then get one node each.
         threads: For a batch; by default, one for each core. The answers do not depend on it.
         outage_price: Lets users be dropped: they are silent, and their whole demand is billed at
-            this price, in dollars per gigabit. It must be above `price_bs`.
+            this price, in dollars per gigabit. It must be above every `price_bs`.
         progress: Show a progress bar.
     """
-    options = _options(instance, tolerance, node_limit, outage_price)
+    options = check_options(tolerance, node_limit)
     seconds = math.inf if time_limit is None else check_scalar("time_limit", time_limit)
-    threads = thread_count(threads)
-    refuse_unresolvable(instance)
-    rows = len(instance.gain_ap) if instance.is_batch else 1
-    answers = new_answers(rows, instance.users)
-    least, most = (math.ceil(size / instance.users) for size in (_LEAST_CHUNK, _LARGEST_CHUNK))
-    with progress_bar("Solving", rows, progress) as count:
-        worker = functools.partial(
-            _solve_chunks,
-            records_of(instance),
-            cell_of(instance),
-            options,
-            time.monotonic() + seconds,
-            answers,
-            count,
-        )
-        share_rows(worker, rows, threads, least, most)
+    users, cell = priced_records_of(instance, outage_price), unpriced_cell_of(instance)
+    with progress_bar("Solving", len(users), progress) as count:
+        answers = solve_records(users, cell, options, thread_count(threads), seconds, count)
     fields = answers._asdict()
     stats = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
     return Solution(status=STATUSES[fields.pop("status")], stats=stats, **fields)
 
 
-def _options(
-    instance: Instance, tolerance: float, node_limit: int, outage_price: float | None
-) -> Options:
+def check_options(tolerance: float, node_limit: int) -> Options:
+    """Return the options for the kernels, or raise an error that names a bad one."""
     tolerance = check_scalar("tolerance", tolerance)
     if tolerance < LEAST_TOLERANCE:
         raise ValueError(
             f"tolerance is {tolerance:g}; below {LEAST_TOLERANCE:g}, rounding would void the proof"
         )
-    price = math.inf if outage_price is None else check_scalar("outage_price", outage_price)
-    if price <= instance.price_bs:
-        raise ValueError(
-            f"outage_price is {price:g}; it must be above price_bs, which is {instance.price_bs:g}"
+    return Options(tolerance, check_integer("node_limit", node_limit))
+
+
+def priced_records_of(instance: Instance, outage_price: float | None = None) -> np.ndarray:
+    """Return `(n, users)` records of `state.PRICED_USER`, if the solver can resolve them."""
+    refuse_unresolvable(instance)
+    users = records_of(instance, PRICED_USER)
+    users["price_bs"], users["outage"] = instance.price_bs, math.inf
+    if outage_price is not None:
+        price, dearest = (
+            check_scalar("outage_price", outage_price),
+            np.max(instance.price_bs, initial=0),
         )
-    return Options(tolerance, price, check_integer("node_limit", node_limit), out_of_time=False)
+        if price <= dearest:
+            raise ValueError(
+                f"outage_price is {price:g}; it must be above price_bs, which is {dearest:g}"
+            )
+        users["outage"] = price * instance.demand / GIGABIT
+    return users
+
+
+def solve_records(
+    users: np.ndarray,
+    cell: Cell,
+    options: Options,
+    threads: int = 1,
+    seconds: float = math.inf,
+    count: Callable[[int], None] = lambda rows: None,
+) -> Answers:
+    """Solve `(n, users)` records of `state.PRICED_USER`, which are trusted.
+
+    This is the entry for a method that solves the same users at many prices or costs of dropping.
+    `count` is told how many more rows are done.
+    """
+    rows, size = users.shape
+    answers = new_answers(rows, size)
+    deadline = time.monotonic() + seconds
+    worker = functools.partial(_solve_chunks, users, cell, options, deadline, answers, count)
+    share_rows(
+        worker, rows, threads, math.ceil(_LEAST_CHUNK / size), math.ceil(_LARGEST_CHUNK / size)
+    )
+    return answers
 
 
 def _solve_chunks(

@@ -122,8 +122,10 @@ def round_off(members: np.ndarray, row: np.ndarray, bound: Bound, cell: Cell) ->
                     split, split_share = i, held + room
                 if choices.low <= held + room:
                     shares = ShareSet(choices.low, wanted, choices.hole_low, choices.hole_high)
-                    share = largest_share_up_to(shares, held + room)
-                    own_cost = cost_of(member, share, cell)
+                    part = largest_share_up_to(shares, held + room)
+                    part_cost = cost_of(member, part, cell)
+                    if part_cost <= own_cost:
+                        share, own_cost = part, part_cost
             room = max(0.0, room - (max(share, 0.0) - held))
         member.share = share
         cost += own_cost

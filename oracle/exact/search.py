@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.choices import cost_of, forget, rate_ap_of
-from oracle.exact.heap import Node, pop, push
+from oracle.exact.choices import rate_ap_of
+from oracle.exact.heap import pop
 from oracle.exact.node import cutoff_of, explore
+from oracle.exact.root import begin
 from oracle.exact.state import (
-    DROPPED,
     NODE_LIMIT,
     PRECISION,
     SOLVED,
@@ -18,11 +18,9 @@ from oracle.exact.state import (
     Options,
     Workspace,
 )
-from oracle.feasibility import least_shares
 from oracle.instance import Cell
-from oracle.physics import GIGABIT, noise_bs, power_bs_of_rate, power_of_share
+from oracle.physics import noise_bs, power_bs_of_rate, power_of_share
 from oracle.runtime.compiling import inner_kernel, kernel
-from oracle.shares import limits_of
 from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL
 
 # A call returns after this many users times nodes, some milliseconds, so that Python can look up.
@@ -33,13 +31,16 @@ _EFFORT = 300_000
 def advance(
     users: np.ndarray, end: int, cell: Cell, options: Options, work: Workspace, answers: Answers
 ) -> None:
-    """Answer rows from `search.row` up to `end`; return early for a pause, or for more memory."""
+    """Answer rows from `search.row` up to `end`; return early for a pause, or for more memory.
+
+    `users` is `(n, users)` records of `state.PRICED_USER`. The cell's own BS price is not read.
+    """
     search, members = work.search[0], work.members
     for _ in range(_EFFORT // (len(members) + 8)):
         if not search.running:
             if search.row == end:
                 return
-            _begin(users[search.row], answers.rate_ap[search.row], cell, options, work)
+            begin(users[search.row], answers.rate_ap[search.row], cell, work)
         if search.open_nodes == 0 or work.heap[0].bound >= cutoff_of(search, options.tolerance):
             search.stop = SOLVED
         elif search.nodes >= options.node_limit:
@@ -54,55 +55,6 @@ def advance(
             search.closed_bound = min(search.closed_bound, bound)
             continue
         _finish(work, cell, options, answers)
-
-
-@inner_kernel
-def _begin(
-    users: np.ndarray, scratch: np.ndarray, cell: Cell, options: Options, work: Workspace
-) -> None:
-    """Find a first allocation, and open the root unless that one is known to be the best."""
-    search, members = work.search[0], work.members
-    search.running, search.stop = True, SOLVED
-    search.nodes = search.open_nodes = search.cuts = 0
-    search.closed_bound = search.cost = math.inf
-    total_snr, rest, needed, droppable = 0.0, 1.0, 0.0, False
-    for i in range(len(members)):
-        member = members[i]
-        _enrol(member, users[i], options.outage_price, cell)
-        total_snr += member.snr
-        rest -= member.full
-        needed = max(needed, member.full / member.snr if member.full > 0.0 else 0.0)
-        droppable |= member.outage < math.inf
-
-    cheaper = cell.price_ap < cell.price_bs
-    offloads_all = cheaper and rest >= needed and rest > 0.0  # Proposition 2
-    top = rest if offloads_all else 1.0 if droppable else least_shares(users, cell, scratch)
-    if top <= 0.0:
-        return
-    search.cost, search.noise_share = 0.0, top
-    for i in range(len(members)):
-        member = members[i]
-        if offloads_all:
-            member.best = member.full
-        elif droppable:
-            member.best = DROPPED if member.outage < math.inf else 0.0
-        else:
-            member.best = scratch[i]
-        search.cost += cost_of(member, member.best, cell)
-    if not offloads_all and (cheaper or droppable):
-        forget(work.choices)
-        bottom = min(top, max(rest, 1.0 / (1.0 + total_snr)))
-        push(search, work.heap, Node(0.0, bottom, top, 0.0, -1))
-
-
-@inner_kernel
-def _enrol(member: Any, user: Any, outage_price: float, cell: Cell) -> None:
-    member.gain_ap, member.gain_bs, member.demand = user.gain_ap, user.gain_bs, user.demand
-    member.max_power_ap, member.max_power_bs = user.max_power_ap, user.max_power_bs
-    member.max_power = user.max_power
-    member.least, member.full, member.snr, member.power_bs = limits_of(user, cell)
-    # A user whom the BS alone can carry harms nobody, and costs less there than dropped.
-    member.outage = outage_price * user.demand / GIGABIT if member.least > 0.0 else math.inf
 
 
 @inner_kernel

@@ -25,10 +25,18 @@ def _record(floats: str, integers: str = "") -> np.dtype:
     return np.dtype(fields, align=True)
 
 
+PRICED_USER = _record(" ".join(USER_FIELDS) + " price_bs outage")
+"""A user as the search is given it, with its own BS price in dollars per gigabit.
+
+`outage` is the cost of dropping it, in dollars per second: any value from zero, even one below its
+bill, or inf if it must be served.
+"""
+
 MEMBER = _record(
     " ".join(USER_FIELDS)
+    + " price_bs"
     + " least full snr power_bs"  # its `oracle.shares.Limits`
-    + " outage"  # the cost of dropping it; inf if it is never dropped
+    + " outage"  # the cost of dropping it; inf if that is forbidden, or never pays
     + " floor ceiling"  # where the present node confines its share
     + " share"  # in the allocation being built
     + " best"  # in the best allocation so far
@@ -59,9 +67,8 @@ class Options(NamedTuple):
     """The options of `solve_exact`, as the kernels read them."""
 
     tolerance: float
-    outage_price: float
     node_limit: int
-    out_of_time: bool
+    out_of_time: bool = False
 
 
 class Workspace(NamedTuple):

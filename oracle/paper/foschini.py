@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oracle.instance import Floats, Instance, cell_of
+from oracle.instance import Floats, Instance, unpriced_cell_of
 from oracle.physics import noise_ap
 from oracle.runtime.checks import check_array, check_integer, check_scalar
 from oracle.runtime.compiling import kernel
@@ -68,7 +68,7 @@ def power_control(
     most = MAX_TRACE_VALUES // instance.users
     left = most if max_rounds is None else check_integer("max_rounds", max_rounds, most=most)
     gains, caps = instance.gain_ap.copy(), np.minimum(instance.max_power_ap, instance.max_power)
-    noise = noise_ap(cell_of(instance))
+    noise = noise_ap(unpriced_cell_of(instance))
 
     pieces = [np.zeros((1, instance.users))]
     while True:

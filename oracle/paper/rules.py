@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.instance import Cell, Instance, cell_of, records_of
+from oracle.instance import Cell, Instance, records_of, unpriced_cell_of
 from oracle.physics import power_bs_of_rate, power_of_share, share_of_rate
 from oracle.runtime.compiling import kernel
 
@@ -22,7 +22,7 @@ def can_offload_fraction(instance: Instance, fraction: float) -> Any:
     """Whether all users can send this part of their demand to the AP, and the rest to the BS."""
     records = records_of(instance)
     feasible = np.empty(len(records), np.bool_)
-    _mark_splits(records, float(fraction), cell_of(instance), feasible)
+    _mark_splits(records, float(fraction), unpriced_cell_of(instance), feasible)
     return feasible if instance.is_batch else bool(feasible[0])
 
 
@@ -37,7 +37,7 @@ def admit_by_bs(instance: Instance) -> NDArray[np.bool_]:
     """
     records = records_of(instance).ravel()
     admitted = np.empty(len(records), np.bool_)
-    _mark_admitted(records, cell_of(instance), admitted)
+    _mark_admitted(records, unpriced_cell_of(instance), admitted)
     return admitted.reshape(instance.gain_ap.shape)
 
 
