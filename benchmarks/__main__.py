@@ -7,7 +7,7 @@ import sys
 from benchmarks.report import DOCS, machine, replace_block, rows_table
 
 GROUPS = {
-    "speed": ("solver", "environments", "training", "startup"),
+    "speed": ("solver", "plans", "environments", "training", "startup"),
     "memory": ("datasets",),
     "stress": ("stress_solver", "stress_environments"),
 }

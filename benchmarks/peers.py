@@ -25,13 +25,53 @@ class Answer(NamedTuple):
 
 def solve_scip(instance: Instance, tolerance: float = 1e-6, time_limit: float = 60.0) -> Answer:
     """Solve one problem with SCIP; the status is "optimal", "infeasible" or "unknown"."""
-    from pyscipopt import Model, exp, quicksum
+    model = _new_model(tolerance, time_limit)
+    inverse_noise, shares, offloaded = _add_slot(model, instance)
+    model.setObjective(_mean_price(instance, offloaded, _scaled(instance)[2]))
+    status, seconds = _optimise(model)
+    if status != "optimal":
+        silent = np.zeros(instance.users)
+        return Answer(status, math.inf, silent, silent, seconds)
+    found = [np.array([model.getVal(v) for v in each]) for each in (shares, offloaded)]
+    powers = _powers(instance, found[0] * model.getVal(inverse_noise), found[1])
+    return Answer("optimal", _cost(instance, model.getObjVal()), *powers, seconds)
+
+
+def scip_plan_cost(slots: Instance, allowance: np.ndarray, tolerance: float = 1e-6) -> float:
+    """The least bill of a few one-second slots under `(users,)` allowances; NaN if not proved."""
+    model = _new_model(tolerance, time_limit=60.0)
+    offloaded = np.sum([_add_slot(model, slots[t])[2] for t in range(len(slots.demand))], axis=0)
+    bits_per_nat = slots.bandwidth_ap / math.log(2)
+    uncovered = (slots.demand.sum(axis=0) - allowance) / bits_per_nat
+    beyond = np.array([model.addVar() for _ in range(slots.users)])
+    for i in range(slots.users):
+        model.addCons(beyond[i] >= uncovered[i] - offloaded[i])
+    price_bs = np.atleast_2d(slots.price_bs)[0]
+    model.setObjective(slots.price_ap * offloaded.sum() + (price_bs * beyond).sum())
+    solved = _optimise(model)[0] == "optimal"
+    return model.getObjVal() * bits_per_nat / 1e9 if solved else math.nan
+
+
+def _new_model(tolerance: float, time_limit: float) -> Any:
+    from pyscipopt import Model
+
+    model = Model()
+    model.hideOutput()
+    _tune(model)
+    model.setParams({"limits/gap": tolerance, "limits/time": time_limit, "numerics/feastol": 1e-8})
+    return model
+
+
+def _tune(model: Any) -> None:
+    model.setParams({"heuristics/multistart/freq": -1, "propagating/obbt/freq": -1})
+
+
+def _add_slot(model: Any, instance: Instance) -> tuple[Any, list[Any], list[Any]]:
+    """Add one problem's constraints; return its inverse noise share, shares and offloaded nats."""
+    from pyscipopt import exp, quicksum
 
     snr_ap, snr_bs, nats = _scaled(instance)
     ratio = instance.bandwidth_ap / instance.bandwidth_bs
-    model = Model()
-    model.hideOutput()
-    model.setParams({"limits/gap": tolerance, "limits/time": time_limit, "numerics/feastol": 1e-8})
     most_snr = 1 + snr_ap @ instance.max_power_ap
     inverse_noise = model.addVar(lb=1, ub=most_snr)
     shares = [model.addVar(ub=-math.expm1(-most)) for most in nats]
@@ -44,22 +84,19 @@ def solve_scip(instance: Instance, tolerance: float = 1e-6, time_limit: float = 
         model.addCons(shares[i] * inverse_noise <= snr_ap[i] * power_ap[i])
         model.addCons(exp(ratio * (nats[i] - offloaded[i])) - 1 <= snr_bs[i] * power_bs[i])
         model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
-    model.setObjective(_mean_price(instance, offloaded, nats))
+    return inverse_noise, shares, offloaded
 
+
+def _optimise(model: Any) -> tuple[str, float]:
+    """Run SCIP, and return "optimal", "infeasible" or "unknown", and its CPU seconds."""
     start = time.process_time()
     try:
         model.optimize()
         status = model.getStatus()
     except Exception:  # SCIP's LP solver may give up on extreme numbers, with no narrower type.
         status = "error"
-    seconds = time.process_time() - start
-    if status not in ("optimal", "gaplimit"):
-        silent = np.zeros(instance.users)
-        verdict = "infeasible" if status == "infeasible" else "unknown"
-        return Answer(verdict, math.inf, silent, silent, seconds)
-    found = [np.array([model.getVal(v) for v in each]) for each in (shares, offloaded)]
-    powers = _powers(instance, found[0] * model.getVal(inverse_noise), found[1])
-    return Answer("optimal", _cost(instance, model.getObjVal()), *powers, seconds)
+    verdicts = {"optimal": "optimal", "gaplimit": "optimal", "infeasible": "infeasible"}
+    return verdicts.get(status, "unknown"), time.process_time() - start
 
 
 def solve_slsqp(instance: Instance) -> Answer:

@@ -1,7 +1,22 @@
 """The dual-connectivity offloading problem of Wu et al. (arXiv:1509.09241), and its solvers."""
 
+from typing import TYPE_CHECKING, Any
+
 from oracle.instance import Instance
 from oracle.methods import solve
+from oracle.plans.plan import Plan
 from oracle.solution import Solution, Status
 
-__all__ = ["Instance", "Solution", "Status", "solve"]
+if TYPE_CHECKING:
+    from oracle.plans.driver import solve_plan
+
+__all__ = ["Instance", "Plan", "Solution", "Status", "solve", "solve_plan"]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing a solver imports Numba, which `import oracle` should not wait for.
+    if name == "solve_plan":
+        from oracle.plans.driver import solve_plan
+
+        return solve_plan
+    raise AttributeError(f"module 'oracle' has no attribute {name!r}")

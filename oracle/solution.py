@@ -62,8 +62,13 @@ class Solution:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as strict JSON values: an infinite cost or bound becomes `None`."""
-        plain = {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.name != "stats"}
-        return plain | {"stats": {name: _plain(value) for name, value in self.stats.items()}}
+        return json_fields(self)
+
+
+def json_fields(result: Any) -> dict[str, Any]:
+    """The fields of a dataclass of numbers, arrays and `stats`, as strict JSON values."""
+    plain = {f.name: _plain(getattr(result, f.name)) for f in fields(result) if f.name != "stats"}
+    return plain | {"stats": {name: _plain(value) for name, value in result.stats.items()}}
 
 
 def _plain(value: Any) -> Any:

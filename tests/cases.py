@@ -5,7 +5,7 @@ from pathlib import Path
 
 from oracle import Instance
 
-_LABELS = ("scenario", "optimal_cost", "printed")
+_LABELS = ("scenario", "optimal_cost", "printed", "allowance", "at_least", "at_most")
 
 
 def cases_file(name):

@@ -31,36 +31,66 @@ def check_allocation(instance, solution, *, outage_price=None, tolerance=1e-7):
     A problem with no allocation must be silent and cost `inf`. Pass `outage_price` if users may be
     dropped. `tolerance` is the error allowed in a rate, as a part of the user's demand.
     """
-    shape = instance.gain_ap.shape
-    for name in ("power_ap", "power_bs", "rate_ap", "rate_bs"):
-        values = getattr(solution, name)
-        assert values.shape == shape, f"{name} has shape {values.shape}, not {shape}"
-        _require(np.isfinite(values) & (values >= 0), f"{name} is negative or not finite")
-    status = np.asarray(solution.status).astype(str)
+    allocated = _check_certificate(solution)
+    served = solution.admitted & allocated[..., None]
+    dropped = ~solution.admitted & allocated[..., None]
+    _check_links(instance, solution, served, tolerance)
+    _require(~dropped | (outage_price is not None), "a user is dropped with no outage_price")
+    outage = (outage_price or 0) * (instance.demand * dropped).sum(-1) / 1e9
+    bill = cost_of(instance, solution.rate_ap, solution.rate_bs) + outage
+    billed = np.isclose(solution.cost, bill, rtol=ROUNDING, atol=0)
+    _require(~allocated | billed, "cost is not the bill")
+
+
+def plan_bill(instance, rate_ap, rate_bs, allowance, slot_duration=1.0):
+    """An episode's bill in dollars, from `(slots, users)` rates and allowances in bits."""
+    beyond = np.maximum(rate_bs.sum(0) * slot_duration - allowance, 0)
+    price_bs = np.atleast_2d(instance.price_bs)[0]
+    return (instance.price_ap * rate_ap.sum() * slot_duration + (price_bs * beyond).sum()) / 1e9
+
+
+def check_plan(instance, allowance, plan, slot_duration=1.0, *, tolerance=1e-7):
+    """Assert that a plan for a batch of slots serves everyone in each, and is billed rightly."""
+    allocated = _check_certificate(plan)
+    _check_links(instance, plan, np.full(instance.demand.shape, allocated), tolerance)
+    assert plan.prices.shape == (instance.users,), f"prices has shape {plan.prices.shape}"
+    _require((plan.prices >= 0) & (plan.prices <= instance.price_bs), "prices are out of range")
+    bill = plan_bill(instance, plan.rate_ap, plan.rate_bs, allowance, slot_duration)
+    # Traffic less an allowance is only as exact as the traffic.
+    noise = 1e-14 * plan_bill(instance, plan.rate_ap, plan.rate_bs, 0, slot_duration)
+    billed = np.isclose(plan.cost, bill, rtol=ROUNDING, atol=noise)
+    _require(~allocated | billed, "cost is not the bill")
+
+
+def _check_certificate(answer):
+    """Check that status, cost and bound agree, and return where there is an allocation."""
+    status = np.asarray(answer.status).astype(str)
     allocated = (status == "optimal") | (status == "feasible")
-    cost, bound = np.asarray(solution.cost), np.asarray(solution.lower_bound)
+    cost, bound = np.asarray(answer.cost), np.asarray(answer.lower_bound)
     _require(np.where(allocated, np.isfinite(cost), cost == np.inf), "cost belies the status")
     _require((bound == np.inf) == (status == "infeasible"), "lower_bound belies the status")
     _require(bound <= cost, "lower_bound is above the cost")
+    return np.asarray(allocated)
 
-    power_ap, power_bs = solution.power_ap, solution.power_bs
+
+def _check_links(instance, answer, served, tolerance):
+    """Check the powers against the caps, and the rates against the powers and the demands."""
+    shape = instance.gain_ap.shape
+    for name in ("power_ap", "power_bs", "rate_ap", "rate_bs"):
+        values = getattr(answer, name)
+        assert values.shape == shape, f"{name} has shape {values.shape}, not {shape}"
+        _require(np.isfinite(values) & (values >= 0), f"{name} is negative or not finite")
+    power_ap, power_bs = answer.power_ap, answer.power_bs
     _require(power_ap <= instance.max_power_ap * (1 + ROUNDING), "max_power_ap is exceeded")
     _require(power_bs <= instance.max_power_bs * (1 + ROUNDING), "max_power_bs is exceeded")
     _require(power_ap + power_bs <= instance.max_power * (1 + ROUNDING), "max_power is exceeded")
-    served = solution.admitted & allocated[..., None]
-    dropped = ~solution.admitted & allocated[..., None]
     _require(served | (power_ap + power_bs == 0), "a user who is not served transmits")
-    _require(~dropped | (outage_price is not None), "a user is dropped with no outage_price")
 
     rate_ap, rate_bs = rates_of(instance, power_ap, power_bs)
     slack = tolerance * instance.demand
-    _require(abs(rate_ap - solution.rate_ap) <= slack, "rate_ap is not what the powers carry")
-    _require(abs(rate_bs - solution.rate_bs) <= slack, "rate_bs is not what the powers carry")
+    _require(abs(rate_ap - answer.rate_ap) <= slack, "rate_ap is not what the powers carry")
+    _require(abs(rate_bs - answer.rate_bs) <= slack, "rate_bs is not what the powers carry")
     _require(~served | (rate_ap + rate_bs >= instance.demand - slack), "a demand is not met")
-
-    outage = (outage_price or 0) * (instance.demand * dropped).sum(-1) / 1e9
-    bill = cost_of(instance, solution.rate_ap, solution.rate_bs) + outage
-    _require(~allocated | np.isclose(cost, bill, rtol=ROUNDING, atol=0), "cost is not the bill")
 
 
 def _require(holds, fault):

@@ -2,8 +2,8 @@ import dataclasses
 
 import pytest
 
-from oracle import Instance, solve
-from tests.checker import check_allocation
+from oracle import Instance, solve, solve_plan
+from tests.checker import check_allocation, check_plan
 
 INSTANCE = Instance([1e-5] * 8, [3e-8] * 8, 6e6)
 
@@ -33,3 +33,20 @@ def test_a_falsified_solution_is_caught(field, factor, fault):
 def test_each_constraint_is_checked(field, value):
     with pytest.raises(AssertionError, match=f"{field} is"):
         check_allocation(INSTANCE.replace(**{field: value}), solve(INSTANCE))
+
+
+@pytest.mark.parametrize(
+    ("field", "factor", "fault"),
+    [
+        ("power_ap", 0.99, "rate_ap"),
+        ("cost", 1.001, "not the bill"),
+        ("lower_bound", 2, "above the cost"),
+        ("prices", 100, "out of range"),
+    ],
+)
+def test_a_falsified_plan_is_caught(field, factor, fault):
+    slots = Instance([[1e-5] * 8] * 2, [[3e-8] * 8] * 2, 6e6)
+    plan = solve_plan(slots, 1e6)
+    check_plan(slots, 1e6, plan)
+    with pytest.raises(AssertionError, match=fault):
+        check_plan(slots, 1e6, dataclasses.replace(plan, **{field: getattr(plan, field) * factor}))

@@ -1,0 +1,70 @@
+"""Search for the BS prices that give the best lower bound, by column generation.
+
+At any prices between zero and `price_bs`, no schedule's bill is below the sum of the slots' optima
+at those prices, less the allowances valued at them.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from oracle.instance import Floats
+from oracle.physics import GIGABIT
+from oracle.plans.episode import RATE_BS, Episode
+from oracle.plans.pool import Mix, Pool
+
+MAX_ROUNDS = 60
+# The part of the best prices so far in the next ones. A mix's own prices swing between extremes.
+_DAMPING = 0.3
+_ROUNDING = 1e-9
+
+
+class Pricing:
+    """The rounds so far, and the best `bound` with its `(users,)` `prices`.
+
+    The first round is at zero prices, where each user offloads least. So it finds the
+    `infeasible_slots`, and `most_bs`: `(slots, users)`, the most that the BS carries in any
+    allocation.
+    """
+
+    def __init__(self, episode: Episode) -> None:
+        self._episode, self._pool = episode, Pool(episode, MAX_ROUNDS)
+        self.rounds, self.bound = 0, -math.inf
+        self.prices = np.zeros_like(episode.price_bs)
+        schedule, bounds = self._try(self.prices)
+        self.most_bs, self.infeasible_slots = schedule[RATE_BS], np.flatnonzero(np.isinf(bounds))
+
+    def converge(self, gap: float, report: Callable[[float], None]) -> Mix:
+        """Go on until the cheapest mix is within a relative `gap` of the bound, and return it.
+
+        `report` is told the gap after each round.
+        """
+        if self.rounds == 1:
+            self._try(self._first_guess())
+        previous = math.inf
+        while True:
+            mix = self._pool.cheapest_mix()
+            cost = self._episode.bill(mix.mean)
+            report(cost / self.bound - 1.0 if self.bound > 0.0 else math.inf)
+            if cost <= self.bound * (1.0 + gap) or self.rounds == MAX_ROUNDS:
+                return mix
+            # A mix's own prices either improve it, or prove that it is the best.
+            damping = _DAMPING if cost < previous * (1.0 - _ROUNDING) else 0.0
+            self._try(mix.prices + damping * (self.prices - mix.prices))
+            previous = cost
+
+    def _first_guess(self) -> Floats:
+        """Prices that are right for a user with no allowance, and for one who cannot use it up."""
+        most, allowance = self.most_bs.sum(axis=0), self._episode.allowance
+        covered = np.divide(allowance, most, out=np.ones_like(most), where=allowance < most)
+        return self._episode.price_bs * (1.0 - covered)
+
+    def _try(self, prices: Floats) -> tuple[Floats, Floats]:
+        schedule, bounds = self._episode.solve_at(prices)
+        self._pool.add(schedule)
+        self.rounds += 1
+        bound = float(bounds.sum() - prices @ self._episode.allowance / GIGABIT)
+        if bound > self.bound:
+            self.bound, self.prices = bound, prices
+        return schedule, bounds
