@@ -1,22 +1,25 @@
 """Write the answers of `dualconn solve` for people to read, within 80 columns."""
 
 import collections
-import decimal
 import math
-import sys
-import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from rich.cells import cell_len, set_cell_size
 
 from dualconn_cli.answers import Answer
+from dualconn_cli.text_layout import (
+    WIDTH,
+    entry,
+    money,
+    percent_down,
+    printable,
+    rounded_down,
+    span,
+    table,
+)
 from oracle import Instance, Status
-from oracle.instance import Floats
 from oracle.physics import GIGABIT
 
-WIDTH = 80
-_LONGEST_NAME = 14
 _MOST_NAMES = 16
 _CONSTRAINTS = {
     "max_power_ap": "at the AP power cap",
@@ -27,26 +30,19 @@ _CONSTRAINTS = {
 }
 
 
-def write(lines: Iterable[str]) -> None:
-    """Print the lines. A name that the terminal cannot encode is escaped, and is no error."""
-    encoding = sys.stdout.encoding or "utf-8"
-    for line in lines:
-        print(line.encode(encoding, "backslashreplace").decode(encoding))
-
-
 def in_full(answers: Iterable[Answer], method: str, titled: bool) -> Iterator[str]:
     """Yield the lines for each instance: its constants, its users, and the verdict."""
     for number, answer in enumerate(answers):
         if number:
             yield ""
         if titled:
-            yield f"== instance {_printable(answer.name)} ".ljust(WIDTH, "=")
+            yield f"== instance {printable(answer.name)} ".ljust(WIDTH, "=")
         yield from _details(answer, method)
 
 
 def _details(answer: Answer, method: str) -> Iterator[str]:
     instance = answer.batch[answer.row]
-    yield from _constants(instance)
+    yield from constants(instance)
     yield ""
     if answer.feasible_fraction is None:
         yield from _allocation(answer, instance)
@@ -58,7 +54,7 @@ def _details(answer: Answer, method: str) -> Iterator[str]:
         yield from _diagnosis(answer, instance, method)
     stats = answer.solution.stats.items()
     counts = [f"{name.replace('_', ' ')} {value}" for name, value in stats if value != ""]
-    yield from _entry("Method", f"{method} ({', '.join(counts)})" if counts else method)
+    yield from entry("Method", f"{method} ({', '.join(counts)})" if counts else method)
 
 
 def summary(answers: Iterable[Answer]) -> Iterator[str]:
@@ -75,13 +71,13 @@ def summary(answers: Iterable[Answer]) -> Iterator[str]:
         if answer.feasible_fraction is None:
             served = int(solution.admitted.sum())
             count = str(users) if served == users else f"{served}/{users}"
-            costs = (_money(solution.cost), _money(solution.lower_bound, down=True))
+            costs = (money(solution.cost), money(solution.lower_bound, down=True))
             figures = (*costs, _offloaded(answer), "100%" if served == users else "-")
             dropping |= served < users
         else:
-            count, figures = str(users), ("-", "-", "-", _percent_down(answer.feasible_fraction))
+            count, figures = str(users), ("-", "-", "-", percent_down(answer.feasible_fraction))
         rows.append((answer.name, count, str(solution.status), *figures))
-    yield from _table(rows)
+    yield from table(rows)
     yield ""
     yield f"{statuses.total():,} instances: " + ", ".join(f"{n:,} {s}" for s, n in statuses.items())
     if dropping:
@@ -91,17 +87,17 @@ def summary(answers: Iterable[Answer]) -> Iterator[str]:
     yield "For the users of one instance add --instance NAME; for all, --details."
 
 
-def _constants(instance: Instance) -> Iterator[str]:
+def constants(instance: Instance) -> Iterator[str]:
     """Show every constant, since one that a file leaves out silently takes the paper's value."""
-    yield from _entry(
+    yield from entry(
         "Cell",
         f"AP {instance.bandwidth_ap / 1e6:g} MHz at {instance.price_ap:g} $/Gbit, "
-        f"BS {instance.bandwidth_bs / 1e6:g} MHz at {instance.price_bs:g} $/Gbit",
+        f"BS {instance.bandwidth_bs / 1e6:g} MHz at {span(instance.price_bs, 6)} $/Gbit",
     )
     density = instance.noise_density
-    yield from _entry("Noise", f"{density:.4g} W/Hz ({_dbm(density)} dBm/Hz)")
+    yield from entry("Noise", f"{density:.4g} W/Hz ({_dbm(density)} dBm/Hz)")
     caps = {"AP": instance.max_power_ap, "BS": instance.max_power_bs, "total": instance.max_power}
-    yield from _entry("Power caps", ", ".join(f"{k} {_span(v * 1e3)} mW" for k, v in caps.items()))
+    yield from entry("Power caps", ", ".join(f"{k} {span(v * 1e3)} mW" for k, v in caps.items()))
 
 
 def _allocation(answer: Answer, instance: Instance) -> Iterator[str]:
@@ -119,7 +115,10 @@ def _allocation(answer: Answer, instance: Instance) -> Iterator[str]:
         rows.append((user, *(cells if solution.admitted[i] else [cells[0], "dropped", *"-" * 5])))
     if instance.users > 1:
         rows.append(("all", *(_rate(rate.sum()) for rate in rates), *[""] * 4))
-    yield from _table(rows)
+    if np.ptp(instance.price_bs):
+        prices = ["BS price", "$/Gbit", *(f"{price:g}" for price in instance.price_bs), ""]
+        rows = [(*row, price) for row, price in zip(rows, prices, strict=True)]
+    yield from table(rows)
 
 
 def _binding(answer: Answer) -> Iterator[str]:
@@ -127,29 +126,29 @@ def _binding(answer: Answer) -> Iterator[str]:
     for constraint, words in _CONSTRAINTS.items():
         at = [constraint in reached for reached in answer.binding]
         if any(at):
-            yield from _entry(label, f"{words}: {_names(answer, at)}")
+            yield from entry(label, f"{words}: {_names(answer, at)}")
             label = ""
     if label:
-        yield from _entry(label, "no power cap, and no end of a user's split")
+        yield from entry(label, "no power cap, and no end of a user's split")
 
 
 def _cost(answer: Answer, instance: Instance) -> Iterator[str]:
     solution = answer.solution
-    text = f"{_money(solution.cost)} $/s"
+    text = f"{money(solution.cost)} $/s"
     if solution.cost and (solution.rate_ap + solution.rate_bs).any():
         text += f", with {_offloaded(answer)} of the traffic on the AP"
-    yield from _entry("Cost", text)
+    yield from entry("Cost", text)
     if not solution.admitted.all():
         sent = instance.price_ap * solution.rate_ap + instance.price_bs * solution.rate_bs
-        outage = _money(solution.cost - sent.sum() / GIGABIT)
-        yield from _entry(
+        outage = money(solution.cost - sent.sum() / GIGABIT)
+        yield from entry(
             "Dropped", f"{_names(answer, ~solution.admitted)}; {outage} $/s of the cost"
         )
 
 
 def _certificate(answer: Answer, method: str) -> Iterator[str]:
     solution = answer.solution
-    bound = f"nothing costs less than {_money(solution.lower_bound, down=True)} $/s"
+    bound = f"nothing costs less than {money(solution.lower_bound, down=True)} $/s"
     if solution.lower_bound == solution.cost:
         bound = "the lower bound equals the cost"
     elif solution.lower_bound:
@@ -160,7 +159,7 @@ def _certificate(answer: Answer, method: str) -> Iterator[str]:
         text = f"feasible, but the search stopped before it met the tolerance: {bound}"
     else:
         text = "feasible, with no proof that it is optimal; --method exact gives one"
-    yield from _entry("Status", text)
+    yield from entry("Status", text)
 
 
 def _diagnosis(answer: Answer, instance: Instance, method: str) -> Iterator[str]:
@@ -171,7 +170,7 @@ def _diagnosis(answer: Answer, instance: Instance, method: str) -> Iterator[str]
             "raise its limits" if method == "exact" else "lower --step-top, or use --method exact"
         )
         text = f"{answer.solution.status}: {method} found no allocation, but one exists; {advice}"
-        yield from _entry("Status", text)
+        yield from entry("Status", text)
         return
     rows: list[Sequence[str]] = [
         ("", "demand", "AP gain", "BS gain", "servable", "most alone"),
@@ -179,54 +178,31 @@ def _diagnosis(answer: Answer, instance: Instance, method: str) -> Iterator[str]
     ]
     for i, user in enumerate(answer.users):
         gains = (_decibels(gain[i]) for gain in (instance.gain_ap, instance.gain_bs))
-        most = _rounded_down(alone[i] * instance.demand[i] / 1e6, 4)
+        most = rounded_down(alone[i] * instance.demand[i] / 1e6, 4)
         verdict = ("yes", "") if alone[i] == 1 else ("no", most)
         rows.append((user, _rate(instance.demand[i]), *gains, *verdict))
-    yield from _table(rows)
+    yield from table(rows)
     yield ""
     status = "infeasible: no allocation meets every demand"
     if answer.solution.status != Status.INFEASIBLE:
         status = f"{answer.solution.status} to {method}; the exact test proves it {status}"
-    yield from _entry("Status", status)
+    yield from entry("Status", status)
     cause = "each user can be served alone, but they interfere too much at the AP"
     if (alone < 1).any():
         cause = f"cannot be served even alone: {_names(answer, alone < 1)}"
-    yield from _entry("Cause", cause)
-    yield from _entry("Demands", f"the largest feasible fraction is {_percent_down(fraction)}")
-    price = 2 * max(instance.price_ap, instance.price_bs) or 1
+    yield from entry("Cause", cause)
+    yield from entry("Demands", f"the largest feasible fraction is {percent_down(fraction)}")
+    price = 2 * max(instance.price_ap, np.max(instance.price_bs)) or 1
     flags = f"--outage-price {price:g}" + " with --method exact" * (method != "exact")
-    yield from _entry(
+    yield from entry(
         "Admission",
         f"add {flags} to serve the best subset of the users, and bill the demand of the "
         f"others at {price:g} $/Gbit",
     )
 
 
-def _entry(label: str, text: str) -> list[str]:
-    first = f"{label:<12}"
-    return textwrap.wrap(
-        text, WIDTH, initial_indent=first, subsequent_indent=" " * 12, break_on_hyphens=False
-    )
-
-
-def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Align names to the left and figures to the right. Rich's tables are slow when long."""
-    names = [_printable(row[0]) for row in rows]
-    widths = [max(map(len, column)) + 2 for column in list(zip(*rows, strict=True))[1:]]
-    room = min(max(map(cell_len, names)), max(WIDTH - sum(widths), _LONGEST_NAME))
-    for name, row in zip(names, rows, strict=True):
-        fitted = name if cell_len(name) <= room else set_cell_size(name, room - 3) + "..."
-        figures = (cell.rjust(width) for cell, width in zip(row[1:], widths, strict=True))
-        yield (set_cell_size(fitted, room) + "".join(figures)).rstrip()
-
-
-def _printable(name: str) -> str:
-    """A name from a file must not move the cursor or recolour the terminal."""
-    return name if name.isprintable() else "".join(c if c.isprintable() else " " for c in name)
-
-
 def _names(answer: Answer, chosen: Iterable[bool]) -> str:
-    names = [_printable(user) for user, at in zip(answer.users, chosen, strict=True) if at]
+    names = [printable(user) for user, at in zip(answer.users, chosen, strict=True) if at]
     if len(names) == len(answer.users) > 1:
         return "every user"
     more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
@@ -236,11 +212,6 @@ def _names(answer: Answer, chosen: Iterable[bool]) -> str:
 def _offloaded(answer: Answer) -> str:
     to_ap, to_bs = answer.solution.rate_ap.sum(), answer.solution.rate_bs.sum()
     return f"{to_ap / (to_ap + to_bs):.1%}" if to_ap + to_bs else "-"
-
-
-def _span(values: Floats) -> str:
-    least, most = np.min(values), np.max(values)
-    return f"{least:.4g}" if least == most else f"{least:.4g} to {most:.4g}"
 
 
 def _rate(rate: float) -> str:
@@ -253,17 +224,3 @@ def _decibels(value: float) -> str:
 
 def _dbm(watts: float) -> str:
     return _decibels(watts * 1e3)
-
-
-def _money(value: float, down: bool = False) -> str:
-    return _rounded_down(value, 7) if down else f"{value:.7g}"
-
-
-def _percent_down(fraction: float) -> str:
-    return f"{_rounded_down(100 * fraction, 4)}%"
-
-
-def _rounded_down(value: float, digits: int) -> str:
-    """A bound or a largest feasible value must still be one as it is printed."""
-    context = decimal.Context(prec=digits, rounding=decimal.ROUND_DOWN)
-    return f"{float(context.create_decimal(f'{value:.14g}')):.{digits}g}"

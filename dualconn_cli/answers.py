@@ -1,5 +1,6 @@
 """Gather what `dualconn solve` was asked, solve it, and hand out one answer an instance."""
 
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from oracle import Instance, Solution, solve
 from oracle.diagnosis import binding_constraints, feasible_fraction, feasible_fraction_alone
 from oracle.files.batches import Batch, batch_of_fields
-from oracle.files.reader import read_file
+from oracle.files.reader import read_file, read_stream
 from oracle.instance import Floats
 from oracle.methods import METHODS, options_of
 from oracle.paper.scenarios import SCENARIOS
@@ -47,24 +48,21 @@ class Answer(NamedTuple):
 
 
 def gather(
-    file: Path | None,
-    scenario: str | None,
-    flags: dict[str, str],
-    ignore: list[str],
-    decimal: str | None,
+    file: Path | None, scenario: str | None, reading: dict[str, Any], *, as_batch: bool = False
 ) -> list[Batch]:
     """Read the file, the scenario or the flags alone. Unnamed instances are numbered from one."""
     if file is not None:
         _refuse_misplaced(file, scenario)
-        batches = list(
-            read_file("/dev/stdin" if str(file) == "-" else file, flags, ignore, decimal)
-        )
+        if str(file) == "-":
+            batches = read_stream(sys.stdin.buffer, "standard input", reading, as_batch=as_batch)
+        else:
+            batches = read_file(file, reading, as_batch=as_batch)
     elif scenario is not None:
         if scenario not in SCENARIOS:
             raise ValueError(f"--scenario must be one of {', '.join(SCENARIOS)}, not {scenario!r}")
-        batches = [batch_of_fields(SCENARIOS[scenario]._asdict(), flags, scenario)]
-    elif "--gain-ap" in flags or "--gain-bs" in flags:
-        batches = [batch_of_fields({}, flags, "the command line")]
+        batches = [batch_of_fields(SCENARIOS[scenario]._asdict(), scenario, **reading)]
+    elif any(name.startswith(("gain", "path_loss")) for name in reading):
+        batches = [batch_of_fields({}, "the command line", **reading)]
     else:
         raise ValueError("name a FILE, or a scenario: --scenario paper-8 --demand 5Mbps")
     first = 1
@@ -124,6 +122,12 @@ def _refuse_foreign_options(method: str, options: dict[str, Any]) -> None:
             raise ValueError(f"{flag} is for --method {others}, not {method}")
 
 
+def user_names(batch: Batch, row: int) -> list[str]:
+    """Return the names of one instance's users. Those that have none count from one."""
+    given = [""] * batch.instance.users if batch.users is None else batch.users[row].tolist()
+    return [str(user) or str(number) for number, user in enumerate(given, 1)]
+
+
 def _part(batch: Batch, rows: Any) -> Batch:
     names, users = (None if given is None else given[rows] for given in (batch.names, batch.users))
     return Batch(batch.instance[rows], names, users)
@@ -138,8 +142,7 @@ def _answers(batch: Batch, solution: Solution) -> Iterator[Answer]:
         found = zip(together, feasible_fraction_alone(instance[unsolved]), strict=True)
         diagnoses = dict(zip(unsolved.tolist(), found, strict=True))
     for row, name in enumerate(np.asarray(batch.names)):
-        given = [""] * instance.users if batch.users is None else batch.users[row].tolist()
-        users = [str(user) or str(number) for number, user in enumerate(given, 1)]
+        users = user_names(batch, row)
         reached = zip(*(at[row].tolist() for at in binding.values()), strict=True)
         bound = [[key for key, at in zip(binding, user, strict=True) if at] for user in reached]
         diagnosis = diagnoses.get(row, (None, None))

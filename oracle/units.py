@@ -26,6 +26,7 @@ def _multiples(unit: str) -> list[Unit]:
 
 _GAIN = [Unit("linear"), Unit("dB", 0, 10)]
 _POWER = [Unit("W"), Unit("mW", -3), Unit("uW", -6), Unit("dBm", -3, 10), Unit("dBW", 0, 10)]
+_RECEIVED_POWER = sorted(_POWER, key=lambda unit: unit.name != "dBm")
 _DENSITY = [
     *(unit._replace(name=f"{unit.name}/Hz") for unit in _POWER),
     Unit("dBm/MHz", -9, 10),
@@ -37,6 +38,10 @@ UNITS = {
     "gain_bs": _GAIN,
     "path_loss_ap": [Unit("dB", 0, -10)],
     "path_loss_bs": [Unit("dB", 0, -10)],
+    "received_power_ap": _RECEIVED_POWER,
+    "received_power_bs": _RECEIVED_POWER,
+    "transmit_power_ap": _POWER,
+    "transmit_power_bs": _POWER,
     "demand": _multiples("bit/s"),
     "bandwidth_ap": _multiples("Hz"),
     "bandwidth_bs": _multiples("Hz"),
@@ -52,6 +57,8 @@ UNITS = {
 _SPELLINGS = {"lin": "linear", "watt": "w", "watts": "w", "μw": "uw", "bps": "bits", "bs": "bits"}
 _SPELLINGS |= {prefix + short: prefix + "bits" for prefix in "kmg" for short in ("bps", "bs")}
 _SPELLINGS |= {"gb": "gbit", "mb": "mbit", "gigabit": "gbit"}
+_SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_VOLUME = re.compile(r"([kmgt]?)((?<=\w)i)?(bits?|bytes?|b)", re.IGNORECASE)
 _BYTES = re.compile(r"(?i:byte)|(?<![dD])B(?:ps|[/_ ]|$)")
 _QUANTITY = re.compile(
     r"\$?\s*([+-]?\s?(?:inf(?:inity)?\b|nan\b|[.,]?\d(?:[\d.,'_ ]*\d)?[.,]?(?:e[+-]?\d+)?))\s*(.*)",
@@ -90,6 +97,8 @@ def find_unit(quantity: str, text: str) -> Unit:
 
 def is_unit(text: str) -> bool:
     """Whether `text` spells a unit of any quantity."""
+    if text in _SECONDS or _VOLUME.fullmatch(text):
+        return True
     return any(_spelling(text) == _spelling(u.name) for units in UNITS.values() for u in units)
 
 
@@ -114,14 +123,41 @@ def split_list(text: str) -> list[str]:
 def parse(quantity: str, text: str, name: str | None = None) -> float:
     """Return one value such as `"23 dBm"` in SI units. An error begins with `name`."""
     try:
-        number, unit = split_unit(text)
-        if "," in number:
-            raise ValueError(f"write {text!r} with a decimal point, and no comma")
-        return (find_unit(quantity, unit) if unit else UNITS[quantity][0]).to_si(float(number))
+        number, unit = _number_and_unit(text)
+        return (find_unit(quantity, unit) if unit else UNITS[quantity][0]).to_si(number)
     except OverflowError:
         raise ValueError(f"{name or quantity}: {text!r} is too large") from None
     except ValueError as error:
         raise ValueError(f"{name or quantity}: {error}") from None
+
+
+def parse_volume(text: str) -> float:
+    """Return an amount of data such as `"120 Mbit"` or `"15 MB"` in bits. `B` is a byte."""
+    number, unit = _number_and_unit(text)
+    if not unit and 0 < number < 1e3:
+        raise ValueError(f"{number:g} bits are next to nothing: state the unit, as in {number:g}MB")
+    found = _VOLUME.fullmatch(unit or "bit")
+    # In `mb` and `gb`, the case says nothing of bits and bytes.
+    if found is None or unit in ("mb", "gb", "tb"):
+        raise ValueError(f"{unit!r} is not an amount of data: use Mbit, Gbit, or for bytes MB, GB")
+    prefix, binary, word = found.groups()
+    bits = 8 if word == "B" or word.lower().startswith("byte") else 1
+    return number * bits * (1024 if binary else 1000) ** " kmgt".index(prefix.lower() or " ")
+
+
+def parse_duration(text: str) -> float:
+    """Return a time such as `"100 ms"` in seconds."""
+    number, unit = _number_and_unit(text)
+    if (unit or "s") not in _SECONDS:
+        raise ValueError(f"{unit!r} is not a unit of time: use {', '.join(_SECONDS)}")
+    return number * _SECONDS[unit or "s"]
+
+
+def _number_and_unit(text: str) -> tuple[float, str]:
+    number, unit = split_unit(text)
+    if "," in number:
+        raise ValueError(f"write {text!r} with a decimal point, and no comma")
+    return float(number), unit
 
 
 def _spelling(text: str) -> str:

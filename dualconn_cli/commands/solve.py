@@ -7,66 +7,57 @@ from typing import Annotated, Any
 
 import typer
 
+from dualconn_cli.options import given, switch, text, with_options
+from dualconn_cli.reading import reading_options
+
 _MOST_IN_FULL = 5
 
 
-def _text(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
-def _switch(name: str, help: str) -> Any:
-    return typer.Option(name, help=help)
-
-
+@with_options(reading=reading_options)
 def command(
     file: Annotated[
         Path | None,
-        typer.Argument(help="JSON, JSON Lines, CSV, Parquet or NPZ; - is standard input."),
+        typer.Argument(
+            help="CSV, JSON, Excel, Parquet, NumPy, MATLAB or HDF5; - is standard input."
+        ),
     ] = None,
     scenario: Annotated[
-        str | None, _text("NAME", "paper-4, paper-8, paper-8-narrow or paper-12.")
+        str | None, text("NAME", "paper-4, paper-8, paper-8-narrow or paper-12.")
     ] = None,
-    demand: Annotated[str | None, _text("RATE", "5Mbps, or one for each user: 2,4,6Mbps.")] = None,
-    gain_ap: Annotated[str | None, _text("GAINS", "To the AP: 1e-5,4e-6 or -50,-54dB.")] = None,
-    gain_bs: Annotated[str | None, _text("GAINS", "To the BS.")] = None,
-    bandwidth_ap: Annotated[str | None, _text("BAND", "Shared by all users. [20MHz]")] = None,
-    bandwidth_bs: Annotated[str | None, _text("BAND", "Each user's own. [5MHz]")] = None,
-    noise_density: Annotated[str | None, _text("DENSITY", "[-120dBm/Hz]")] = None,
-    max_power_ap: Annotated[str | None, _text("POWER", "In W, mW or dBm. [200mW]")] = None,
-    max_power_bs: Annotated[str | None, _text("POWER", "[250mW]")] = None,
-    max_power: Annotated[str | None, _text("POWER", "On both links together. [350mW]")] = None,
-    price_ap: Annotated[str | None, _text("PRICE", "In dollars per gigabit. [2]")] = None,
-    price_bs: Annotated[str | None, _text("PRICE", "[10]")] = None,
+    *,
+    reading: dict[str, Any],
     outage_price: Annotated[
-        str | None, _text("PRICE", "Let users be dropped, and bill their demand at this price.")
+        str | None, text("PRICE", "Let users be dropped, and bill their demand at this price.")
     ] = None,
-    method: Annotated[str, _text("NAME", "exact, or the paper's cen or dis. [exact]")] = "exact",
-    tolerance: Annotated[float | None, _text("GAP", "exact: the gap to prove. [1e-6]")] = None,
-    node_limit: Annotated[int | None, _text("N", "exact: the most nodes an instance.")] = None,
-    time_limit: Annotated[float | None, _text("SECONDS", "exact: for all the searches.")] = None,
-    threads: Annotated[int | None, _text("N", "exact: threads for many instances.")] = None,
-    step_top: Annotated[float | None, _text("STEP", "cen, dis: of the noise share's grid.")] = None,
-    step_sub: Annotated[float | None, _text("STEP", "dis: of the auction.")] = None,
+    allowance: Annotated[
+        str | None,
+        text("DATA", "Plan the whole trace, with this much free BS traffic a user: 15MB."),
+    ] = None,
+    slot_duration: Annotated[str | None, text("TIME", "With --allowance: 100ms. [1s]")] = None,
+    method: Annotated[str, text("NAME", "exact, or the paper's cen or dis. [exact]")] = "exact",
+    tolerance: Annotated[float | None, text("GAP", "exact: the gap to prove. [1e-6]")] = None,
+    node_limit: Annotated[int | None, text("N", "exact: the most nodes an instance.")] = None,
+    time_limit: Annotated[float | None, text("SECONDS", "exact: for all the searches.")] = None,
+    threads: Annotated[int | None, text("N", "exact: threads for many instances.")] = None,
+    step_top: Annotated[float | None, text("STEP", "cen, dis: of the noise share's grid.")] = None,
+    step_sub: Annotated[float | None, text("STEP", "dis: of the auction.")] = None,
     message_passing: Annotated[
-        bool, _switch("--message-passing", "dis: play out every message.")
+        bool, switch("--message-passing", "dis: play out every message.")
     ] = False,
-    epsilon: Annotated[float | None, _text("GAP", "cen: where a polyblock stops.")] = None,
-    max_iterations: Annotated[int | None, _text("N", "cen: the cap on each polyblock.")] = None,
-    no_prune: Annotated[bool, _switch("--no-prune", "cen: keep every vertex.")] = False,
-    ignore: Annotated[
-        list[str] | None, _text("NAMES", "Columns or keys to leave out: x,y,'rssi*'.")
-    ] = None,
-    decimal: Annotated[
-        str | None, _text("MARK", "point or comma, if the file does not show which.")
-    ] = None,
+    epsilon: Annotated[float | None, text("GAP", "cen: where a polyblock stops.")] = None,
+    max_iterations: Annotated[int | None, text("N", "cen: the cap on each polyblock.")] = None,
+    no_prune: Annotated[bool, switch("--no-prune", "cen: keep every vertex.")] = False,
     instance: Annotated[
-        str | None, _text("NAME", "Solve only this one. Unnamed ones count from 1.")
+        str | None, text("NAME", "Solve only this one. Unnamed ones count from 1.")
     ] = None,
     details: Annotated[
-        bool, _switch("--details", f"Show the users even of over {_MOST_IN_FULL} instances.")
+        bool,
+        switch(
+            "--details", f"Show the users of over {_MOST_IN_FULL} instances, or a plan's slots."
+        ),
     ] = False,
     as_json: Annotated[
-        bool, _switch("--json", "Print one JSON object an instance, each on a line.")
+        bool, switch("--json", "Print one JSON object an instance, each on a line.")
     ] = False,
 ) -> None:
     """Find the cheapest allocation for a file or a paper scenario.
@@ -74,29 +65,17 @@ def command(
     \b
       dualconn solve --scenario paper-8 --demand 5Mbps
       dualconn solve users.csv --bandwidth-ap 10MHz --max-power 23dBm
+      dualconn solve trace.csv --allowance 15MB --slot-duration 100ms
 
     A CSV file has a row a user, with columns such as gain_ap_db, gain_bs_db and demand_mbps, and
     optionally user and instance. A number with no unit is in SI units. A flag replaces the file's
     value; with neither, a field has the paper's value, shown in brackets.
 
-    Limits: 4,096 users an instance, 10 million users a file, 256 MB of text.
+    Limits: 4,096 users an instance, 10 million users a file, 256 MB of text, 1 GB unpacked.
     """
-    from dualconn_cli import answer_text, answers
+    from dualconn_cli import answer_text, answers, text_layout
     from oracle.units import parse
 
-    fields = {
-        "--demand": demand,
-        "--gain-ap": gain_ap,
-        "--gain-bs": gain_bs,
-        "--bandwidth-ap": bandwidth_ap,
-        "--bandwidth-bs": bandwidth_bs,
-        "--noise-density": noise_density,
-        "--max-power-ap": max_power_ap,
-        "--max-power-bs": max_power_bs,
-        "--max-power": max_power,
-        "--price-ap": price_ap,
-        "--price-bs": price_bs,
-    }
     options = {
         "outage_price": None
         if outage_price is None
@@ -112,22 +91,28 @@ def command(
         "max_iterations": max_iterations,
         "prune": False if no_prune else None,
     }
-    # A name may itself hold a comma, so each is tried whole as well.
-    ignored = [name for names in ignore or [] for name in (names, *names.split(","))]
-    batches = answers.gather(file, scenario, _given(fields), ignored, decimal)
+    batches = answers.gather(file, scenario, reading, as_batch=allowance is not None)
     if instance is not None:
         batches = answers.select(batches, instance)
+    if allowance is not None:
+        from dualconn_cli import plan_answer, plan_text
+
+        plan = plan_answer.answer(batches[0], allowance, slot_duration, method, **given(options))
+        text_layout.write([_json(plan)] if as_json else plan_text.lines(plan, details))
+        return
+    if slot_duration is not None:
+        raise ValueError("--slot-duration is for a data plan: give --allowance too")
     count = sum(len(batch.instance.demand) for batch in batches)
-    found = answers.answer(batches, method, **_given(options))
+    found = answers.answer(batches, method, **given(options))
     lines: Iterator[str]
     if as_json:
-        lines = (json.dumps(one.to_dict(), allow_nan=False) for one in found)
+        lines = (_json(one) for one in found)
     elif details or count <= _MOST_IN_FULL:
         lines = answer_text.in_full(found, method, titled=count > 1)
     else:
         lines = answer_text.summary(found)
-    answer_text.write(lines)
+    text_layout.write(lines)
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+def _json(answer: Any) -> str:
+    return json.dumps(answer.to_dict(), allow_nan=False)

@@ -1,156 +1,155 @@
-"""Read named arrays: a JSON object, or an NPZ file."""
+"""Lay out named arrays, of shape `(users,)` or `(instances, users)`."""
 
-import math
-import zipfile
-import zlib
-from collections.abc import Mapping
-from typing import IO, Any
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from oracle.files.cells import MARKS, decimal_mark, read_cells
-from oracle.files.headings import INSTANCE, USER, Heading, Reading, headings_of
-from oracle.files.table import (
-    Column,
-    Place,
-    Table,
-    column_of,
-    place_in_instances,
-    refuse_too_many,
-    table_of_rows,
-)
-from oracle.instance import Cell
-from oracle.units import UNITS, plain_text
+from oracle.files.advice import option
+from oracle.files.fields import CELL_FIELDS
+from oracle.files.headings import INSTANCE, SLOT_ROLES, USER, Heading
+from oracle.files.limits import refuse_too_many
+from oracle.files.names import names_of
+from oracle.files.numbers import read_columns
+from oracle.files.options import Reading
+from oracle.files.rows import table_of_rows
+from oracle.files.selection import select
+from oracle.files.table import Table, place_in_instances
+from oracle.units import UNITS
+
+Loaders = Mapping[str, Callable[[], Any]]
+"""A file's arrays by name. Only those that the problem needs are unpacked."""
+
+Shape = tuple[int, ...]
+# With more users than this, and than slots, the axes are more likely swapped than not.
+_MANY_USERS = 12
 
 
-def read_npz(file: IO[bytes], source: str, reading: Reading) -> Table:
-    """Read arrays that are named as JSON keys are. Nothing is unpickled."""
-    try:
-        with zipfile.ZipFile(file) as archive:
-            members = archive.namelist()
-            if not all(member.endswith(".npy") for member in members):
-                raise ValueError(
-                    f"{source} is a workbook or an archive, not NPZ: save the table as CSV"
-                )
-            headings = headings_of([m.removesuffix(".npy") for m in members], source, reading)
-            arrays = {h: _read_array(archive, members[i], source) for i, h in headings.items()}
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, UnicodeError) as error:
-        raise ValueError(f"{source} is damaged, or is not an NPZ file ({error})") from None
-    return _table_of_arrays(arrays, source, reading)
+def table_of_loaders(loaders: Loaders, source: str, reading: Reading) -> Table:
+    """Return the table of a file's arrays."""
+    titles = list(loaders)
+    chosen = select(titles, source, reading)
+    return _table({h: loaders[titles[i]]() for h, i in chosen.items()}, source, reading)
 
 
-def _read_array(archive: zipfile.ZipFile, member: str, source: str) -> np.ndarray:
-    npy = np.lib.format
-    try:
-        with archive.open(member) as stream:
-            old = npy.read_magic(stream) == (1, 0)
-            header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
-            if header[2].hasobject:
-                raise ValueError("it holds pickled objects, which can run code: save plain arrays")
-            refuse_too_many(math.prod(header[0]), "it")
-            stream.seek(0)
-            return npy.read_array(stream, allow_pickle=False)
-    except ValueError as error:
-        raise ValueError(f"{source}: cannot read {member.removesuffix('.npy')}: {error}") from None
-
-
-def read_mapping(mapping: Mapping[str, Any], source: str, reading: Reading) -> Table:
-    """Read one instance or a batch, with shapes as `Instance` takes them."""
+def table_of_mapping(mapping: Mapping[str, Any], source: str, reading: Reading) -> Table:
+    """Return the table of one instance or a batch, with shapes as `Instance` takes them."""
     values = list(mapping.values())
-    headings = headings_of(mapping, source, reading)
-    return _table_of_arrays({h: values[i] for i, h in headings.items()}, source, reading)
+    chosen = select(list(mapping), source, reading)
+    return _table({heading: values[i] for heading, i in chosen.items()}, source, reading)
 
 
-def read_values(
-    heading: Heading, given: Any, source: str, reading: Reading, place: Place | None = None
-) -> Column:
-    """Convert a number, a text such as `"5 Mbps"`, or nested lists of them, keeping the shape."""
-    array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
-    if array.dtype.kind in "iuf":
-        return column_of(heading, array.astype(np.float64))
-    if array.dtype.kind == "c":
-        raise ValueError(f"{source}: {heading.title} is complex: give power gains, abs(h) ** 2")
-    items = array.ravel().tolist()
-    kinds = set(map(type, items))
-    if kinds <= {float}:
-        return column_of(heading, array.astype(np.float64))
-    if list in kinds:
-        raise ValueError(
-            f"{source}: the lists in {heading.title} differ in length: give instances of "
-            "different sizes as separate objects"
-        )
-    place = place or (lambda _: source)
-    # A number that was never text is not in doubt, and its exponent shows that it is not.
-    cells = plain_text("\n".join(map(_as_cell, items)))
-    mark = MARKS.get(reading.decimal or "") or decimal_mark(heading, cells, set(), "", place)
-    return read_cells(heading, cells, mark, place).map(lambda flat: flat.reshape(array.shape))
-
-
-def _as_cell(item: Any) -> str:
-    if isinstance(item, float):
-        return f"{item:.17e}"
-    return "" if item is None else " ".join(str(item).split())
-
-
-def _table_of_arrays(arrays: dict[Heading, Any], source: str, reading: Reading) -> Table:
-    names = {h.quantity: names_of(v) for h, v in arrays.items() if h.quantity in (INSTANCE, USER)}
-    columns = [read_values(h, v, source, reading) for h, v in arrays.items() if h.quantity in UNITS]
-    shape = _shape(columns, source)
+def _table(given: dict[Heading, Any], source: str, reading: Reading) -> Table:
+    arrays = {
+        heading: value if isinstance(value, np.ndarray) else np.array(value, dtype=object)
+        for heading, value in given.items()
+    }
+    if _are_columns(arrays):
+        arrays = {h: array.ravel() if array.ndim else array for h, array in arrays.items()}
+    elif reading.transpose:
+        arrays = {heading: array.T for heading, array in arrays.items()}
+    shape = _shape(arrays, source)
     count, users = shape if len(shape) == 2 else (1, shape[0])
     refuse_too_many(count * users, source)
     sizes = np.full(count, users)
     place = place_in_instances(source, sizes)
-    columns = [_flattened(column, shape, source) for column in columns]
-    for role, given in names.items():
-        allowed = [(), shape[:1]] if role == INSTANCE else [shape[-1:], shape]
-        if given.shape not in allowed:
-            raise ValueError(f"{source}: {role} has shape {given.shape}; the gains have {shape}")
+    fitted = {heading: _fitted(heading, array, shape, source) for heading, array in arrays.items()}
     if len(shape) == 1:
-        names = {role: np.broadcast_to(given, shape) for role, given in names.items()}
-        return table_of_rows(source, place, users, columns, names, reading)
-    table = Table(source, place, columns, sizes)
-    if INSTANCE in names:
-        table.instances = np.broadcast_to(names[INSTANCE], (count,))
-    if USER in names:
-        table.users = np.broadcast_to(names[USER], shape).ravel()
-    return table
+        return table_of_rows(fitted, users, source, place, reading)
+    _question_axes(shape, source, reading)
+    for heading, array in arrays.items():
+        if heading.field == "price_bs" and array.shape == (count,) == (users,) and count > 1:
+            reading.warn(
+                f"{source}: {heading.title} is taken as one price an instance. For one a user, "
+                f"give it the shape (1, {users})."
+            )
+    columns = {
+        column.heading.field: column.map(lambda v: np.broadcast_to(v, shape).reshape(-1))
+        for column in read_columns(fitted, place, reading)
+    }
+    names: dict[str, Any] = {}
+    for heading, array in fitted.items():
+        if heading.quantity == USER:
+            names["users"] = np.broadcast_to(names_of(array), shape).ravel()
+        elif heading.quantity in SLOT_ROLES:
+            names["instances"] = np.broadcast_to(names_of(array), (count, 1))[:, 0]
+            names["is_trace"] = heading.quantity != INSTANCE
+    return Table(source, place, columns, sizes, **names)
 
 
-def names_of(given: Any) -> np.ndarray:
-    """Return the names of instances or users in a form that sorts; a missing one is empty."""
-    if isinstance(given, np.ndarray) and given.dtype.kind != "O":
-        return given.astype("T") if given.dtype.kind == "S" else given
-    array = np.array(given, dtype=object)
-    texts = ["" if name is None else str(name).strip() for name in array.flat]
-    return np.array(texts, "T").reshape(array.shape)
+def _are_columns(arrays: dict[Heading, np.ndarray]) -> bool:
+    """MATLAB has no arrays of one axis, so a table's columns come as `(rows, 1)` or `(1, rows)`."""
+    if any(array.ndim > 1 and array.size not in array.shape for array in arrays.values()):
+        return False
+    if any(heading.user is not None for heading in arrays):
+        return True
+    rows = max((array.size for array in arrays.values()), default=0)
+    full = {h.quantity: a for h, a in arrays.items() if h.quantity not in UNITS and a.size == rows}
+    gains = [array for heading, array in arrays.items() if heading.is_gain]
+    if not any(gain.ndim == 2 for gain in gains) or rows == 1:
+        return False
+    slots = [names_of(array) for role, array in full.items() if role != USER]
+    return USER in full if not slots else USER in full or len(np.unique(slots[0])) < rows
 
 
-def _shape(columns: list[Column], source: str) -> tuple[int, ...]:
-    gains = [column for column in columns if column.heading.field.startswith("gain")]
-    if not gains:
+def _shape(arrays: dict[Heading, np.ndarray], source: str) -> Shape:
+    """The gains give the shape. One of them may be a single number, or be left to an option."""
+    gains = [heading for heading in arrays if heading.is_gain]
+    deciding = [h for h in gains if arrays[h].ndim] or [h for h in arrays if h.field == "demand"]
+    if not gains and not deciding:
         raise ValueError(f"{source} has no gain_ap and no gain_bs")
-    first, last = gains[0], gains[-1]
-    shape = first.values.shape
-    if len(shape) > 2 or 0 in shape:
+    first = (deciding or gains)[0]
+    shape = arrays[first].shape if first.is_gain or not gains else ()
+    if len(shape) > (2 if first.user is None else 1) or 0 in shape:
         raise ValueError(
-            f"{source}: {first.heading.title} has shape {shape}: it must be (users,) or "
+            f"{source}: {first.title} has shape {shape}: it must be (users,) or "
             "(instances, users), and not empty"
         )
-    if last.values.shape != shape:
-        raise ValueError(
-            f"{source}: {last.heading.title} has shape {last.values.shape}, "
-            f"but {first.heading.title} has {shape}"
-        )
+    for other in deciding if first.is_gain else []:
+        if arrays[other].shape != shape:
+            raise ValueError(
+                f"{source}: {other.title} has shape {arrays[other].shape}, "
+                f"but {first.title} has {shape}{_ragged(arrays[first], arrays[other])}"
+            )
     return shape or (1,)
 
 
-def _flattened(column: Column, shape: tuple[int, ...], source: str) -> Column:
-    given = column.values.shape
-    if column.heading.field in Cell._fields and len(shape) == 2 and given == shape[:1]:
-        column = column.map(lambda values: values[:, None])
-    elif given not in ((), (1,), shape[-1:], shape, (*shape[:-1], 1)):
+def _ragged(*arrays: np.ndarray) -> str:
+    uneven = any(array.dtype == object and list in map(type, array.flat) for array in arrays)
+    return ", as lists that differ in length do" if uneven else ""
+
+
+def _fitted(heading: Heading, array: np.ndarray, shape: Shape, source: str) -> np.ndarray:
+    """Return the array in a shape that broadcasts to the gains'."""
+    by_slot, by_user = (*shape[:-1], 1), shape[-1:]
+    names_slots = heading.quantity in SLOT_ROLES
+    if array.size == 1 and (heading.quantity != USER or shape[-1] == 1):
+        return array.reshape(())
+    fits: dict[Shape, Shape]
+    if len(shape) == 1:
+        fits = {shape: shape}
+    elif names_slots:
+        fits = dict.fromkeys([shape[:1], by_slot, by_slot[::-1]], by_slot)
+    else:
+        # Later entries win where there are as many slots as users.
+        fits = {(*by_user, 1): by_user, by_slot[::-1]: by_slot, (1, *by_user): by_user}
+        fits |= {by_user: by_user, by_slot: by_slot, shape: shape}
+        if heading.field in CELL_FIELDS:
+            fits[shape[:1]] = by_slot
+    if array.shape not in fits:
         raise ValueError(
-            f"{source}: {column.heading.title} has shape {given}: give one number, or one for "
-            f"each user to match the gains' shape {shape}"
+            f"{source}: {heading.title} has shape {array.shape}: give one value, or one for each "
+            f"{'instance' if names_slots else 'user'} to match the gains' shape {shape}"
         )
-    return column.map(lambda values: np.broadcast_to(values, shape).reshape(-1))
+    return array.reshape(fits[array.shape])
+
+
+def _question_axes(shape: Shape, source: str, reading: Reading) -> None:
+    slots, users = shape
+    if reading.transpose is None and slots > 1 and (users == 1 or users > max(slots, _MANY_USERS)):
+        reading.warn(
+            f"{source} is read as {slots:,} slots of {users:,} user{'s' * (users > 1)}. Is it "
+            f"{users:,} of {slots:,}, with users on the first axis? Then pass "
+            f"{option('transpose', True)}; if not, {option('transpose', False)}.",
+            topic="axes",
+        )

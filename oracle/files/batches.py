@@ -1,126 +1,98 @@
-"""Check a table, lay the caller's values over it, and cut it into batches of `Instance`."""
+"""Take a file's tables through every rule, and cut the result into batches of `Instance`."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.files.arrays import read_mapping, read_values
-from oracle.files.headings import Reading, heading_of
-from oracle.files.slips import NORMALISED_NOISE, check_plausible, check_usable
-from oracle.files.table import Column, Place, Table
-from oracle.instance import MAX_USERS, USER_FIELDS, Cell, Instance
-from oracle.units import UNITS, split_list
-
-_GIVEN = "options"
+from oracle.files.arrays import table_of_mapping
+from oracle.files.fields import CELL_FIELDS
+from oracle.files.joining import joined
+from oracle.files.limits import refuse_too_many
+from oracle.files.options import Reading
+from oracle.files.slot_order import in_time_order
+from oracle.files.table import Table
+from oracle.files.users import match_users
+from oracle.files.values import checked, final_values, read_overrides
+from oracle.instance import MAX_USERS, Floats, Instance
 
 
 class Batch(NamedTuple):
-    """Neighbouring instances of one size and one cell, with the file's names, if it has any."""
+    """Neighbouring instances of one size and one cell, with the file's names, if it has any.
+
+    `names` is `(n,)`, and `users` is `(n, users)`.
+    """
 
     instance: Instance
     names: np.ndarray | None
     users: np.ndarray | None
 
 
-def read_overrides(overrides: Mapping[str, Any]) -> list[Column]:
-    """Convert the caller's values: numbers in SI units, or text such as `"2,4,6 Mbps"`."""
-    columns = []
-    for title, value in overrides.items():
-        heading = heading_of(title)
-        if heading.quantity not in UNITS:
-            raise ValueError(f"{title} is not a field of an instance")
-        try:
-            values = split_list(value) if isinstance(value, str) else value
-        except ValueError as error:
-            raise ValueError(f"{title}: {error}") from None
-        columns.append(read_values(heading, values, _GIVEN, Reading(decimal="point")))
-    return columns
+def batches_of(
+    tables: Iterable[Table], source: str, reading: Reading, *, as_batch: bool = False
+) -> list[Batch]:
+    """Return the instances in as few batches as they allow; with `as_batch`, in one."""
+    overrides = read_overrides(reading)
+    parts, rows = [], 0
+    for part in tables:
+        rows += int(part.sizes.sum())
+        refuse_too_many(rows, source)
+        _refuse_crowded(part)
+        parts.append(checked(part, overrides, reading))
+    table = in_time_order(joined(parts, source), reading)
+    by_position = any(column.values.size > 1 for column in overrides.values())
+    table = match_users(table, reading, as_batch=as_batch, by_position=by_position)
+    _refuse_crowded(table)
+    return _cut(table, final_values(table, overrides, reading), as_batch)
 
 
-def batch_of_fields(fields: Mapping[str, Any], overrides: Mapping[str, Any], source: str) -> Batch:
+def batch_of_fields(fields: Mapping[str, Any], source: str, **options: Any) -> Batch:
     """Build one instance from no file, with the same units and checks as a file gets."""
-    reading, given = Reading(), read_overrides(overrides)
-    users = max([c.values.size for c in given if c.heading.field.startswith("gain")], default=1)
-    table = Table(source, lambda _: source, [], np.array([users]))
+    reading = Reading(**options)
     if fields:
-        table = read_mapping(fields, source, reading)
-    return next(batches_of(table, given, reading))
+        table = table_of_mapping(fields, source, reading)
+    else:
+        gains = [c.values.size for c in read_overrides(reading).values() if c.heading.is_gain]
+        table = Table(source, lambda _: source, {}, np.array([max(gains, default=1)]))
+    return batches_of([table], source, reading)[0]
 
 
-def batches_of(table: Table, overrides: list[Column], reading: Reading) -> Iterator[Batch]:
-    """Yield the table's instances in order, in as few batches as they allow."""
+def _refuse_crowded(table: Table) -> None:
     if (most := table.sizes.max()) > MAX_USERS:
         hint = ": tell instances apart with an 'instance' column" * (table.instances is None)
         raise ValueError(
-            f"{table.source} has {most:,} users in one instance; the limit is {MAX_USERS:,}{hint}"
+            f"{table.source} has {most:,} users in one instance; the limit is {MAX_USERS:,}"
+            + (hint if len(table.sizes) == 1 else "")
         )
-    values = _checked_values(table, overrides, reading)
-    starts = np.concatenate([[0], np.cumsum(table.sizes)])
-    shared = {name: values[name][starts[:-1]] for name in Cell._fields if name in values}
-    changes = np.any([v[1:] != v[:-1] for v in (table.sizes, *shared.values())], axis=0)
-    cuts = [0, *(np.flatnonzero(changes) + 1), len(table.sizes)]
-    for first, end in itertools.pairwise(cuts):
+
+
+def _cut(table: Table, values: dict[str, Floats], as_batch: bool) -> list[Batch]:
+    starts = np.append(table.starts, table.sizes.sum())
+    shared = {name: values[name][starts[:-1]] for name in CELL_FIELDS if name in values}
+    shared = {n: v for n, v in shared.items() if (np.repeat(v, table.sizes) == values[n]).all()}
+    alike = {"users": table.sizes} | shared
+    changes = np.flatnonzero(np.any([v[1:] != v[:-1] for v in alike.values()], axis=0)) + 1
+    if as_batch and len(changes):
+        _refuse_mismatch(table, alike, int(changes[0]))
+    batches = []
+    for first, end in itertools.pairwise([0, *changes, len(table.sizes)]):
         rows, shape = slice(starts[first], starts[end]), (end - first, table.sizes[first])
-        fields = {name: values[name][rows].reshape(shape) for name in USER_FIELDS if name in values}
-        yield Batch(
-            Instance(**fields, **{name: value[first] for name, value in shared.items()}),
-            None if table.instances is None else table.instances[first:end],
-            None if table.users is None else table.users[rows].reshape(shape),
-        )
+        fields: dict[str, Any] = {
+            name: shared[name][first] if name in shared else some[rows].reshape(shape)
+            for name, some in values.items()
+        }
+        names = None if table.instances is None else table.instances[first:end]
+        users = None if table.users is None else table.users[rows].reshape(shape)
+        batches.append(Batch(Instance(**fields), names, users))
+    return batches
 
 
-def _checked_values(table: Table, overrides: list[Column], reading: Reading) -> dict[str, Any]:
-    found: dict[str, tuple[Column, Place]] = {
-        column.heading.field: (column, table.place) for column in table.columns
-    }
-    for column in overrides:
-        field, title = column.heading.field, column.heading.title
-        if field in found:
-            reading.note(f"{title} is used in place of the stored {found[field][0].heading.title}")
-        found[field] = (_spread(column, table), lambda _: _GIVEN)
-    for field in ("gain_ap", "gain_bs", "demand"):
-        if field not in found:
-            hint = ": add it, or pass --demand (in Python, demand=...)" * (field == "demand")
-            raise ValueError(f"{table.source} has no {field}{hint}")
-    for field, (column, place) in found.items():
-        if field in Cell._fields:
-            found[field] = (_same_for_all_users(column, table, place), place)
-        check_usable(*found[field])
-    values = {field: column.values for field, (column, _) in found.items()}
-    if np.max(values.get("noise_density", 0)) < NORMALISED_NOISE:
-        for column, place in found.values():
-            check_plausible(column, place, reading)
-    return values
-
-
-def _spread(column: Column, table: Table) -> Column:
-    """Repeat one value for everyone, or one value a user for every instance."""
-    given, (count, rows) = column.values, (len(table.sizes), table.sizes.sum())
-    if given.size == 1:
-        return column.map(lambda values: np.broadcast_to(values.reshape(()), (rows,)))
-    if column.heading.field in Cell._fields:
-        raise ValueError(f"{column.heading.title} takes one number, with a point for decimals")
-    other = table.sizes[table.sizes != given.shape[-1]]
-    if len(other) or given.shape[:-1] not in ((), (count,)):
-        raise ValueError(
-            f"{column.heading.title} has {' by '.join(map(str, given.shape))} values, but "
-            f"{table.source} has {(other if len(other) else table.sizes)[0]} users in an instance: "
-            "give one value, or one for each user"
-        )
-    return column.map(lambda values: np.broadcast_to(values, (count, given.shape[-1])).ravel())
-
-
-def _same_for_all_users(column: Column, table: Table, place: Place) -> Column:
-    """A shared constant may stand on just one of its instance's rows, but may not vary."""
-    starts = np.cumsum(table.sizes) - table.sizes
-    values = np.repeat(np.fmax.reduceat(column.values, starts), table.sizes)
-    if (differs := column.values < values).any():
-        row = int(differs.argmax())
-        raise ValueError(
-            f"{place(row)}: {column.heading.title} is {column.values[row]:g} here and "
-            f"{values[row]:g} on another row of the instance (in SI units), but its users share it"
-        )
-    has_unit = np.repeat(np.logical_or.reduceat(column.has_unit, starts), table.sizes)
-    return Column(column.heading, values, has_unit)
+def _refuse_mismatch(table: Table, alike: dict[str, Any], instance: int) -> None:
+    what, values = next((name, v) for name, v in alike.items() if v[instance] != v[0])
+    hint = " With a user column, missing samples can be taken as idle." * (what == "users")
+    raise ValueError(
+        f"{table.source} is not one batch: {table.name_of(instance)} has {what} = "
+        f"{values[instance]:.12g}, but the first has {values[0]:.12g}. A batch shares its size, "
+        f"bandwidths, noise and prices.{hint if table.users is None else ''}"
+    )

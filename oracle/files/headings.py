@@ -1,145 +1,142 @@
-"""What a column's name, or a key, means."""
+"""What a column's name, or a key, means by itself."""
 
+import contextlib
 import difflib
-import fnmatch
 import functools
-import logging
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from oracle.units import UNITS, Unit, find_unit, plain_text
 
-INSTANCE, USER = "instance", "user"
-_IDENTIFIERS = {
-    name + suffix: role
-    for name, role in {"instance": INSTANCE, "slot": INSTANCE, "user": USER, "ue": USER}.items()
-    for suffix in ("", "id")
+INSTANCE, SLOT, TIME, INDEX, USER = "instance", "slot", "time", "index", "user"
+SLOT_ROLES = (INSTANCE, SLOT, TIME, INDEX)
+"""The columns that can tell instances apart. A file's first in this order does so."""
+
+_ROLES = {
+    INSTANCE: re.compile("instance(id)?"),
+    SLOT: re.compile("(time)?slot(id|index|number|no)?"),
+    TIME: re.compile("(time(stamp|step)?|datetime)(in)?([mun\u03bc]?s|sec|seconds|min|h|utc)?"),
+    INDEX: re.compile("index|indexlevel0|unnamed0"),
+    USER: re.compile("(user|ue)(id)?"),
 }
-# These say something about an instance without changing it.
-LABELS = ("scenario", "name", "comment", "note", "notes", "optimal_cost", "printed")
-_ROW_NUMBERS = re.compile(r"__index_level_0__|Unnamed: 0")
+_SYNONYMS = {
+    f"{word}_{link}": f"received_power_{link}"
+    for word in ("rssi", "rsrp", "rx_power")
+    for link in ("ap", "bs")
+} | {f"tx_power_{link}": f"transmit_power_{link}" for link in ("ap", "bs")}
 _LONGEST_FIRST = [
-    (name, re.compile(r"[\W_]*" + r"[\W_]*".join(name.split("_")) + "(.*)", re.I | re.DOTALL))
-    for name in sorted(UNITS, key=len, reverse=True)
+    (
+        _SYNONYMS.get(name, name),
+        re.compile(r"[\W_]*" + r"[\W_]*".join(name.split("_")) + "(.*)", re.I | re.DOTALL),
+    )
+    for name in sorted([*UNITS, *_SYNONYMS], key=len, reverse=True)
 ]
+_USER_NUMBER = re.compile(r"(?:(?<![a-z])(?:user|ue|u)[\W_]*)?(\d+)", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
-    """A name as the user wrote it, the quantity (or `INSTANCE`, `USER`) and the unit it states."""
+    """A name as the user wrote it, and the quantity (or role, such as `USER`) that it states.
+
+    `user` is set where a column holds one user's values, as `gain_ap_3` does.
+    """
 
     title: str
     quantity: str
     unit: Unit | None = None
+    user: str | None = None
+    is_option: bool = False
 
     @property
     def field(self) -> str:
-        """The field of `Instance` that it sets."""
+        """What its values are once they are in SI units: a path loss is then a gain."""
         return self.quantity.replace("path_loss", "gain")
 
+    @property
+    def gives(self) -> str:
+        """The field of `Instance` that it comes to in the end."""
+        return self.field.replace("received_power", "gain")
 
-@dataclass
-class Reading:
-    """The options of one read, and the notes that it has already given."""
-
-    ignore: tuple[str, ...] = ()
-    decimal: str | None = None
-    _noted: set[str] = field(default_factory=set)
-
-    def note(self, message: str, topic: str = "") -> None:
-        """Log a message, once a topic. With logging left as it is, it goes to standard error."""
-        if (topic or message) not in self._noted:
-            self._noted.add(topic or message)
-            logging.getLogger("oracle.files").warning("note: %s", message)
-
-    def ignores(self, title: str) -> bool:
-        """Whether the user asked to leave this name out."""
-        return any(
-            _letters(pattern) == _letters(title) != ""
-            or fnmatch.fnmatchcase(title.strip().casefold(), pattern.casefold())
-            for pattern in self.ignore
-        )
+    @property
+    def is_gain(self) -> bool:
+        """Whether it describes a link's channel, in any form."""
+        return self.gives.startswith("gain")
 
 
-@functools.lru_cache(maxsize=1024)
-def heading_of(title: str) -> Heading:
-    """Read a name such as `gain_ap_db` or `Demand (Mbit/s)`, or say what is wrong with it."""
+@functools.lru_cache(maxsize=16_384)
+def heading_of(title: str, others: tuple[str, ...] = ()) -> Heading:
+    """Read a name such as `gain_ap_db` or `Demand (Mbit/s)`, or say what is wrong with it.
+
+    `others` are further names that the error may suggest.
+    """
     title = " ".join(plain_text(title).split())
-    if role := _IDENTIFIERS.get(_letters(title)):
-        return Heading(title, role)
+    for role, pattern in _ROLES.items():
+        if pattern.fullmatch(letters(title)):
+            return Heading(title, role)
+    if len(numbers := list(_USER_NUMBER.finditer(title))) == 1:
+        with contextlib.suppress(ValueError):
+            if heading := _quantity_of(title.replace(numbers[0][0], " ")):
+                return heading._replace(title=title, user=str(int(numbers[0][1])))
+    if heading := _quantity_of(title):
+        return heading
+    raise ValueError(f"unknown name {title!r:.60}. {_suggestion(title, others)}")
+
+
+@functools.lru_cache(maxsize=16_384)
+def known_heading(title: str) -> Heading | None:
+    """Return what `heading_of` does, or `None` for a name that it does not read."""
+    try:
+        return heading_of(title)
+    except ValueError:
+        return None
+
+
+def unit_ending(title: str, quantity: str) -> Unit | None:
+    """Return the quantity's unit with which a foreign name ends, as `traffic_kbps` does."""
+    words = re.findall(r"[^\W_]+", plain_text(title))
+    for count in range(min(len(words) - 1, 3), 0, -1):
+        with contextlib.suppress(ValueError):
+            return find_unit(quantity, "/".join(words[-count:]))
+    return None
+
+
+def path_parts(title: str) -> list[str]:
+    """Split `/run/gain_ap`, an array in a group or a struct. Other names have one part."""
+    return re.split(r"/(?![^(]*\))", title[1:]) if title.startswith("/") else [title]
+
+
+def without_unit(title: str) -> tuple[str, str]:
+    """Split a foreign name such as `load (Mbit/s)` at its brackets, if it has any."""
+    found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]\s*", title)
+    return (found[1], found[2]) if found and not known_heading(title) else (title, "")
+
+
+def letters(title: str) -> str:
+    """Return a name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", plain_text(title).casefold())
+
+
+def _quantity_of(title: str) -> Heading | None:
     for quantity, pattern in _LONGEST_FIRST:
         if found := pattern.fullmatch(title):
-            if not _letters(found[1]):
+            if not letters(found[1]):
                 return Heading(title, quantity)
             try:
                 return Heading(title, quantity, find_unit(quantity, found[1]))
             except ValueError as error:
                 raise ValueError(f"unknown name {title!r:.60}: {error}.") from None
-    raise ValueError(f"unknown name {title!r:.60}. {_suggestion(title)}")
+    return None
 
 
-def is_heading(title: str) -> bool:
-    """Whether this is a name that `heading_of` reads."""
-    try:
-        heading_of(title)
-    except ValueError:
-        return False
-    return True
-
-
-def headings_of(
-    titles: Iterable[str], source: str, reading: Reading, *, rows_are_users: bool = False
-) -> dict[int, Heading]:
-    """Return the headings to read, by position. No name is dropped without a word."""
-    headings: dict[int, Heading] = {}
-    labels = []
-    for position, title in enumerate(titles):
-        if reading.ignores(title):
-            continue
-        if rows_are_users and _letters(title) == "scenario":
-            # Dropping it would merge what may be several instances into one.
-            raise ValueError(
-                f"{source}: if the column {title!r} tells instances apart, rename it 'instance'. "
-                + _how_to_ignore(title)
-            )
-        if _letters(title) in map(_letters, LABELS) or _ROW_NUMBERS.fullmatch(title):
-            labels.append(title.strip())
-            continue
-        try:
-            heading = heading_of(title)
-        except ValueError as error:
-            raise ValueError(f"{source}: {error} {_how_to_ignore(title)}") from None
-        for other in headings.values():
-            if other.field == heading.field:
-                raise ValueError(
-                    f"{source}: {other.title!r} and {heading.title!r} both give {heading.field}: "
-                    "keep one"
-                )
-        headings[position] = heading
-    if labels:
-        reading.note(f"not part of the problem, so not used: {', '.join(labels)}")
-    return headings
-
-
-def _letters(title: str) -> str:
-    return re.sub(r"[\W_]", "", plain_text(title).casefold())
-
-
-def _how_to_ignore(title: str) -> str:
-    return f"To leave it out, pass --ignore {title.strip()!r:.60} (in Python, ignore=[...])."
-
-
-def _suggestion(title: str) -> str:
+def _suggestion(title: str, others: tuple[str, ...]) -> str:
     words = re.findall(r"[^\W_]+", title.casefold())
-    names = [*UNITS, INSTANCE, USER]
-
-    def likeness(name: str) -> float:
-        # The same words in another order, or before a unit, are as near as a typing slip.
-        spellings = ("_".join(some) for some in (words, words[:-1], words[1::-1]))
-        return max(difflib.SequenceMatcher(None, name, text[:60]).ratio() for text in spellings)
-
-    best = max(map(likeness, names))
+    names = [*UNITS, *(others or (INSTANCE, SLOT, USER))]
+    # The same words in another order, or before a unit, are as near as a typing slip.
+    spellings = {"_".join(some)[:60] for some in (words, words[:-1], words[1::-1])}
+    likeness = {
+        name: max(difflib.SequenceMatcher(None, name, text).ratio() for text in spellings)
+        for name in names
+    }
+    best = max(likeness.values())
     if best < 0.65:
         return f"The names are {', '.join(names)}."
-    return f"Did you mean {' or '.join(repr(n) for n in names if likeness(n) == best)}?"
+    return f"Did you mean {' or '.join(repr(n) for n in names if likeness[n] == best)}?"

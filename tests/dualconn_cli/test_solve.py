@@ -123,12 +123,12 @@ def test_the_manual_shows_what_the_command_prints(run, monkeypatch):
     monkeypatch.chdir(ROOT)
     manual = (ROOT / "docs" / "solve.md").read_text(encoding="utf-8")
     examples = re.findall(r"```console\n\$ dualconn solve (.*?)\n(.*?)```", manual, re.DOTALL)
-    assert len(examples) == 2
+    assert len(examples) == 3
     for arguments, shown in examples:
         # The count of nodes and the last digit of a bound move with the solver's tuning.
         printed = run(*arguments.split()).splitlines()
         for line in shown.splitlines():
-            assert line in printed or line.startswith(("Method", "Status      optimal"))
+            assert line in printed or line.startswith(("Method", "Status      optimal", "Lower"))
 
 
 def test_the_table_shows_the_solution_and_a_true_bound(run):

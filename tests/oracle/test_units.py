@@ -1,6 +1,6 @@
 import pytest
 
-from oracle.units import parse, split_list
+from oracle.units import parse, parse_volume, split_list
 
 
 @pytest.mark.parametrize(
@@ -55,3 +55,11 @@ def test_a_unit_at_the_end_of_a_list_is_for_every_value():
 def test_thousands_marks_are_not_taken_for_a_list():
     with pytest.raises(ValueError, match="thousands"):
         split_list("5,000,000")
+
+
+@pytest.mark.parametrize(
+    ("text", "bits"),
+    [("120Mbit", 120e6), ("15 MB", 120e6), ("15Mb", 15e6), ("1KiB", 8192), ("2e6", 2e6), ("0", 0)],
+)
+def test_an_amount_of_data_tells_bits_from_bytes(text, bits):
+    assert parse_volume(text) == bits

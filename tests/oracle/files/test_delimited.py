@@ -90,7 +90,9 @@ def test_units_in_column_names_are_converted(read):
 def test_three_digits_after_a_mark_are_read_only_on_evidence(read, rows, options, kilobits):
     text = f"{GAINS},demand_kbps\n".replace(",", ";" if ";" in rows else ",") + rows
     if kilobits is None:
-        with pytest.raises(ValueError, match=r"line 2: .* may mean 2.125 or 2125: .*--decimal"):
+        with pytest.raises(
+            ValueError, match=r"line 2: .* may mean 2.125 or 2125: .*decimal='point'"
+        ):
             read(text, **options)
     else:
         assert read(text, **options)[0].demand[0] == pytest.approx(kilobits * 1e3)
@@ -130,8 +132,8 @@ ROW = "1e-5,1e-8,5e6"
         ("", "is empty"),
         (f"{GAINS},demand\n", "no users"),
         (f"{ROW}\n", "no row of column names"),
-        (f"{GAINS}\n1e-5,1e-8\n", "has no demand.*--demand"),
-        (f"{GAINS},demnad\n{ROW}", "unknown name 'demnad'. Did you mean 'demand'.*--ignore"),
+        (f"{GAINS}\n1e-5,1e-8\n", "has no demand.*demand="),
+        (f"{GAINS},demnad\n{ROW}", "unknown name 'demnad'. Did you mean 'demand'.*ignore="),
         (f"ap_gain,gain_bs,demand\n{ROW}", "Did you mean 'gain_ap'"),
         (f"{GAINS},demand,max_powr_ap\n{ROW},1", "Did you mean 'max_power_ap'"),
         (f"{GAINS},demand,\n{ROW},7", "unknown name 'column 4'"),

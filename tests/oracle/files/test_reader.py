@@ -1,3 +1,4 @@
+import gzip
 import io
 import json
 import zipfile
@@ -8,10 +9,12 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
+import scipy.io
 
 from oracle import Instance
 from oracle.files import read_batch, read_instances
 from tests.cases import cases_file, instance_of, stored
+from tests.oracle.files.writers import hdf5, matlab_7_3, npy
 
 RANDOM = np.random.default_rng(0)
 ARRAYS = {
@@ -49,6 +52,19 @@ WRITERS = {
     "parquet by user": lambda path: pq.write_table(BY_USER, path, row_group_size=500),
     "parquet by instance": lambda path: pq.write_table(BY_INSTANCE, path, row_group_size=250),
     "npz": lambda path: npz(path, **ARRAYS, bandwidth_ap_mhz=10),
+    "npy records": lambda path: npy(
+        path, np.rec.fromarrays(BY_USER.columns, names=BY_USER.column_names)
+    ),
+    "gzip": lambda path: path.write_bytes(gzip.compress(json.dumps(BATCH.to_dict()).encode())),
+    "matlab": lambda path: scipy.io.savemat(
+        path, ARRAYS | {"bandwidth_ap": 1e7}, do_compression=True
+    ),
+    "matlab struct": lambda path: scipy.io.savemat(path, {"run": ARRAYS, "bandwidth_ap": 1e7}),
+    "matlab by user": lambda path: scipy.io.savemat(path, BY_USER.to_pydict(), oned_as="column"),
+    "matlab 7.3": lambda path: matlab_7_3(path, **ARRAYS, bandwidth_ap=1e7),
+    "hdf5": lambda path: hdf5(
+        path, {f"run/{k}": v for k, v in ARRAYS.items()}, bandwidth_ap_mhz=10
+    ),
     "npz by user": lambda path: npz(path, **BY_USER.to_pydict()),
 }
 
@@ -185,24 +201,11 @@ def test_npz_is_never_unpickled(path):
     assert not path.with_name("unpickled").exists()
 
 
-def test_complex_channels_are_not_cut_to_their_real_part(path):
-    npz(path, **ONE | {"gain_ap": np.array([1e-3 + 1e-3j, 1e-3])})
-    with pytest.raises(ValueError, match="gain_ap is complex"):
-        read_instances(path)
-
-
-@pytest.mark.parametrize("form", ["npz", "parquet by user"])
+@pytest.mark.parametrize("form", ["npz", "parquet by user", "gzip", "matlab", "matlab 7.3", "hdf5"])
 def test_a_cut_file_is_called_damaged(path, form):
     WRITERS[form](path)
     path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(ValueError, match="is damaged"):
-        read_instances(path)
-
-
-def test_a_workbook_is_told_to_be_saved_as_csv(path):
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("xl/workbook.xml", "")
-    with pytest.raises(ValueError, match="as CSV"):
         read_instances(path)
 
 
@@ -219,7 +222,7 @@ def test_an_oversized_array_is_refused_from_its_header(path):
 @pytest.mark.parametrize("form", WRITERS)
 def test_every_format_keeps_to_the_limit_on_users(path, form, monkeypatch):
     WRITERS[form](path)
-    monkeypatch.setattr("oracle.files.table.MAX_ROWS", 1799)
+    monkeypatch.setattr("oracle.files.limits.MAX_ROWS", 1799)
     with pytest.raises(ValueError, match="the limit is 1,799"):
         read_batch(path)
 

@@ -2,9 +2,7 @@
 
 import codecs
 
-from oracle.files.headings import Reading
-
-MAX_TEXT_BYTES = 256_000_000
+from oracle.files.options import Reading
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -31,7 +29,8 @@ def decode(content: bytes, source: str, reading: Reading) -> str:
     text = text.rstrip("\x1a")
     if "\0" in text:
         raise ValueError(
-            f"{source} holds NUL characters, so it is not JSON or CSV; nor is it Parquet or NPZ"
+            f"{source} holds NUL characters, so it is not JSON or CSV; nor is it a Parquet, NumPy, "
+            "MATLAB (v5 or later), HDF5 or Excel file"
         )
     # Files that were joined have a mark at the start of each part.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")

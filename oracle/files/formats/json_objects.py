@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from oracle.files.arrays import names_of, read_mapping, read_values
-from oracle.files.headings import INSTANCE, USER, Reading, heading_of, headings_of, is_heading
-from oracle.files.table import Table, table_of_rows
-from oracle.units import UNITS
+from oracle.files.arrays import table_of_mapping
+from oracle.files.formats.data_frames import as_columns
+from oracle.files.options import Reading
+from oracle.files.rows import table_of_rows
+from oracle.files.selection import meaning_of, select
+from oracle.files.table import Table
 
 _CONTENT = re.compile(r"\S")
 
@@ -18,21 +20,21 @@ Record = tuple[str, dict[str, Any]]
 
 def read_json(text: str, source: str, reading: Reading) -> Iterator[Table]:
     """Yield a table for each object; objects with one gain each are users, and make one table."""
-    records = _records(text, source)
+    records = ((place, as_columns(item, place, reading)) for place, item in _records(text, source))
     first = next(records, None)
     if first is None:
         raise ValueError(f"{source} holds no instance")
-    if _is_user(first[1]):
-        yield _table_of_users([first, *records], source, reading)
+    if _is_row(first[1], reading):
+        yield _table_of_records([first, *records], source, reading)
         return
-    yield read_mapping(first[1], first[0], reading)
+    yield table_of_mapping(first[1], first[0], reading)
     for place, record in records:
-        if _is_user(record):
+        if _is_row(record, reading):
             raise ValueError(
                 f"{place}: this object has single gains, but the first has lists: "
                 "write one user's gains as lists too"
             )
-        yield read_mapping(record, place, reading)
+        yield table_of_mapping(record, place, reading)
 
 
 def _records(text: str, source: str) -> Iterator[Record]:
@@ -77,29 +79,20 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _is_user(record: dict[str, Any]) -> bool:
-    gains = [v for k, v in record.items() if is_heading(k) and "gain" in heading_of(k).field]
+def _is_row(record: dict[str, Any], reading: Reading) -> bool:
+    gains = [v for k, v in record.items() if (h := meaning_of(k, reading)) and h.is_gain]
     return bool(gains) and not any(isinstance(gain, list) for gain in gains)
 
 
-def _table_of_users(records: list[Record], source: str, reading: Reading) -> Table:
+def _table_of_records(records: list[Record], source: str, reading: Reading) -> Table:
     titles = list(dict.fromkeys(key for _, record in records for key in record))
-    headings = headings_of(titles, source, reading, rows_are_users=True)
-
-    def place(row: int) -> str:
-        return records[row][0]
-
-    columns, names = [], {}
-    for position, heading in headings.items():
-        values = [record.get(titles[position]) for _, record in records]
-        for row, value in enumerate(values):
+    given = {}
+    for heading, position in select(titles, source, reading, rows_are_users=True).items():
+        given[heading] = [record.get(titles[position]) for _, record in records]
+        for (place, _), value in zip(records, given[heading], strict=True):
             if isinstance(value, list):
                 raise ValueError(
-                    f"{place(row)}: {heading.title} is a list, but the first object has single "
+                    f"{place}: {heading.title} is a list, but the first object has single "
                     "gains, which makes every object one user"
                 )
-        if heading.quantity in (INSTANCE, USER):
-            names[heading.quantity] = names_of(values)
-        if heading.quantity in UNITS:
-            columns.append(read_values(heading, values, source, reading, place))
-    return table_of_rows(source, place, len(records), columns, names, reading)
+    return table_of_rows(given, len(records), source, lambda row: records[row][0], reading)

@@ -1,0 +1,89 @@
+"""Tell a file's format from its content, and hand it to the module that reads it."""
+
+import bz2
+import gzip
+import importlib
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import PurePath
+from typing import IO, Any
+
+from oracle.files.advice import option_name
+from oracle.files.formats.delimited import read_delimited
+from oracle.files.formats.json_objects import read_json
+from oracle.files.formats.text import decode
+from oracle.files.limits import limited_content, refuse_too_long
+from oracle.files.options import Reading
+from oracle.files.table import Table
+
+# Each format's first bytes, and its reader. Their libraries are slow to import.
+_BINARY = {
+    rb"PAR1": "parquet.read_parquet",
+    rb"\x93NUMPY": "numpy_arrays.read_npy",
+    rb"PK\x03\x04|PK\x05\x06": "numpy_arrays.read_npz",
+    rb"MATLAB.{118}(\x00\x01IM|\x01\x00MI)": "matlab.read_matlab",
+    rb"(.{512})?\x89HDF\r\n": "hdf5.read_hdf5",
+}
+_WORKBOOK = "excel.read_workbook"
+_COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_REFUSED = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
+    rb"# Created by Octave": "in Octave's own format: write it with save -v7",
+    rb"\x80[\x02-\x05]": "a pickle, which can run code: save its arrays with numpy.savez",
+}
+_JSON_START = re.compile(r"\s*(\{|\[\s*[\[{\]])")
+
+
+def tables_of(file: IO[bytes], source: str, reading: Reading) -> Iterable[Table]:
+    """Return a file's tables. Only JSON can hold more than one."""
+    if not file.seekable() or file.tell():
+        file = io.BytesIO(limited_content(file, source))
+    suffixes = PurePath(source.lower()).suffixes[-1:]
+    if module := _by_start(file, _COMPRESSED):
+        file, suffixes = _unpacked(file, module, source), PurePath(source.lower()).suffixes[-2:]
+    if advice := _by_start(file, _REFUSED):
+        raise ValueError(f"{source} is {advice}")
+    reader = _WORKBOOK if _is_workbook(file) else _by_start(file, _BINARY)
+    if reading.sheet is not None and reader != _WORKBOOK:
+        raise ValueError(f"{source} is not a workbook: drop {option_name('sheet')}")
+    if reader:
+        name, function = reader.split(".")
+        read = getattr(importlib.import_module(f"{__name__}.{name}"), function)
+        return [read(file, source, reading)]
+    refuse_too_long(file.seek(0, io.SEEK_END), source)
+    file.seek(0)
+    text = decode(limited_content(file, source), source, reading)
+    if not text or text.isspace():
+        raise ValueError(f"{source} is empty")
+    if _JSON_START.match(text) or {".json", ".jsonl", ".ndjson"}.intersection(suffixes):
+        return read_json(text, source, reading)
+    return [read_delimited(text, source, reading)]
+
+
+def _by_start(file: IO[bytes], choices: dict[bytes, Any]) -> Any:
+    file.seek(0)
+    start = file.read(520)
+    file.seek(0)
+    return next((v for magic, v in choices.items() if re.match(magic, start, re.DOTALL)), None)
+
+
+def _unpacked(file: IO[bytes], module: Any, source: str) -> IO[bytes]:
+    try:
+        with module.open(file) as stream:
+            return io.BytesIO(limited_content(stream, f"{source}, unpacked,"))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise ValueError(f"{source} is damaged: it cannot be unpacked ({error})") from None
+
+
+def _is_workbook(file: IO[bytes]) -> bool:
+    if not _by_start(file, {rb"PK\x03\x04": True}):
+        return False
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except zipfile.BadZipFile:
+        return False

@@ -1,0 +1,54 @@
+"""How large a file may be. A compressed file is measured by what it unpacks to."""
+
+import math
+from typing import IO
+
+MAX_ROWS = 10_000_000
+MAX_TEXT_BYTES = 256_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+
+
+def refuse_too_many(rows: int, source: str) -> None:
+    """Raise an error if a file holds more users, over all its instances, than the limit."""
+    if rows > MAX_ROWS:
+        raise ValueError(
+            f"{source} holds {rows:,} users over all its instances; the limit is {MAX_ROWS:,}: "
+            "split the file"
+        )
+
+
+def refuse_too_long(size: int, source: str) -> None:
+    """Raise an error if `size` bytes are more text than the limit."""
+    if size > MAX_TEXT_BYTES:
+        raise ValueError(
+            f"{source} is over the limit of {MAX_TEXT_BYTES / 1e6:g} MB for text: "
+            "split it, or use a Parquet or NPZ file"
+        )
+
+
+def limited_content(file: IO[bytes], source: str) -> bytes:
+    """Read a stream to its end, but no further than the limit on text."""
+    content = file.read(MAX_TEXT_BYTES + 1)
+    refuse_too_long(len(content), source)
+    return content
+
+
+class Budget:
+    """The bytes that one file may still unpack to. Charge it before unpacking."""
+
+    def __init__(self, source: str) -> None:
+        self._source, self._left = source, MAX_UNPACKED_BYTES
+
+    def charge(self, size: int) -> None:
+        """Count `size` bytes, and raise an error past the limit."""
+        self._left -= size
+        if self._left < 0:
+            raise ValueError(
+                f"{self._source} unpacks to more than the limit of "
+                f"{MAX_UNPACKED_BYTES / 1e6:,g} MB: split the file"
+            )
+
+    def charge_array(self, shape: tuple[int, ...], item_size: int) -> None:
+        """Count an array, which may hold no more values than a file has users."""
+        refuse_too_many(math.prod(shape), self._source)
+        self.charge(math.prod(shape) * item_size)

@@ -1,0 +1,132 @@
+"""Lay out columns of equal length: a row a user, or a row a slot and a column a user."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from oracle.files.advice import option, option_name
+from oracle.files.grouping import group_rows
+from oracle.files.headings import INDEX, INSTANCE, SLOT_ROLES, USER, Heading
+from oracle.files.limits import refuse_too_many
+from oracle.files.names import is_empty, names_of, refuse_summary
+from oracle.files.numbers import read_columns
+from oracle.files.options import Reading
+from oracle.files.selection import note_unused
+from oracle.files.slot_order import times_of
+from oracle.files.table import Column, Place, Table
+
+
+def table_of_rows(
+    given: Mapping[Heading, Any], rows: int, source: str, place: Place, reading: Reading
+) -> Table:
+    """Return the table of these columns, each of `rows` values or of one for all."""
+    if rows == 0:
+        raise ValueError(f"{source} has names of columns, but no users")
+    if reading.transpose:
+        raise ValueError(
+            f"{source} is a table of rows, with no axes to swap: drop {option_name('transpose')}"
+        )
+    refuse_too_many(rows, source)
+    columns = [
+        column.map(lambda values: np.broadcast_to(values, (rows,)))
+        for column in read_columns(given, place, reading)
+    ]
+    names = {
+        heading: np.broadcast_to(names_of(value), (rows,))
+        for heading, value in given.items()
+        if heading.quantity in (*SLOT_ROLES, USER)
+    }
+    for some in names.values():
+        refuse_summary(some, place)
+    users = next((some for h, some in names.items() if h.quantity == USER), None)
+    slot = next((heading for heading in names if heading.quantity != USER), None)
+    table = Table(source, place, {}, np.array([rows]), users=users)
+    if any(column.heading.user is not None for column in columns):
+        table = _wide(table, columns, rows)
+        if slot is None or is_empty(names[slot]).all():
+            return table
+        return replace(table, instances=names[slot], is_trace=slot.quantity != INSTANCE)
+    table = replace(table, columns={column.heading.field: column for column in columns})
+    if slot is None:
+        return table
+    if slot.quantity == INDEX:
+        return _by_index(table, slot, names[slot], reading)
+    return group_rows(table, slot, names[slot], reading)
+
+
+def _by_index(table: Table, heading: Heading, index: np.ndarray, reading: Reading) -> Table:
+    """A data frame's index may number its rows, name its users, or be its slots."""
+    named = index[~is_empty(index)]
+    distinct = len(np.unique(named))
+    if distinct == len(index):
+        times = times_of(index)
+        counts = times is not None and index.dtype.kind not in "mM" and times.dtype.kind in "iu"
+        dated = index.dtype.kind in "fmM" or (times is not None and str(index[0])[0].isdigit())
+        if not counts and not dated and table.users is None:
+            return replace(table, users=index)
+        if counts or not dated:
+            note_unused([heading.title], reading)
+            return table
+    runs = 1 + np.count_nonzero(named[1:] != named[:-1])
+    if table.users is None and runs > distinct and reading.order is None:
+        raise ValueError(
+            f"{table.source}: the index {heading.title!r} starts again and again, so it may count "
+            "the slots of each user, or the users of each slot. For the first, pass "
+            f"{option('columns', {'slot': heading.title})}; for the second, add a slot column."
+        )
+    reading.note(f"the index {heading.title!r} is taken as the slot")
+    return group_rows(table, heading, index, reading)
+
+
+def _wide(table: Table, columns: list[Column], slots: int) -> Table:
+    """Give each user of each slot a row. A column that names no user is everyone's."""
+    fields: dict[str, dict[str | None, Column]] = {}
+    for column in columns:
+        fields.setdefault(column.heading.field, {})[column.heading.user] = column
+    _refuse_several_aps(table, columns)
+    users = list(dict.fromkeys(c.heading.user for c in columns if c.heading.user is not None))
+    if all(user.isdecimal() for user in users):
+        users.sort(key=int)
+    refuse_too_many(slots * len(users), table.source)
+    place = table.place
+    return Table(
+        table.source,
+        lambda row: f"{place(row // len(users))}, user {users[row % len(users)]}",
+        {name: _interleaved(by_user, users, table.source) for name, by_user in fields.items()},
+        np.full(slots, len(users)),
+        users=np.tile(np.array(users, "T"), slots),
+    )
+
+
+def _refuse_several_aps(table: Table, columns: list[Column]) -> None:
+    """`gain_ap_2` is a user's only where nothing shows that a row is one user."""
+    numbered = next(column.heading for column in columns if column.heading.user is not None)
+    plain = [c.heading.title for c in columns if c.heading.is_gain and c.heading.user is None]
+    if table.users is not None or plain:
+        other = repr(plain[0]) if plain else "the user column"
+        raise ValueError(
+            f"{table.source}: {numbered.title!r} is one user's column, which makes a row a slot, "
+            f"but {other} makes a row a user. If the number is an access point's, choose one "
+            f"with {option('columns', {numbered.field: numbered.title})}, and leave out the "
+            f"others with {option_name('ignore')}."
+        )
+
+
+def _interleaved(by_user: dict[str | None, Column], users: list[str], source: str) -> Column:
+    first = next(iter(by_user.values())).heading
+    if None in by_user and len(by_user) > 1:
+        raise ValueError(
+            f"{source}: {by_user[None].heading.title!r} gives everyone's {first.field}, and other "
+            f"columns give each user's: leave out one kind with {option_name('ignore')}"
+        )
+    for user in users:
+        if user not in by_user and None not in by_user:
+            raise ValueError(f"{source} has {first.title!r}, but no such column for user {user}")
+    parts = [by_user.get(user) or by_user[None] for user in users]
+    return Column(
+        first if first.user is None else first._replace(title=first.quantity),
+        np.stack([part.values for part in parts], axis=1).ravel(),
+        np.stack([part.written for part in parts], axis=1).ravel(),
+    )
