@@ -3,7 +3,7 @@
 import numpy as np
 
 from oracle.files.advice import option
-from oracle.files.headings import INSTANCE, Heading
+from oracle.files.headings import INSTANCE, SLOT, Heading
 from oracle.files.names import is_empty, numbered, refuse_lookalikes
 from oracle.files.options import Reading
 from oracle.files.slot_order import times_of
@@ -91,7 +91,8 @@ def _question_lone_users(
         f"{np.sum(table.sizes == 1):,} of {len(names):,} slots have one user"
     )
     fix = "If the users' times are jittered, round them so that the rows of a slot share one"
-    if table.users is None:
+    # Users may well take turns, in slots that are counted one by one.
+    if table.users is None or (heading.quantity == SLOT and (np.diff(np.sort(times)) == 1).all()):
         reading.warn(f"{table.source}: {cause}. {fix}.")
     elif (users := len(np.unique(table.users))) > 1:
         raise ValueError(f"{table.source}: {cause}, though it names {users:,}. {fix}.")

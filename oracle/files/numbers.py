@@ -144,7 +144,10 @@ def _read_text(
             try:
                 known[cell] = _read_cell(heading, cell, mark)
             except ValueError as error:
-                raise ValueError(f"{place(row)}: {heading.title}: {error}") from None
+                hint = f". If it marks a missing sample, pass {option('missing', 'idle')}."
+                raise ValueError(
+                    f"{place(row)}: {heading.title}: {error}{hint * bool(_NO_SAMPLE.match(cell))}"
+                ) from None
     numbers = np.array([known[cell][0] for cell in texts])
     column = Column(heading, np.empty(len(texts)), np.empty(len(texts), np.int8))
     for unit in {unit for _, unit in known.values()}:

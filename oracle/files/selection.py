@@ -22,8 +22,7 @@ from oracle.files.options import Reading
 from oracle.units import UNITS, Unit, plain_text
 
 # These say something about an instance without changing it.
-LABELS = ("scenario", "name", "comment", "note", "notes", "optimal_cost", "printed")
-_LABELS = frozenset(map(letters, LABELS))
+_LABELS = re.compile("scenario|name|(comment|note|remark)s?|description|optimalcost|printed")
 _MOST_LISTED = 12
 
 
@@ -39,7 +38,7 @@ def select(
             continue
         if reading.ignores(title):
             ignored.append(title)
-        elif letters(path_parts(title)[-1]) in _LABELS:
+        elif _LABELS.fullmatch(letters(path_parts(title)[-1])):
             labels.append(title.strip())
         elif heading := _own_heading(title):
             found.append((heading, position))

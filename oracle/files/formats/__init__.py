@@ -5,7 +5,9 @@ import gzip
 import importlib
 import io
 import lzma
+import os
 import re
+import stat
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -40,7 +42,7 @@ _JSON_START = re.compile(r"\s*(\{|\[\s*[\[{\]])")
 
 def tables_of(file: IO[bytes], source: str, reading: Reading) -> Iterable[Table]:
     """Return a file's tables. Only JSON can hold more than one."""
-    if not file.seekable() or file.tell():
+    if not _is_whole_file(file):
         file = io.BytesIO(limited_content(file, source))
     suffixes = PurePath(source.lower()).suffixes[-1:]
     if module := _by_start(file, _COMPRESSED):
@@ -62,6 +64,14 @@ def tables_of(file: IO[bytes], source: str, reading: Reading) -> Iterable[Table]
     if _JSON_START.match(text) or {".json", ".jsonl", ".ndjson"}.intersection(suffixes):
         return read_json(text, source, reading)
     return [read_delimited(text, source, reading)]
+
+
+def _is_whole_file(file: IO[bytes]) -> bool:
+    """`seekable` is not asked, as on Windows a pipe may claim to be."""
+    try:
+        return stat.S_ISREG(os.fstat(file.fileno()).st_mode) and not file.tell()
+    except OSError:
+        return False
 
 
 def _by_start(file: IO[bytes], choices: dict[bytes, Any]) -> Any:

@@ -110,6 +110,11 @@ def _columns(
 
 def _fitted(cells: list[str], header: list[str], delimiter: str, place: str) -> list[str]:
     """Drop or add empty cells at the end. Between spaces, nobody knows which one is lost."""
+    if len(cells) == 1 and re.match(r"[^\d#+-]", cells[0]):
+        # With missing samples taken as idle, a footer would become one more slot.
+        raise ValueError(
+            f"{place}: {cells[0]!r:.60} is not a row of the table: remove it, or begin it with #"
+        )
     if "".join(cells[len(header) :]).strip() or delimiter == " ":
         hint = ": a decimal comma needs quotes, or semicolons between cells" * (delimiter == ",")
         raise ValueError(f"{place} has {len(cells)} cells under {len(header)} column names{hint}")

@@ -148,6 +148,7 @@ def test_time_is_the_slot_unless_there_is_one(read):
     ("text", "cause"),
     [
         ("slot,user,demand_mbps|0,a,1|1,a,1|0,a,1|1,a,1", "line 4: .*counter wraps"),
+        ("slot,demand_mbps_1|0,1|End of report", "line 3: 'End of report' is not a row"),
         (",demand_mbps|0,1|1,2|0,3|1,4", "index .* starts again"),
         ("frame,demand_mbps|0,1|1,2", "columns={'slot': 'frame'}"),
         ("slot,user,demand_mbps|0,a,1|0,b,", "line 3: .* user 'b' in slot '0'.*missing='idle'"),
@@ -159,6 +160,11 @@ def test_time_is_the_slot_unless_there_is_one(read):
 def test_a_doubtful_layout_is_refused(read, text, cause):
     with pytest.raises(ValueError, match=cause):
         read(text)
+
+
+def test_users_may_take_turns(read):
+    text = "slot,user,demand_mbps|0,a,1|1,b,2|2,a,3"
+    assert megabits(read(text, missing="idle")) == [[1, 0], [0, 2], [3, 0]]
 
 
 def test_a_missing_sample_is_idle_whatever_the_demand():
