@@ -8,31 +8,51 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from agents.datasets import Dataset, load_dataset, make_dataset
+    from agents.evaluation.comparison import Difference, across_seeds, difference
+    from agents.evaluation.export import format_table, save_slots, save_table
+    from agents.evaluation.players import WrappedPolicy
+    from agents.evaluation.plot import save_plot
     from agents.evaluation.result import Evaluation
-    from agents.evaluation.run import compare, evaluate
+    from agents.evaluation.run import compare, evaluate, sweep_keyword
+    from agents.evaluation.suite_run import SuiteRun
     from agents.policy import Policy, load
     from agents.training.run import Run, resume, train
     from agents.training.sweep import sweep
 
 __all__ = [
     "Dataset",
+    "Difference",
     "Evaluation",
     "Policy",
     "Run",
+    "SuiteRun",
+    "WrappedPolicy",
+    "across_seeds",
     "compare",
+    "difference",
     "evaluate",
+    "format_table",
     "load",
     "load_dataset",
     "make_dataset",
     "resume",
+    "save_plot",
+    "save_slots",
+    "save_table",
     "sweep",
+    "sweep_keyword",
     "train",
 ]
 
 _HOMES = {
     "agents.datasets": ("Dataset", "load_dataset", "make_dataset"),
+    "agents.evaluation.comparison": ("Difference", "across_seeds", "difference"),
+    "agents.evaluation.export": ("format_table", "save_slots", "save_table"),
+    "agents.evaluation.players": ("WrappedPolicy",),
+    "agents.evaluation.plot": ("save_plot",),
     "agents.evaluation.result": ("Evaluation",),
-    "agents.evaluation.run": ("compare", "evaluate"),
+    "agents.evaluation.run": ("compare", "evaluate", "sweep_keyword"),
+    "agents.evaluation.suite_run": ("SuiteRun",),
     "agents.policy": ("Policy", "load"),
     "agents.training.run": ("Run", "resume", "train"),
     "agents.training.sweep": ("sweep",),

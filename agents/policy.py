@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from agents.networks.actor import Actor
 from agents.networks.architecture import Architecture
-from agents.sources import policy_file
-from agents.tensor_files import read_tensors, write_tensors
+from agents.stored.leakage import refuse_seen
+from agents.stored.sources import policy_file
+from agents.stored.tensor_files import read_tensors, write_tensors
+from dualconn_env.task import BaseTask
 from oracle.runtime.storage import refuse_existing
 
 FORMAT_VERSION = 1
@@ -24,6 +26,7 @@ class Policy:
     """A deterministic policy with stable-baselines3's `predict`.
 
     Attributes:
+        actor: The network.
         env_id, keywords: The environment that it was trained on.
         action_mode: What its actions mean.
         training: How it was trained: its settings and the versions of the libraries.
@@ -33,7 +36,7 @@ class Policy:
     def __init__(
         self, actor: Actor, env_id: str, keywords: dict[str, Any], training: dict[str, Any]
     ) -> None:
-        self._actor = actor
+        self.actor = actor
         self.env_id, self.keywords, self.training = env_id, keywords, training
         self.action_mode = actor.shape.action_mode
         self.decentralised = bool(training.get("multi_agent"))
@@ -50,8 +53,13 @@ class Policy:
         users = self._users_in(observations)
         blocks = torch.from_numpy(np.atleast_2d(observations)).split(max(_BLOCK_USERS // users, 1))
         with torch.inference_mode():
-            actions = torch.cat([self._actor(block) for block in blocks]).tanh().numpy()
+            actions = torch.cat([self.actor(block) for block in blocks]).tanh().numpy()
         return (actions[0] if observations.ndim == 1 else actions), None
+
+    def check_fits(self, task: BaseTask) -> None:
+        """Raise an error if `task` would misread its actions, or test it on rows it has seen."""
+        self.actor.shape.check_fits(task, f"trained on {self.env_id}, it")
+        refuse_seen(self.training.get("seen", {}), task, "it")
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write one safetensors file, with the rest as JSON in its header."""
@@ -59,15 +67,15 @@ class Policy:
         header = {
             "format_version": FORMAT_VERSION,
             "kind": "policy",
-            "architecture": dataclasses.asdict(self._actor.shape),
+            "architecture": dataclasses.asdict(self.actor.shape),
             "env_id": self.env_id,
             "keywords": self.keywords,
             "training": self.training,
         }
-        write_tensors(Path(path), self._actor.state_dict(), header)
+        write_tensors(Path(path), self.actor.state_dict(), header)
 
     def _users_in(self, observations: np.ndarray) -> int:
-        shape = self._actor.shape
+        shape = self.actor.shape
         size = observations.shape[-1] if observations.ndim in (1, 2) else 0
         users, extra = divmod(size, shape.features)
         if extra or not users or (shape.network == "mlp" and users != shape.users):
@@ -89,7 +97,7 @@ def load(source: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
     """
     path = policy_file(source)
     if path.suffix == ".zip":
-        from agents.pickled import load_pickled
+        from agents.stored.pickled import load_pickled
 
         return load_pickled(path, allow_pickle)
     weights, header = read_tensors(path, "policy", FORMAT_VERSION)

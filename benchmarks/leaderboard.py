@@ -9,9 +9,9 @@ import torch
 import agents
 from agents import Evaluation
 from agents.evaluation.plot import plot_gaps
-from agents.evaluation.table import COLUMNS, caption, cells, spread, unfolded
-from agents.training.start import make_actor, plan
-from benchmarks.report import DOCS, machine, markdown_table, replace_block
+from agents.evaluation.table import unfolded
+from agents.training.preparation import make_actor, make_settings
+from benchmarks.report import DOCS, machine, replace_block
 from dualconn_env import make_task
 
 PAGE = DOCS / "leaderboard.md"
@@ -40,7 +40,7 @@ def _default_id() -> None:
 
     later = {f"seed {seed}": _stored(f"ppo-seed{seed}") for seed in (1, 2)}
     seeds = _measure({"seed 0": "ppo-8"} | later, "8")
-    _block("seeds", seeds, spread(seeds))
+    _block("seeds", [*seeds, agents.across_seeds(seeds, "mean")])
     variants = ("bc-then-ppo", "sac", "td3", "ppo-plain-set", "ppo-mlp")
     stored = {name: _stored(name) for name in variants}
     _block("variants", _measure(stored | {"untrained set": _untrained()}, "8"))
@@ -68,7 +68,7 @@ def _stored(name: str) -> Path:
 
 def _untrained() -> agents.Policy:
     """The default network at its first weights: what the budget layer does by itself."""
-    settings = plan()
+    settings = make_settings()
     torch.manual_seed(settings.seed)
     return agents.Policy(make_actor(settings, make_task(), fresh=True), settings.env_id, {}, {})
 
@@ -77,12 +77,8 @@ def _measure(policies: dict[str, Any], name: str, **options: Any) -> list[Evalua
     return agents.compare(policies, f"DualConn-{name}-v0", progress=True, **options)
 
 
-def _block(name: str, results: list[Evaluation], remark: str = "") -> None:
-    rows = [
-        [f"{value} <sub>{interval}</sub>" if interval else value for value, interval in cells(each)]
-        for each in results
-    ]
-    text = f"{markdown_table(COLUMNS, rows)}\n\n{caption(results[0])} {remark}".rstrip()
+def _block(name: str, results: list[Evaluation]) -> None:
+    text = agents.format_table(results).rstrip()
     print(f"## {name}\n\n{text}\n", flush=True)
     replace_block(PAGE, name, text)
 

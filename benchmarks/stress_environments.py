@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from benchmarks.report import Row
 from dualconn_env import Task, make_task
-from dualconn_env.outcome import reward_of_cost
 from dualconn_env.registry import IDS
 from dualconn_env.rules import ACTION_MODES
-from dualconn_env.slots import as_known
+from dualconn_env.scenarios.records import as_known
+from dualconn_env.slot.outcome import reward_of_cost
 from oracle import Instance
 from oracle.runtime.progress import progress_bar
 
@@ -88,7 +88,7 @@ def stress(slots: int, cells: int, progress: bool = True, seed: int = 0) -> Tall
                     feasible_only=False,
                     outage_price=25.0 if cell % 4 == 0 else None,
                 )
-                _try(*task._adopt(instance), rng, tally)
+                _try(*task.adopt(instance, np.empty(len(instance.gain_ap))), rng, tally)
                 advance()
     return tally
 

@@ -3,9 +3,10 @@
 import time
 from typing import Any
 
-from agents.threads import torch_threads
+from agents.networks.threads import torch_threads
+from agents.training.learner import Setup
+from agents.training.preparation import make_actor, make_settings
 from agents.training.reinforcement import Reinforcement
-from agents.training.start import make_actor, plan
 from benchmarks.report import Row
 from dualconn_env import make_task
 
@@ -14,9 +15,10 @@ TARGET = 0.1
 
 def run(quick: bool) -> list[Row]:
     """Time every step of the environment, with its resets and infos, inside the learner."""
-    settings, steps, inside = plan(), 8_000 if quick else 300_000, 0.0
+    settings, steps, inside = make_settings(), 8_000 if quick else 300_000, 0.0
     with torch_threads(1):
-        learner = Reinforcement(make_actor(settings, make_task(), fresh=True), settings, step=0)
+        task = make_task()
+        learner = Reinforcement(Setup(make_actor(settings, task, fresh=True), settings, task))
         first = step = learner.advance(0)
         env = learner.model.env.unwrapped
         step_wait = env.step_wait

@@ -4,6 +4,7 @@ import importlib
 import os
 import pkgutil
 import sys
+import warnings
 
 import typer
 
@@ -30,7 +31,11 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Set `DUALCONN_DEBUG=1` to see the traceback behind an error message."""
     try:
-        build_app()(arguments, prog_name="dualconn")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"warning: {message}", file=sys.stderr
+            )
+            build_app()(arguments, prog_name="dualconn")
     except (ValueError, OSError, ImportError) as error:
         if os.environ.get("DUALCONN_DEBUG"):
             raise

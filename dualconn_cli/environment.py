@@ -57,7 +57,7 @@ def environment(
 
 def _refuse_unknown(keywords: dict[str, Any]) -> None:
     """The keywords are passed on beside the command's own options, which they must not set."""
-    from dualconn_env.task import all_keywords
+    from dualconn_env.problems import all_keywords
 
     known = all_keywords()
     for key in sorted(keywords.keys() - known):

@@ -1,9 +1,9 @@
 """Gymnasium environments for dual-connectivity offloading. Importing this registers the ids."""
 
 from dualconn_env.env import DualConnEnv
-from dualconn_env.outcome import Outcome
 from dualconn_env.registry import make_task, register
-from dualconn_env.task import Task
+from dualconn_env.slot.outcome import Outcome
+from dualconn_env.slot.task import Task
 from dualconn_env.vector import DualConnVectorEnv
 from dualconn_env.wrappers import RepairAction, VectorRepairAction
 

@@ -5,14 +5,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from dualconn_env.episodes import Episodes, instance_option
-from dualconn_env.screen import RENDER_FPS, RENDER_MODES, Screen
-from dualconn_env.slots import as_known
-from dualconn_env.task import Task
-from oracle import Instance
+from dualconn_env.episodes import instance_option
+from dualconn_env.face import Face
+from dualconn_env.problems import build_task
+from dualconn_env.rendering.screen import RENDER_FPS, RENDER_MODES
 
 
-class DualConnEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+class DualConnEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
     """Users split their uplink traffic between a dear base station and a cheap access point.
 
     ## Action space
@@ -42,41 +41,25 @@ class DualConnEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     `terminated` after one slot; with `episode_length` above one, `truncated` after that many.
 
     ## Arguments
-    `oracle_info=True` adds `optimal_cost` and `gap` to the info. `docs/environments.md` lists the
-    keywords of the scenarios and the reward, and the keys of the info.
+    `oracle_info=True` adds `optimal_cost`, `gap` and `lower_bound` to the info.
+    `docs/environments.md` lists the keywords of the scenarios and the reward, and the info's keys.
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    _rows = 0
 
     def __init__(
         self, *, render_mode: str | None = None, oracle_info: bool = False, **keywords: Any
     ) -> None:
-        self.render_mode = render_mode
-        self._screen = Screen(render_mode)
-        self.task = Task(**keywords)
-        self._episodes = Episodes(self.task, 1, oracle_info)
+        self._open(build_task(**keywords), 1, render_mode, oracle_info)
         self._seeded_from: np.random.Generator | None = None
         self.observation_space = self.task.observation_space
         self.action_space = self.task.action_space
 
-    @property
-    def instance(self) -> Instance:
-        """The true problem of the slot that the next action is for."""
-        return self._episodes.present.instance(self._episodes.slots[0])
-
-    @property
-    def known_instance(self) -> Instance:
-        """That slot as the agent knows it, which differs only when channels are stale."""
-        return self._episodes.present.instance(as_known(self._episodes.slots[0]))
-
-    def expert_action(self) -> np.ndarray:
-        """The optimum as an action; all -1 in a slot that no action can serve."""
-        return self._episodes.expert_actions()[0]
-
     def repair_action(self, action: np.ndarray) -> np.ndarray:
         """A feasible action near `action`, or `action` itself if it is feasible."""
-        self.task._checked(action, self.task.action_space.shape)
-        return self._episodes.present.repair(self._episodes.slots, np.asarray(action)[None])[0]
+        self.task.check_actions(action, self.task.action_space.shape)
+        return self.episodes.present.repair(self.episodes.slots, np.asarray(action)[None])[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -86,22 +69,22 @@ class DualConnEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
-            self._episodes.seed([self.np_random])
-        observations = self._episodes.reset(instance)
-        if self.render_mode == "human":
+            self.episodes.seed([self.np_random])
+        observations = self.episodes.reset(instance)
+        if self._screen.live:
             self.render()
         return observations[0], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one slot."""
-        transition = self._episodes.step_one(action)
-        if self.render_mode == "human":
+        transition = self.episodes.step_one(action)
+        if self._screen.live:
             self.render()
         return transition
 
     def render(self) -> Any:
         """Show the slot last played; after a reset, the slot to come."""
-        return self._screen.render(self._episodes, 0)
+        return self._screen.render(self.episodes, 0)
 
     def close(self) -> None:
         """Close the window, if there is one."""

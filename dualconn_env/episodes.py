@@ -1,40 +1,70 @@
-"""The state behind every environment: a batch of episodes that advance together."""
+"""The one way to play: a batch of episodes that advance together, one row an episode."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from dualconn_env.feed import Feed
-from dualconn_env.outcome import SENT_FIELDS, Outcome, gap_of, outcome_of, play_records
-from dualconn_env.slots import SLOT_USER
-from dualconn_env.streams import first_episode
-from dualconn_env.task import MAX_BATCH_USERS, Task
-from oracle import Instance, Solution
-from oracle.runtime.checks import check_integer
+from dualconn_env.task import BaseTask, Reference, gap_of
+from oracle import Solution
+from oracle.runtime.checks import check_flag
+
+
+class Source(Protocol):
+    """Hands out episodes, `width` at a time: those of seeds, or those of a suite."""
+
+    task: BaseTask
+    width: int
+    length: int
+    """The slots in a whole episode."""
+    stop: int
+    """The slots in the present episodes: fewer, if a suite ends within them."""
+
+    def seed(self, generators: Sequence[np.random.Generator | None]) -> bool:
+        """Start anew each row that has a generator; return whether anything changed."""
+
+    def begin(self, replaced: bool) -> bool:
+        """Move to the next episodes, or return false if the present ones must go on.
+
+        `replaced` says that the user gives the first slots.
+        """
+
+    def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """The slots at a step of the present episodes, as drawn, and their observations."""
+
+    def rest(self, step: int) -> np.ndarray:
+        """`(width, steps, users)`: the slots of the present episodes from `step` on."""
+
+    def take(self, step: int, slots: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """Take note of the actions that were chosen, and return those to play."""
 
 
 class Episodes:
-    """`width` independent episodes of one task. All have the same length, so they end together."""
+    """The state behind every environment, evaluation and dataset.
 
-    def __init__(self, task: Task, width: int, oracle_info: bool = False) -> None:
-        if not isinstance(oracle_info, bool | np.bool_):
-            raise ValueError(f"oracle_info must be true or false, not {oracle_info!r}")
-        self.task = task
-        self.width = check_integer("num_envs", width, most=MAX_BATCH_USERS // task.users)
-        self.oracle_info = oracle_info
-        _keep_memory(self.width * task.users * SLOT_USER.itemsize)
-        # The task of the present slots: another cell's, if the user gave an instance.
-        self.present = task
-        self._feed = Feed(task, np.zeros(width, np.uint64))
-        self._seeded = False
-        self._begun = self._step = 0
+    All the episodes have the same length, so they end together.
+
+    Attributes:
+        present: The task of the present slots: another cell's, if the user gave an instance.
+        past: With `keep_past`, the slots that a sequential task has played in these episodes.
+    """
+
+    def __init__(self, source: Source, oracle_info: bool = False, keep_past: bool = False) -> None:
+        self.source, self.task, self.width = source, source.task, source.width
+        self.oracle_info = check_flag("oracle_info", oracle_info)
+        self.present = self.task
+        self.past: list[np.ndarray] = []
+        _keep_memory(self.width * self.task.users * self.task.slot_type.itemsize)
+        self._keep_past = self.task.sequential and (keep_past or oracle_info)
+        self._shape = (self.width, *self.task.action_space.shape)
+        self._step = 0
         self._slots: np.ndarray | None = None
         self._observations = np.empty(0)
         self._solution: Solution | None = None
-        self._played: tuple[Task, np.ndarray, np.ndarray, np.ndarray] | None = None
+        self._memory: dict[str, Any] = {}
+        self._played: tuple[BaseTask, np.ndarray, np.ndarray, np.ndarray] | None = None
 
     @property
     def slots(self) -> np.ndarray:
@@ -44,107 +74,131 @@ class Episodes:
         return self._slots
 
     @property
-    def last(self) -> tuple[Task, np.ndarray, Outcome] | None:
+    def observations(self) -> np.ndarray:
+        """What the agent sees of them."""
+        return self._observations.copy()
+
+    @property
+    def last(self) -> tuple[BaseTask, np.ndarray, Any] | None:
         """The task, slots and outcome of the last step, if there was one since `reset`."""
         if self._played is None:
             return None
         task, slots, scores, sent = self._played
-        return task, slots, outcome_of(scores, sent)
+        return task, slots, task.outcome_of(scores, sent)
 
     def seed(self, generators: Sequence[np.random.Generator | None]) -> None:
         """Start each row's run of episodes anew from a generator; `None` lets it run on.
 
         Call `reset` next.
         """
-        if self._seeded and not any(generators):
-            return
-        firsts = self._feed.firsts + np.uint64(self._begun)
-        for row, generator in enumerate(generators):
-            if generator is not None or not self._seeded:
-                firsts[row] = first_episode(generator or np.random.default_rng())
-        self._feed, self._begun, self._seeded = Feed(self.task, firsts), 0, True
-        self._slots = None
+        if self.source.seed(generators):
+            self._slots = None
 
-    def reset(self, instance: Instance | None = None, *, keep_last: bool = False) -> np.ndarray:
+    def reset(self, instance: Any = None, *, keep_last: bool = False) -> np.ndarray:
         """Begin the next episodes, on `instance` if one is given, and return observations.
 
         A reset within a step sets `keep_last`, so that what was played can still be rendered.
         """
-        if not self._seeded:
-            self.seed([None] * self.width)
-        if instance is None:
-            task, (slots, observations) = self.task, self._feed.at(self._begun, 0)
-        else:
-            task, slots = self.task._adopt(instance)
-            if len(slots) not in (1, self.width):
-                raise ValueError(
-                    f"the instance is a batch of {len(slots)}, for {self.width} environment(s)"
-                )
-            slots = np.repeat(slots, self.width // len(slots), axis=0)
-            observations = task.observe(slots)
-        self._begun, self._step = self._begun + 1, 0
-        if not keep_last:
-            self._played = None
-        self.present, self._slots, self._solution = task, slots, None
-        self._observations = observations
-        return observations.copy()
+        if instance is not None:
+            # A bad instance must not use up an episode.
+            self.task.adopt(instance, np.zeros((self.width, self.task.users), self.task.slot_type))
+        if self.source.begin(instance is not None):
+            self.present, self._step, self._solution, self._memory = self.task, 0, None, {}
+            self._slots, self._observations = self.source.at(0)
+            if instance is not None:
+                self.present, self._slots = self.task.adopt(instance, self._slots)
+                self._observations = self.present.observe(self._slots)
+            if not keep_last:
+                self._played = None
+        return self._observations.copy()
 
     def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, bool, bool, dict[str, Any]]:
         """Return observations, rewards, whether all terminated or were truncated, and infos."""
         task, slots = self.present, self.slots
-        scores, sent = self._play(task._checked(actions, (self.width, task._action_size)))
-        infos = outcome_of(scores, sent)._asdict()
+        scores, sent = self._play(task.check_actions(actions, self._shape))
+        infos = task.outcome_of(scores, sent)._asdict()
         rewards = infos.pop("reward")
         infos["servable"] = task.servable(slots)
         if self.oracle_info:
             infos |= self._oracle_infos(scores)
-        terminated, truncated = self._advance()
+        terminated, truncated = self._advance(slots, sent)
         return self._observations.copy(), rewards, terminated, truncated, infos
 
     def step_one(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """`step` for a width of one, without the batch's axis or the time spent on it."""
         task, slots = self.present, self.slots
-        scores, sent = self._play(task._checked(action, (task._action_size,)))
+        scores, sent = self._play(task.check_actions(action, self._shape[1:]))
         reward, cost, shortfall, feasible = scores.item()
         info, users = {"cost": cost, "shortfall": shortfall, "feasible": feasible}, sent[0]
-        for name in SENT_FIELDS:
+        for name in sent.dtype.names or ():
             info[name] = users[name]
         info["servable"] = task.always_servable or task.servable(slots).item()
         if self.oracle_info:
             info |= {key: rows.item() for key, rows in self._oracle_infos(scores).items()}
-        terminated, truncated = self._advance()
+        terminated, truncated = self._advance(slots, sent)
         return self._observations[0].copy(), reward, terminated, truncated, info
 
-    def solution(self) -> Solution:
-        """The optimum of the present slots, solved once."""
+    def solution(self, **how: Any) -> Solution:
+        """The expert's allocation of the present slots, solved once; `how` is for `solve`."""
         if self._solution is None:
-            self._solution = self.present.solve(self.slots)
+            self._refuse_ended()
+            self._solution = self.present.solve_ahead(
+                self.slots, lambda: self.source.rest(self._step + 1), self._memory, **how
+            )
         return self._solution
 
     def expert_actions(self) -> np.ndarray:
-        """The optimum of the present slots, as actions."""
+        """That allocation, as actions."""
         return self.present.encode(self.slots, self.solution())
+
+    def _refuse_ended(self) -> None:
+        if self.task.sequential and self._step >= self.source.stop:
+            raise ResetNeeded("call reset() first: the episode has ended")
 
     def _play(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         task, slots = self.present, self.slots
-        per_user = actions.reshape(self.width, task.users, -1)
-        scores, sent = play_records(slots, per_user, task.cell, task.rules)
+        if task.sequential:
+            self._refuse_ended()
+            if self._keep_past:
+                self.past = [*self.past[: self._step], slots]
+        scores, sent = task.play_records(slots, self.source.take(self._step, slots, actions))
         self._played = (task, slots, scores, sent)
         return scores, sent
 
-    def _oracle_infos(self, scores: np.ndarray) -> dict[str, np.ndarray]:
-        optimal = self.solution().cost.copy()
-        measured = scores["feasible"] & np.isfinite(optimal)
-        gaps = np.where(measured, gap_of(scores["cost"], optimal), np.nan)
-        return {"optimal_cost": optimal, "gap": gaps}
-
-    def _advance(self) -> tuple[bool, bool]:
+    def _advance(self, slots: np.ndarray, sent: np.ndarray) -> tuple[bool, bool]:
         """Move to the next slots, if episodes have any; return `terminated` and `truncated`."""
-        if self.task.episode_length == 1:
+        task = self.task
+        if self.source.length == 1 and not task.sequential:
             return True, False
-        self._slots, self._observations = self._feed.at(self._begun - 1, self._step + 1)
-        self.present, self._solution, self._step = self.task, None, self._step + 1
-        return False, self._step >= self.task.episode_length
+        self._step += 1
+        self._slots, self._observations = self.source.at(self._step)
+        if task.sequential:
+            self._slots = self.present.carry(slots, sent, self._slots)
+            self._observations = task.observe(self._slots)
+        self.present, self._solution, ended = task, None, self._step >= self.source.stop
+        return ended and task.sequential, ended and not task.sequential
+
+    def _oracle_infos(self, scores: np.ndarray) -> dict[str, np.ndarray]:
+        """A sequential task has a reference only for a whole episode, and so at its last step."""
+        cost, feasible = scores["cost"], scores["feasible"]
+        if not self.task.sequential:
+            reference = self.present.reference_of(self.slots, self.solution(), bounded=True)
+        else:
+            counted = self.present.servable(self.slots)
+            cost = self._memory["cost"] = self._memory.get("cost", 0.0) + cost * counted
+            feasible = self._memory.get("feasible", True) & (feasible | ~counted)
+            self._memory["feasible"] = feasible
+            reference = Reference(*np.full((3, self.width), np.nan))
+            if self._step == self.source.stop - 1:
+                played = np.stack(self.past, axis=1).reshape(-1, self.task.users)
+                reference = self.present.reference(played)
+        optimal = np.where(reference.cost == reference.upper, reference.cost, np.nan)
+        measured = feasible & np.isfinite(optimal)
+        return {
+            "optimal_cost": optimal,
+            "gap": np.where(measured, gap_of(cost, optimal), np.nan),
+            "lower_bound": reference.cost.copy(),
+        }
 
 
 def _keep_memory(batch_bytes: int) -> None:
@@ -155,7 +209,7 @@ def _keep_memory(batch_bytes: int) -> None:
     np.empty(min(4 * batch_bytes, 31 * 2**20), np.uint8)
 
 
-def instance_option(options: dict[str, Any] | None) -> Instance | None:
+def instance_option(options: dict[str, Any] | None) -> Any:
     """Return the instance among `reset`'s options, and refuse any other option."""
     if not options:
         return None

@@ -6,12 +6,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from dualconn_env import local
-from dualconn_env.episodes import Episodes
-from dualconn_env.outcome import SENT_FIELDS
-from dualconn_env.registry import DEFAULT_ID, make_task
-from dualconn_env.screen import RENDER_FPS, RENDER_MODES, Screen
-from oracle import Instance
+from dualconn_env.face import Face
+from dualconn_env.per_user import PerUser, check_reward, make_per_user_task, user_spaces
+from dualconn_env.registry import DEFAULT_ID
+from dualconn_env.rendering.screen import RENDER_FPS, RENDER_MODES
 
 try:
     from pettingzoo import ParallelEnv
@@ -23,7 +21,7 @@ except ImportError as error:
 __all__ = ["DualConnParallelEnv", "parallel_env"]
 
 
-class DualConnParallelEnv(ParallelEnv):
+class DualConnParallelEnv(Face, ParallelEnv):
     """Any id's problem with one agent a user, `user_0` onwards, who act at once.
 
     An agent sees its own four values of `DualConnEnv`'s observation, and what the AP broadcasts:
@@ -41,6 +39,7 @@ class DualConnParallelEnv(ParallelEnv):
         "render_modes": RENDER_MODES,
         "render_fps": RENDER_FPS,
     }
+    _rows = 0
 
     def __init__(
         self,
@@ -51,26 +50,17 @@ class DualConnParallelEnv(ParallelEnv):
         oracle_info: bool = False,
         **keywords: Any,
     ) -> None:
-        self._reward = local.check_reward(reward)
-        self.render_mode, self._screen = render_mode, Screen(render_mode)
-        self.task = make_task(env_id, **{"episode_length": local.EPISODE_LENGTH} | keywords)
-        self._episodes = Episodes(self.task, 1, oracle_info)
+        self._reward = check_reward(reward)
+        self._open(make_per_user_task(env_id, **keywords), 1, render_mode, oracle_info)
         self.possible_agents = [f"user_{index}" for index in range(self.task.users)]
         self.agents: list[str] = []
-        self._own_shape = (self.task.rules.values_per_user,)
-        self.observation_spaces = {agent: local.local_space() for agent in self.possible_agents}
-        self.action_spaces = {
-            agent: Box(-1.0, 1.0, self._own_shape, np.float32) for agent in self.possible_agents
-        }
+        spaces = {agent: user_spaces(self.task) for agent in self.possible_agents}
+        self.observation_spaces = {agent: own[0] for agent, own in spaces.items()}
+        self.action_spaces = {agent: own[1] for agent, own in spaces.items()}
         self.state_space = self.task.observation_space
 
-    @property
-    def instance(self) -> Instance:
-        """The true problem of the slot that the next actions are for."""
-        return self._episodes.present.instance(self._episodes.slots[0])
-
     def observation_space(self, agent: str) -> Box:
-        """Five values."""
+        """One user's part of the observation, and the broadcast."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Box:
@@ -79,20 +69,20 @@ class DualConnParallelEnv(ParallelEnv):
 
     def state(self) -> np.ndarray:
         """`DualConnEnv`'s observation, for a centralised critic."""
-        return self._episodes.present.observe(self._episodes.slots)[0]
+        return self.episodes.present.observe(self.episodes.slots)[0]
 
     def expert_action(self) -> dict[str, np.ndarray]:
         """The optimum, as each agent's action."""
-        return self._by_agent(self._episodes.expert_actions().reshape(self.task.users, -1))
+        return self._by_agent(self.episodes.expert_actions().reshape(self.task.users, -1))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, np.ndarray], dict[str, dict[str, Any]]]:
         """Begin an episode. PettingZoo requires that options other than `instance` are ignored."""
-        self._episodes.seed([None if seed is None else np.random.default_rng(seed)])
-        observations = self._episodes.reset((options or {}).get("instance"))
+        self.episodes.seed([None if seed is None else np.random.default_rng(seed)])
+        observations = PerUser(self.episodes).reset((options or {}).get("instance"))
         self.agents = list(self.possible_agents)
-        return self._seen(observations, np.ones(1)), {agent: {} for agent in self.agents}
+        return self._seen(observations), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         """Play one slot. Each info holds the agent's own links, and the slot's totals."""
@@ -104,18 +94,14 @@ class DualConnParallelEnv(ParallelEnv):
                 f"give one action for each agent; missing or unknown: {', '.join(odd)}"
             )
         for agent, action in actions.items():
-            if np.shape(action) != self._own_shape:
-                raise ValueError(
-                    f"the action of {agent} has shape {np.shape(action)}, not {self._own_shape}"
-                )
-        joint = np.concatenate([actions[agent] for agent in self.agents])[None]
-        observations, _, terminated, truncated, batch = self._episodes.step(joint)
-        last = self._episodes.last
-        assert last is not None
-        rewards = local.local_rewards(self._reward, *last)[0].tolist()
+            if np.shape(action) != (shape := self.action_spaces[agent].shape):
+                raise ValueError(f"the action of {agent} has shape {np.shape(action)}, not {shape}")
+        joint = np.concatenate([actions[agent] for agent in self.agents])
+        users = PerUser(self.episodes, self._reward)
+        observations, rewards, terminated, truncated, batch = users.step(joint)
         infos = [
             {
-                key: (rows[0, user] if key in SENT_FIELDS else rows[0]).item()
+                key: (rows[0, user] if rows.ndim == 2 else rows[0]).item()
                 for key, rows in batch.items()
             }
             for user in range(self.task.users)
@@ -123,21 +109,21 @@ class DualConnParallelEnv(ParallelEnv):
         endings = dict.fromkeys(self.agents, terminated), dict.fromkeys(self.agents, truncated)
         if terminated or truncated:
             self.agents = []
-        seen = self._seen(observations, local.broadcast(*last))
-        return seen, self._by_agent(rewards), *endings, self._by_agent(infos)
+        seen = self._seen(observations)
+        return seen, self._by_agent(rewards[0].tolist()), *endings, self._by_agent(infos)
 
     def render(self) -> Any:
         """Show the slot last played; after a reset, the slot to come."""
-        return self._screen.render(self._episodes, 0)
+        return self._screen.render(self.episodes, 0)
 
     def close(self) -> None:
         """Close the window, if there is one."""
         self._screen.close()
 
-    def _seen(self, observations: np.ndarray, heard: np.ndarray) -> dict[str, np.ndarray]:
-        if self.render_mode == "human":
+    def _seen(self, observations: np.ndarray) -> dict[str, np.ndarray]:
+        if self._screen.live:
             self.render()
-        return self._by_agent(local.local_observations(observations, heard)[0])
+        return self._by_agent(observations[0])
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))

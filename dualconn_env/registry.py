@@ -7,7 +7,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from dualconn_env.task import Task
+from dualconn_env.problems import build_task
+from dualconn_env.task import BaseTask
 
 DEFAULT_ID = "DualConn-8-v0"
 IDS: dict[str, dict[str, Any]] = {
@@ -38,16 +39,44 @@ def register() -> None:
         )
 
 
-def make_task(env_id: str = DEFAULT_ID, **keywords: Any) -> Task:
+def make_task(env_id: str = DEFAULT_ID, **keywords: Any) -> BaseTask:
     """Return the task of an id, changed by any keyword of `gymnasium.make`."""
-    name = str(env_id).removeprefix("dualconn_env:")
-    if name not in IDS:
-        raise ValueError(f"there is no environment {env_id!r}; the ids are {', '.join(IDS)}")
-    task = Task(**(IDS[name] | keywords))
-    task.env_id, task.keywords = name, json.loads(json.dumps(keywords, default=_plain))
-    if task.keywords.get("path") is not None:
-        task.keywords["path"] = os.path.abspath(task.keywords["path"])  # noqa: PTH100
+    task = build_task(**(ids_keywords(env_id) | keywords))
+    task.env_id, task.keywords = _bare(env_id), _as_stored(keywords)
     return task
+
+
+def ids_keywords(env_id: str) -> dict[str, Any]:
+    """The keywords that an id stands for."""
+    if _bare(env_id) not in IDS:
+        raise ValueError(f"there is no environment {env_id!r}; the ids are {', '.join(IDS)}")
+    return IDS[_bare(env_id)]
+
+
+def identify(task: BaseTask) -> tuple[str, dict[str, Any]]:
+    """Return an id and keywords that build `task` again: as few keywords as any id needs."""
+    if task.env_id is not None:
+        return task.env_id, dict(task.keywords)
+    given = _as_stored(task.arguments)
+    # The default id's keywords are the defaults, so it stands for them even if they are left out.
+    fitting = [DEFAULT_ID] if "scenario" not in given else []
+    fitting += [name for name, own in IDS.items() if own.keys() <= given.keys()]
+    changes = [
+        (name, {key: value for key, value in given.items() if IDS[name].get(key, ...) != value})
+        for name in fitting or [DEFAULT_ID]
+    ]
+    return min(changes, key=lambda pair: len(pair[1]))
+
+
+def _bare(env_id: str) -> str:
+    return str(env_id).removeprefix("dualconn_env:")
+
+
+def _as_stored(keywords: dict[str, Any]) -> dict[str, Any]:
+    stored = json.loads(json.dumps(keywords, default=_plain))
+    if stored.get("path") is not None:
+        stored["path"] = os.path.abspath(stored["path"])  # noqa: PTH100
+    return stored
 
 
 def _plain(value: Any) -> Any:

@@ -7,18 +7,18 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from dualconn_env.episodes import Episodes, instance_option
+from dualconn_env.episodes import instance_option
+from dualconn_env.face import Face
 from dualconn_env.registry import DEFAULT_ID, make_task
-from dualconn_env.screen import Screen
-from oracle import Instance
 
 __all__ = ["DualConnVecEnv"]
 
 # A dictionary an environment is most of a step's time, so the per-user arrays are left out.
-_INFO_KEYS = ("cost", "feasible", "shortfall", "servable", "optimal_cost", "gap")
+_INFO_KEYS = ("cost", "feasible", "shortfall", "servable", "optimal_cost", "gap", "lower_bound")
+_BY_ROW = ("instance", "known_instance")
 
 
-class DualConnVecEnv(VecEnv):
+class DualConnVecEnv(Face, VecEnv):
     """`num_envs` copies of an environment in one batch, for stable-baselines3."""
 
     def __init__(
@@ -30,31 +30,19 @@ class DualConnVecEnv(VecEnv):
         oracle_info: bool = False,
         **keywords: Any,
     ) -> None:
-        self.render_mode = render_mode
-        self._screen = Screen(render_mode)
-        self.task = make_task(env_id, **keywords)
-        self._episodes = Episodes(self.task, num_envs, oracle_info)
+        self._open(make_task(env_id, **keywords), num_envs, render_mode, oracle_info)
         self._actions = np.empty(0)
         super().__init__(num_envs, self.task.observation_space, self.task.action_space)
-
-    @property
-    def instance(self) -> Instance:
-        """The batch of slots that the next actions are for."""
-        return self._episodes.present.instance(self._episodes.slots)
-
-    def expert_action(self) -> np.ndarray:
-        """The optimum of each slot, as actions."""
-        return self._episodes.expert_actions()
 
     def reset(self) -> np.ndarray:
         """Begin all episodes, with the seeds and options set since the last reset."""
         instances = [instance_option(options) for options in self._options]
         if any(instance != instances[0] for instance in instances):
             raise ValueError("give every environment the same option: an instance may be a batch")
-        self._episodes.seed([None if s is None else np.random.default_rng(s) for s in self._seeds])
+        self.episodes.seed([None if s is None else np.random.default_rng(s) for s in self._seeds])
         self._reset_seeds()
         self._reset_options()
-        return self._episodes.reset(instances[0])
+        return self.episodes.reset(instances[0])
 
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions for `step_wait`."""
@@ -62,16 +50,16 @@ class DualConnVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play one slot in every environment, and reset in the same step those that end."""
-        observations, rewards, terminated, truncated, batch = self._episodes.step(self._actions)
+        observations, rewards, terminated, truncated, batch = self.episodes.step(self._actions)
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": truncated} for _ in rewards]
         columns = {key: batch[key].tolist() for key in _INFO_KEYS if key in batch}
         if terminated or truncated:
             columns["terminal_observation"] = observations
-            observations = self._episodes.reset(keep_last=True)
+            observations = self.episodes.reset(keep_last=True)
         for key, column in columns.items():
             for info, value in zip(infos, column, strict=True):
                 info[key] = value
-        if self.render_mode == "human":
+        if self._screen.live:
             self.render()
         dones = np.full(self.num_envs, terminated or truncated)
         return observations, rewards.astype(np.float32), dones, infos
@@ -82,13 +70,13 @@ class DualConnVecEnv(VecEnv):
 
     def get_images(self) -> list[Any]:
         """One picture an environment."""
-        return self._screen.render_all(self._episodes)
+        return self._screen.render_all(self.episodes)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute for each environment. They share all but `instance`."""
+        """An attribute for each environment. They share all but their slots."""
         value = getattr(self, attr_name)
         rows = self._get_indices(indices)
-        return [value[row] if attr_name == "instance" else value for row in rows]
+        return [value[row] if attr_name in _BY_ROW else value for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Refuse: the environments are rows of one batch, fixed when it is made."""

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dualconn_env.replay import Replay
-from dualconn_env.streams import TEST_EPISODES, VALIDATION_EPISODES
-from dualconn_env.task import Task
-from oracle.instance import USER_FIELDS
+from dualconn_env.scenarios.replay import Replay
+from dualconn_env.scenarios.streams import TEST_EPISODES, VALIDATION_EPISODES
+from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
 
 TEST_SLOTS = 10_000
@@ -38,16 +37,23 @@ class Suite(NamedTuple):
     """Runs of this many slots depend on each other, which confidence intervals must allow for."""
 
 
-def make_suite(task: Task, split: str = "test", size: int = TEST_SLOTS) -> Suite:
-    """Return the `"test"` or `"validation"` suite; a replayed file gives that split, whole."""
+def make_suite(task: BaseTask, split: str = "test", size: int = TEST_SLOTS) -> Suite:
+    """Return the `"test"` or `"validation"` suite; a replayed file gives that split, whole.
+
+    A `size` of 10,000, the default, means the task's standard size. Episodes that are judged as a
+    whole are never cut.
+    """
     if split not in _FIRST_EPISODES:
         raise ValueError(f"a suite is 'test' or 'validation', not {split!r}")
-    check_integer("size", size)
+    count = task.suite_size if check_integer("size", size) == TEST_SLOTS else size
+    count = -(-count // task.span) * task.span
     if isinstance(task.scenario, Replay):
-        slots = task.scenario.rows(split)[: None if split == "test" else size].copy()
-        block = round(len(slots) ** 0.5)
+        rows = task.scenario.rows(split)
+        slots = task.from_trace(rows if split == "test" else rows[:count])
+        block = -(-round(len(slots) ** 0.5) // task.episode_length) * task.episode_length
     else:
-        slots, block = task._consecutive(_FIRST_EPISODES[split], size), task.episode_length
+        slots = task.draw(*task.consecutive(_FIRST_EPISODES[split], count))
+        block = task.episode_length
     found = fingerprint(task, slots)
     standard = split == "test" and size == TEST_SLOTS and set(task.keywords) <= SCORING_KEYWORDS
     if standard and found != (published := FINGERPRINTS.get(task.env_id or "", found)):
@@ -58,13 +64,19 @@ def make_suite(task: Task, split: str = "test", size: int = TEST_SLOTS) -> Suite
     return Suite(slots, found, block)
 
 
-def fingerprint(task: Task, slots: np.ndarray) -> str:
+def redrawn_share(task: BaseTask, split: str, count: int) -> float:
+    """The part of all draws that were infeasible and redrawn, for a suite's first `count` slots."""
+    rejected = task.scenario.rejections(*task.consecutive(_FIRST_EPISODES[split], count))
+    return rejected / (rejected + count)
+
+
+def fingerprint(task: BaseTask, slots: np.ndarray) -> str:
     """A checksum of the problems: the task's constants, and each user's values to four digits.
 
     That is enough to see any change, and a maths library's last bit does not move it.
     """
     digest = hashlib.sha256(np.array([*task.cell, task.rules.outage_price], "<f8").tobytes())
-    for name in (*USER_FIELDS, "known_gain_ap", "known_gain_bs"):
+    for name in task.problem_fields:
         mantissas, exponents = np.frexp(slots[name])
         digest.update(np.rint(mantissas * 2**13).astype("<i2").tobytes())
         digest.update(exponents.astype("<i2").tobytes())

@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from dualconn_env.episodes import Episodes, instance_option
-from dualconn_env.screen import RENDER_FPS, RENDER_MODES, Screen
-from dualconn_env.task import Task
-from oracle import Instance
+from dualconn_env.episodes import instance_option
+from dualconn_env.face import Face
+from dualconn_env.problems import build_task
+from dualconn_env.rendering.screen import RENDER_FPS, RENDER_MODES
 
 
-class DualConnVectorEnv(VectorEnv):
+class DualConnVectorEnv(Face, VectorEnv):
     """`num_envs` copies of `DualConnEnv` in one batch: equal to them, seed for seed.
 
     Gymnasium's default, next-step autoreset, spends every second step of one-slot episodes on the
@@ -36,30 +36,19 @@ class DualConnVectorEnv(VectorEnv):
         oracle_info: bool = False,
         **keywords: Any,
     ) -> None:
-        self._screen = Screen(render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.task = Task(**keywords)
-        self._episodes = Episodes(self.task, num_envs, oracle_info)
+        self._open(build_task(**keywords), num_envs, render_mode, oracle_info)
         self._ended = False
-        self.num_envs, self.render_mode = num_envs, render_mode
+        self.num_envs = num_envs
         self.single_observation_space = self.task.observation_space
         self.single_action_space = self.task.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
-    @property
-    def instance(self) -> Instance:
-        """The batch of slots that the next actions are for."""
-        return self._episodes.present.instance(self._episodes.slots)
-
-    def expert_action(self) -> np.ndarray:
-        """The optimum of each slot, as actions."""
-        return self._episodes.expert_actions()
-
     def repair_action(self, actions: np.ndarray) -> np.ndarray:
         """Feasible actions near `actions`; those that are feasible already are kept."""
-        return self._episodes.present.repair(self._episodes.slots, actions)
+        return self.episodes.present.repair(self.episodes.slots, actions)
 
     def reset(
         self,
@@ -78,9 +67,9 @@ class DualConnVectorEnv(VectorEnv):
         if seed is not None:
             if len(seed) != self.num_envs:
                 raise ValueError(f"there are {len(seed)} seeds for {self.num_envs} environments")
-            self._episodes.seed([None if s is None else np.random.default_rng(s) for s in seed])
+            self.episodes.seed([None if s is None else np.random.default_rng(s) for s in seed])
         self._ended = False
-        return self._shown(self._episodes.reset(instance_option(options))), {}
+        return self._shown(self.episodes.reset(instance_option(options))), {}
 
     def step(
         self, actions: np.ndarray
@@ -89,18 +78,18 @@ class DualConnVectorEnv(VectorEnv):
         if self._ended and self.autoreset_mode == AutoresetMode.NEXT_STEP:
             observations, infos = self.reset()
             return observations, np.zeros(self.num_envs), self._all(False), self._all(False), infos
-        observations, rewards, terminated, truncated, infos = self._episodes.step(actions)
+        observations, rewards, terminated, truncated, infos = self.episodes.step(actions)
         self._shown(observations)
         infos = self._masked(infos)
         self._ended = terminated or truncated
         if self._ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             infos = self._masked({"final_obs": observations, "final_info": infos})
-            observations = self._episodes.reset(keep_last=True)
+            observations = self.episodes.reset(keep_last=True)
         return observations, rewards.copy(), self._all(terminated), self._all(truncated), infos
 
     def render(self) -> Any:
         """One picture an environment; the window of `human` mode shows the first."""
-        pictures = self._screen.render_all(self._episodes)
+        pictures = self._screen.render_all(self.episodes)
         return tuple(pictures) if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:
@@ -114,7 +103,7 @@ class DualConnVectorEnv(VectorEnv):
         return infos | {f"_{key}": self._all(True) for key in infos}
 
     def _shown(self, observations: np.ndarray) -> np.ndarray:
-        if self.render_mode == "human":
+        if self._screen.live:
             self.render()
         return observations
 

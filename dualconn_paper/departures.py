@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env import make_task
-from dualconn_env.scenario import Simulated
+from dualconn_env.scenarios.simulated import Simulated
 from dualconn_paper.item import Item, Row, Sampling, table_of
 from dualconn_paper.measure import draw_users, mean_over, optimum, timed
 from oracle import Instance

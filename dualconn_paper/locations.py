@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.patches import Circle
 
-from dualconn_env.scenario import Simulated
+from dualconn_env.scenarios.simulated import Simulated
 from dualconn_paper.item import (
     COST_LABEL,
     MEGA,

@@ -5,8 +5,8 @@ from functools import partial
 import pytest
 
 from agents import load
-from agents.sources import PRETRAINED
-from agents.training.start import plan
+from agents.stored.sources import PRETRAINED
+from agents.training.preparation import make_settings
 from benchmarks import leaderboard, training
 from benchmarks.__main__ import PARTS
 from benchmarks.report import DOCS, Row, replace_block, rows_table
@@ -48,7 +48,7 @@ def test_the_documented_command_is_the_one_that_trained_the_policy(path):
         {"--env": "env_id"}.get(flag, flag[2:].replace("-", "_")): int(v) if v.isdigit() else v
         for flag, v in zip(words[::2], words[1::2], strict=True)
     }
-    trained, documented = load(path).training, plan(**options).to_dict()
+    trained, documented = load(path).training, make_settings(**options).to_dict()
     assert {name: trained[name] for name in documented} == documented
     assert trained["steps_done"] >= trained["steps"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dualconn_env.replay import SAMPLE
+from dualconn_env.scenarios.replay import SAMPLE
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

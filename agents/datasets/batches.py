@@ -1,16 +1,14 @@
 """Stream a dataset to torch. Only `Dataset.batches` imports this, and so loads torch."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 from torch.utils.data import IterableDataset, get_worker_info
 
+from agents.datasets.manifest import Manifest
+from agents.datasets.reader import read_shard
 from agents.datasets.rows import Columns
-
-if TYPE_CHECKING:
-    from agents.datasets.dataset import Dataset
 
 # Rows are shuffled within a pool of this many shards, drawn in a shuffled order.
 _POOL_SHARDS = 8
@@ -20,13 +18,13 @@ class Batches(IterableDataset[dict[str, torch.Tensor]]):
     """One pass over a dataset, the same each time it is iterated. See `Dataset.batches`."""
 
     def __init__(
-        self, dataset: "Dataset", names: list[str], size: int, seed: int | None, solved_only: bool
+        self, manifest: Manifest, names: list[str], size: int, seed: int | None, solved_only: bool
     ) -> None:
-        self._dataset, self._names, self._size = dataset, names, size
+        self._manifest, self._names, self._size = manifest, names, size
         self._seed, self._solved_only = seed, solved_only
 
     def __iter__(self) -> Iterator[dict[str, torch.Tensor]]:
-        shards = np.arange(self._dataset._recipe.shards)
+        shards = np.arange(self._manifest.recipe.shards)
         generator = None if self._seed is None else np.random.default_rng(self._seed)
         if generator is not None:
             generator.shuffle(shards)
@@ -46,5 +44,7 @@ class Batches(IterableDataset[dict[str, torch.Tensor]]):
             del pool
 
     def _joined(self, rest: list[Columns], shards: list[int]) -> Columns:
-        parts = rest + [self._dataset._shard(i, self._names, self._solved_only) for i in shards]
+        parts = rest + [
+            read_shard(self._manifest, i, self._names, self._solved_only) for i in shards
+        ]
         return {name: np.concatenate([part[name] for part in parts]) for name in self._names}

@@ -4,7 +4,7 @@ import copy
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,14 +14,13 @@ import numpy as np
 from agents.datasets.manifest import Manifest, read_manifest
 from agents.datasets.minari_export import export_minari
 from agents.datasets.npz_export import export_npz
-from agents.datasets.rows import KNOWN_GAINS, STATUS_NAMES, Columns
-from agents.datasets.shards import decode_shard
-from dualconn_env import Task
-from dualconn_env.slots import slots_of
+from agents.datasets.reader import column_type, read_rows
+from agents.datasets.rows import KNOWN_GAINS, STATUS_NAMES
+from dualconn_env.scenarios.records import slots_of
+from dualconn_env.task import BaseTask
 from oracle import Instance
 from oracle.instance import USER_FIELDS
 from oracle.runtime.checks import check_integer
-from oracle.solution import FEASIBLE, OPTIMAL
 
 if TYPE_CHECKING:
     from agents.datasets.batches import Batches
@@ -77,14 +76,13 @@ class Dataset:
         return copy.deepcopy(self._manifest.to_dict())
 
     @cached_property
-    def task(self) -> Task:
+    def task(self) -> BaseTask:
         """The task that made the rows. It is an error if it replays a file that has changed."""
         return self._recipe.task()
 
     def verify(self, progress: bool = False) -> None:
         """Check every checksum, and raise an error that names the faulty shards."""
-        if faults := self._manifest.faults(checksums=True, progress=progress):
-            raise self._manifest.error(faults)
+        self._manifest.verify(progress)
 
     def arrays(
         self,
@@ -101,7 +99,7 @@ class Dataset:
         names = self._names(columns)
         stop = len(self) if stop is None else check_integer("stop", stop, least=0, most=len(self))
         count = stop - check_integer("start", start, least=0, most=stop)
-        kinds = {name: self._kind(name) for name in names}
+        kinds = {name: column_type(self._manifest, name) for name in names}
         size = count * sum(dtype.itemsize * math.prod(shape) for dtype, shape in kinds.values())
         if size > MAX_ARRAY_BYTES:
             raise ValueError(
@@ -110,7 +108,7 @@ class Dataset:
             )
         arrays = {name: np.empty((count, *shape), dtype) for name, (dtype, shape) in kinds.items()}
         filled = 0
-        for part in self._parts(names, range(start, stop), solved_only):
+        for part in read_rows(self._manifest, names, range(start, stop), solved_only):
             end = filled + len(part[names[0]])
             for name, values in part.items():
                 arrays[name][filled:end] = STATUS_NAMES[values] if name == "status" else values
@@ -148,7 +146,7 @@ class Dataset:
         from agents.datasets.batches import Batches
 
         return Batches(
-            Dataset(self._manifest),  # Without the cached task, which workers need not copy.
+            self._manifest,
             self._names(columns),
             check_integer("batch_size", batch_size),
             None if seed is None else check_integer("seed", seed, least=0, most=2**128),
@@ -164,7 +162,7 @@ class Dataset:
         progress: bool = True,
     ) -> None:
         """Write the arrays of `arrays(columns)`, and the JSON text `manifest`, to one NPZ file."""
-        export_npz(self, Path(path), self._names(columns), overwrite, progress)
+        export_npz(self._manifest, Path(path), self._names(columns), overwrite, progress)
 
     def to_minari(
         self, dataset_id: str, *, slots_per_episode: int | None = None, progress: bool = True
@@ -174,7 +172,7 @@ class Dataset:
         Minari is slow with short episodes, so one-slot episodes are stored `slots_per_episode` at
         a time (by default 1,000), each step marked as terminated. Longer ones are stored singly.
         """
-        return export_minari(self, dataset_id, slots_per_episode, progress)
+        return export_minari(self._manifest, dataset_id, slots_per_episode, progress)
 
     def _names(self, columns: Sequence[str] | None) -> list[str]:
         if columns is None:
@@ -185,22 +183,3 @@ class Dataset:
             problem = f"there is no column {unknown[0]!r}" if unknown else "name a column"
             raise ValueError(f"{problem}: this dataset has {', '.join(self.columns)}")
         return names
-
-    def _kind(self, name: str) -> tuple[np.dtype, tuple[int, ...]]:
-        column = self._manifest.columns[name]
-        return np.dtype(column["dtype"]), tuple(column["shape"])
-
-    def _parts(self, names: list[str], rows: range, solved_only: bool = False) -> Iterator[Columns]:
-        """Yield what each shard holds of `rows`."""
-        size = self._recipe.shard_rows
-        for index in range(rows.start // size, -(-rows.stop // size)):
-            wanted = slice(max(rows.start - index * size, 0), rows.stop - index * size)
-            yield self._shard(index, names, solved_only, wanted)
-
-    def _shard(
-        self, index: int, names: list[str], solved_only: bool, rows: slice = slice(None)
-    ) -> Columns:
-        needed = list(dict.fromkeys([*names, "status"])) if solved_only else names
-        shard = decode_shard(self._manifest.read(index), needed)
-        kept = np.isin(shard["status"][rows], (OPTIMAL, FEASIBLE)) if solved_only else slice(None)
-        return {name: shard[name][rows][kept] for name in names}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from agents.datasets.recipe import Recipe
 from agents.datasets.rows import STATUS_NAMES, Columns
-from agents.versions import versions
+from agents.stored.versions import versions
 from oracle.runtime.progress import progress_bar
 from oracle.runtime.storage import atomic, read_versioned, write_json
 
@@ -73,6 +73,11 @@ class Manifest:
         if content is None or hashlib.sha256(content).hexdigest() != self.shards[index].sha256:
             raise self.error({index: "missing" if content is None else "damaged"})
         return content
+
+    def verify(self, progress: bool) -> None:
+        """Check every checksum, and raise an error that names the faulty shards."""
+        if faults := self.faults(checksums=True, progress=progress):
+            raise self.error(faults)
 
     def faults(self, checksums: bool, progress: bool = False) -> dict[int, str]:
         """Return the shards that are `"missing"` or `"damaged"`, by size or also by checksum."""

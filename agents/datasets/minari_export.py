@@ -5,17 +5,17 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium
 import numpy as np
 
+from agents.datasets.manifest import Manifest
+from agents.datasets.reader import read_rows
 from agents.datasets.rows import Columns
+from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
 from oracle.runtime.progress import progress_bar
-
-if TYPE_CHECKING:
-    from agents.datasets.dataset import Dataset
 
 _PACKED_SLOTS, _MOST_PACKED_SLOTS = 1_000, 100_000
 _INFOS = ("cost", "feasible", "shortfall", "expert_cost")
@@ -45,11 +45,12 @@ def check_minari(dataset_id: str) -> Path:
 
 
 def export_minari(
-    dataset: "Dataset", dataset_id: str, slots_per_episode: int | None, progress: bool
+    manifest: Manifest, dataset_id: str, slots_per_episode: int | None, progress: bool
 ) -> Path:
     """See `Dataset.to_minari`."""
     folder = check_minari(dataset_id)
-    length = dataset.task.episode_length
+    recipe, task = manifest.recipe, manifest.recipe.task()
+    length = task.episode_length
     if length == 1:
         packed = _PACKED_SLOTS if slots_per_episode is None else slots_per_episode
         length = check_integer("slots_per_episode", packed, most=_MOST_PACKED_SLOTS)
@@ -61,7 +62,7 @@ def export_minari(
     from minari.dataset.minari_storage import MinariStorage
     from minari.storage import get_dataset_path
 
-    with gymnasium.make(dataset.env_id, **dataset.keywords) as env:
+    with gymnasium.make(recipe.env_id, **recipe.keywords) as env:
         spec = env.spec
     # Minari ignores hidden folders, so a killed export leaves no half of a dataset.
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=get_dataset_path()) as hidden:
@@ -72,12 +73,12 @@ def export_minari(
             {
                 "dataset_id": dataset_id,
                 "minari_version": minari.__version__,
-                "algorithm_name": f"dualconn {dataset.expert}",
-                "description": f"{len(dataset):,} slots of {dataset.env_id}",
-                "dualconn_recipe": asdict(dataset._recipe),
+                "algorithm_name": f"dualconn {recipe.expert}",
+                "description": f"{recipe.rows:,} slots of {recipe.env_id}",
+                "dualconn_recipe": asdict(recipe),
             }
         )
-        storage.update_episodes(_episodes(dataset, length, progress))
+        storage.update_episodes(_episodes(manifest, task, length, progress))
         group = dataset_id.rpartition("/")[0]
         if group and group not in namespace.list_local_namespaces():
             namespace.create_namespace(group)
@@ -85,21 +86,21 @@ def export_minari(
     return folder
 
 
-def _episodes(dataset: "Dataset", length: int, progress: bool) -> Iterator[Any]:
+def _episodes(manifest: Manifest, task: BaseTask, length: int, progress: bool) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
-    packed = dataset.task.episode_length == 1
+    recipe, packed = manifest.recipe, task.episode_length == 1
     # The observation that ends an episode is in no row: it is one slot further into the episode.
-    longer = copy.copy(dataset.task)
+    longer = copy.copy(task)
     longer.episode_length += 1
-    runs = _runs(dataset._parts(_NEEDED, range(len(dataset))), length)
-    with progress_bar("Writing Minari", len(dataset), progress) as advance:
+    runs = _runs(read_rows(manifest, _NEEDED, range(recipe.rows)), length)
+    with progress_bar("Writing Minari", recipe.rows, progress) as advance:
         for number, run in enumerate(runs):
             steps = len(run["reward"])
             if packed:
                 last = run["observation"][-1:]
             else:
-                last = longer.observe(longer.sample(1, dataset.seed, number * (length + 1) + steps))
+                last = longer.observe(longer.sample(1, recipe.seed, number * (length + 1) + steps))
             fields: dict[str, Any] = {
                 "observations": np.concatenate([run["observation"], last]),
                 "actions": run["action"],
@@ -109,7 +110,7 @@ def _episodes(dataset: "Dataset", length: int, progress: bool) -> Iterator[Any]:
                 "infos": {name: _after_reset(run[name]) for name in _INFOS},
             }
             # Only the first episode follows a seeded reset; HDF5 holds no larger integer.
-            seed = dataset.seed if number == 0 and dataset.seed < 2**63 else None
+            seed = recipe.seed if number == 0 and recipe.seed < 2**63 else None
             yield EpisodeBuffer(id=number, seed=seed, **fields)
             advance(steps)
 

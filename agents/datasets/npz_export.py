@@ -3,42 +3,42 @@
 import json
 import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib import format as npy
 
+from agents.datasets.manifest import Manifest
+from agents.datasets.reader import column_type
 from agents.datasets.rows import STATUS_NAMES
 from agents.datasets.shards import decode_shard
 from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import atomic, refuse_existing
-
-if TYPE_CHECKING:
-    from agents.datasets.dataset import Dataset
+from oracle.runtime.storage import atomic, check_output
 
 
 def check_npz(path: Path, overwrite: bool) -> None:
     """Raise the error that exporting to `path` would, before any long work."""
-    if path.suffix.lower() != ".npz" or path.is_dir():
-        raise ValueError(f"{path} must be a file whose name ends in .npz")
-    refuse_existing(path, overwrite)
+    check_output(path, [".npz"], overwrite)
 
 
 def export_npz(
-    dataset: "Dataset", path: Path, names: list[str], overwrite: bool, progress: bool
+    manifest: Manifest, path: Path, names: list[str], overwrite: bool, progress: bool
 ) -> None:
     """See `Dataset.to_npz`."""
     check_npz(path, overwrite)
-    dataset.verify(progress)  # Once here, and not again for each column.
-    shards = [str(dataset._manifest.path_of(index)) for index in range(dataset._recipe.shards)]
+    manifest.verify(progress)  # Once here, and not again for each column.
+    shards = [str(manifest.path_of(index)) for index in range(manifest.recipe.shards)]
     with (
         atomic(path) as partial,
         zipfile.ZipFile(partial, "w") as archive,
         progress_bar("Writing NPZ", len(names) * len(shards), progress) as advance,
     ):
         for name in names:
-            dtype, shape = dataset._kind(name)
-            header = {"descr": dtype.str, "fortran_order": False, "shape": (len(dataset), *shape)}
+            dtype, shape = column_type(manifest, name)
+            header = {
+                "descr": dtype.str,
+                "fortran_order": False,
+                "shape": (manifest.recipe.rows, *shape),
+            }
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array_header_1_0(member, header)
                 for shard in shards:
@@ -47,4 +47,4 @@ def export_npz(
                     member.write(np.asarray(values, dtype).tobytes())
                     advance()
         with archive.open("manifest.npy", "w") as member:
-            npy.write_array(member, np.array(json.dumps(dataset.manifest)))
+            npy.write_array(member, np.array(json.dumps(manifest.to_dict())))

@@ -4,8 +4,9 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from dualconn_env import Task, make_task
-from dualconn_env.replay import Replay
+from dualconn_env import make_task
+from dualconn_env.scenarios.replay import Replay
+from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer, check_scalar
 
 MAX_SHARDS = 20_000
@@ -42,7 +43,7 @@ class Recipe:
         """The rows of one shard."""
         return range(shard * self.shard_rows, min((shard + 1) * self.shard_rows, self.rows))
 
-    def task(self) -> Task:
+    def task(self) -> BaseTask:
         """Make the task again, and refuse if it replays a file that has changed."""
         task = make_task(self.env_id, **self.keywords)
         if isinstance(task.scenario, Replay) and (
@@ -65,7 +66,7 @@ class Recipe:
 
 
 def make_recipe(
-    task: Task,
+    task: BaseTask,
     rows: int,
     seed: int,
     expert: str,

@@ -3,7 +3,9 @@
 import numpy as np
 
 from agents.datasets.recipe import Recipe
-from dualconn_env import Task
+from dualconn_env.episodes import Episodes
+from dualconn_env.playthrough import in_lockstep
+from dualconn_env.task import BaseTask
 from oracle import Status
 from oracle.instance import USER_FIELDS
 
@@ -17,39 +19,47 @@ STATUS_NAMES = np.array([status.value for status in Status])
 _NOISE_BLOCK = 256
 
 
-def make_rows(task: Task, recipe: Recipe, rows: range) -> Columns:
+def make_rows(task: BaseTask, recipe: Recipe, rows: range) -> Columns:
     """Sample, solve and play `rows`. `status` holds positions in `STATUS_NAMES`."""
-    slots = task.sample(len(rows), recipe.seed, rows.start)
-    solution = task.solve(slots, recipe.expert, **recipe.expert_options)
-    expert_action = task.encode(slots, solution)
-    action = _noisy(expert_action, recipe, rows) if recipe.noise else expert_action
-    outcome = task.play(slots, action)
-    episode, step = np.divmod(np.arange(rows.start, rows.stop, dtype=np.int64), task.episode_length)
+    slots, numbers = task.sample(len(rows), recipe.seed, rows.start), np.array(rows, np.int64)
+    noise = _noise(recipe, rows, task.action_space.shape[0]) if recipe.noise else None
+    columns = dict(zip(("episode", "step"), np.divmod(numbers, task.episode_length), strict=True))
+    for episodes, at in in_lockstep(task, slots):
+        for name, values in _step(episodes, recipe, None if noise is None else noise[at]).items():
+            if name not in columns:
+                columns[name] = np.empty((len(rows), *values.shape[1:]), values.dtype)
+            columns[name][at] = values
+    return columns
+
+
+def _step(episodes: Episodes, recipe: Recipe, noise: np.ndarray | None) -> Columns:
+    """Label the present slots, and play them."""
+    task, slots, observations = episodes.task, episodes.slots, episodes.observations
+    solution = episodes.solution(method=recipe.expert, **recipe.expert_options)
+    action = expert_action = episodes.expert_actions()
+    if noise is not None:
+        action = np.clip(action + noise, -1.0, 1.0).astype(np.float32)
+    _, rewards, _, _, infos = episodes.step(action)
     problem = USER_FIELDS + (KNOWN_GAINS if task.scenario.stale else ())
     status = np.asarray(solution.status).astype(str)
     return {
-        "episode": episode,
-        "step": step,
         **{name: slots[name] for name in problem},
-        "observation": task.observe(slots),
+        "observation": observations,
         "status": (status[:, None] == STATUS_NAMES).argmax(axis=1).astype(np.int8),
         "lower_bound": solution.lower_bound,
         "expert_action": expert_action,
         **{f"expert_{name}": getattr(solution, name) for name in ("cost", *ALLOCATION)},
         "action": action,
-        **{
-            name: getattr(outcome, name)
-            for name in ("reward", "cost", "feasible", "shortfall", *ALLOCATION)
-        },
+        "reward": rewards,
+        **{name: infos[name] for name in ("cost", "feasible", "shortfall", *ALLOCATION)},
     }
 
 
-def _noisy(actions: np.ndarray, recipe: Recipe, rows: range) -> np.ndarray:
+def _noise(recipe: Recipe, rows: range, size: int) -> np.ndarray:
     first, skipped = divmod(rows.start, _NOISE_BLOCK)
     blocks = []
     for block in range(first, (rows.stop - 1) // _NOISE_BLOCK + 1):
         generator = np.random.default_rng(np.random.SeedSequence(recipe.seed, spawn_key=[block]))
         chosen = generator.random((_NOISE_BLOCK, 1)) < recipe.noisy_fraction
-        blocks.append(chosen * generator.normal(0, recipe.noise, (_NOISE_BLOCK, actions.shape[1])))
-    noise = np.concatenate(blocks)[skipped : skipped + len(rows)]
-    return np.clip(actions + noise, -1.0, 1.0).astype(np.float32)
+        blocks.append(chosen * generator.normal(0, recipe.noise, (_NOISE_BLOCK, size)))
+    return np.concatenate(blocks)[skipped : skipped + len(rows)]

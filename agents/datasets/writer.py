@@ -19,8 +19,9 @@ from agents.datasets.manifest import MANIFEST, SHARDS, Manifest, new_manifest, r
 from agents.datasets.recipe import Recipe, make_recipe
 from agents.datasets.rows import STATUS_NAMES, make_rows
 from agents.datasets.shards import encode_shard
-from dualconn_env import Task, make_task
+from dualconn_env import make_task
 from dualconn_env.registry import DEFAULT_ID
+from dualconn_env.task import BaseTask
 from oracle.runtime.progress import progress_bar
 from oracle.runtime.storage import refuse_existing
 
@@ -142,7 +143,7 @@ def _make_shard(recipe_json: str, index: int) -> tuple[bytes, dict[str, int]]:
 
 
 @functools.lru_cache(maxsize=1)
-def _prepared(recipe_json: str) -> tuple[Recipe, Task]:
+def _prepared(recipe_json: str) -> tuple[Recipe, BaseTask]:
     """A worker reads a replayed file once, not for each shard."""
     recipe = Recipe(**json.loads(recipe_json))
     return recipe, recipe.task()

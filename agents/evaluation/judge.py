@@ -1,40 +1,131 @@
-"""A suite with its reference costs, which scores actions slot by slot."""
+"""A suite with its reference costs, which turns the actions of a playthrough into results."""
+
+import functools
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
-from dualconn_env import Task
-from dualconn_env.outcome import gap_of, reward_of_cost
-from oracle import Status
-from oracle.runtime.progress import progress_bar
+from agents.evaluation.references import reference_for
+from agents.evaluation.result import Evaluation
+from agents.evaluation.statistics import samples_of, summarise
+from dualconn_env.playthrough import scores_of
+from dualconn_env.suites import make_suite, redrawn_share
+from dualconn_env.task import BaseTask, Reference, gap_of
+from oracle.runtime.checks import check_integer
+
+SPLITS = ("test", "validation")
+MANY_REDRAWN = 0.2
+"""Beyond this share of redrawn draws, a suite is much easier than its keywords suggest."""
 
 
 class Judge:
-    """Solves the slots once, with the `reference` method."""
+    """Scores any number of policies on the first `slots` of one suite, which it solves once."""
 
-    def __init__(self, task: Task, slots: np.ndarray, reference: str, progress: bool) -> None:
-        self.slots, self.reference = slots, reference
-        self.servable = task.servable(slots)
-        costs = []
-        with progress_bar(f"reference ({reference})", len(slots), progress) as advance:
-            for chunk in np.array_split(slots, -(-len(slots) // 250)):
-                solution = task.solve(chunk, reference)
-                proved = np.isin(solution.status, [Status.OPTIMAL, Status.INFEASIBLE])
-                if reference == "exact" and not proved.all():
-                    raise ValueError(
-                        "the exact solver reached its node limit on a slot of this suite, so a gap "
-                        "would not be certified: use fewer users"
-                    )
-                costs.append(solution.cost)
-                advance(len(chunk))
-        self.costs = np.concatenate(costs)
-        self.referenced = self.servable & np.isfinite(self.costs)
+    def __init__(
+        self,
+        task: BaseTask,
+        split: str = "test",
+        slots: int | None = None,
+        reference: str = "exact",
+        progress: bool = False,
+    ) -> None:
+        if split not in SPLITS:
+            raise ValueError(
+                f"policies are measured on the test split or the validation one, not {split!r}"
+            )
+        self.task, self.split, self.method, self._progress = task, split, reference, progress
+        self.suite = make_suite(task, split)
+        self.slots = self.suite.slots
+        if slots is not None:
+            self.slots = self.slots[: check_integer("slots", slots, most=len(self.slots))]
+        if len(self.slots) % task.span:
+            raise ValueError(
+                f"these episodes are judged whole: slots must be a multiple of {task.span}"
+            )
+        if reference != "exact":
+            task.reference(self.slots[: task.span], reference)  # A bad method fails at once.
+        self.servable = task.servable(self.slots)
 
-    def score(self, task: Task, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each slot's feasibility, gap and regret, with NaN where the slot does not count."""
-        outcome = task.play(self.slots, actions)
-        regrets = reward_of_cost(self.costs, self.slots, task.rules) - outcome.reward
-        return (
-            np.where(self.servable, outcome.feasible, np.nan),
-            np.where(self.referenced & outcome.feasible, gap_of(outcome.cost, self.costs), np.nan),
-            np.where(self.referenced, regrets, np.nan),
+    @functools.cached_property
+    def reference(self) -> Reference:
+        """One value for every `span` slots."""
+        return reference_for(self.task, self.slots, self.method, self._progress)
+
+    @functools.cached_property
+    def redrawn(self) -> float:
+        """The part of all draws that were thrown away to make the suite."""
+        return redrawn_share(self.task, self.split, len(self.slots))
+
+    def score(self, task: BaseTask, actions: np.ndarray, length: int) -> dict[str, np.ndarray]:
+        """The columns of `Evaluation.per_slot`, for episodes of `length`."""
+        scores, span = scores_of(task, self.slots, actions), task.span
+        counted = self.servable.reshape(-1, span)
+        referenced = counted.any(axis=1) & np.isfinite(self.reference.cost)
+        served = (scores["feasible"].reshape(-1, span) | ~counted).all(axis=1)
+        cost = np.where(counted, scores["cost"].reshape(-1, span), 0.0).sum(axis=1)
+        gaps = np.full(counted.shape, np.nan)
+        gaps[:, -1] = np.where(referenced & served, gap_of(cost, self.reference.cost), np.nan)
+
+        def shared(totals: np.ndarray) -> np.ndarray:
+            each = totals / np.maximum(counted.sum(axis=1), 1)
+            return np.where(counted & referenced[:, None], each[:, None], np.nan).ravel()
+
+        episode, step = np.divmod(np.arange(len(self.slots)), length)
+        return {
+            "episode": episode,
+            "step": step,
+            "servable": self.servable.copy(),
+            "feasible": scores["feasible"].copy(),
+            "cost": scores["cost"].copy(),
+            "optimum": shared(self.reference.cost),
+            "gap": gaps.ravel(),
+            "regret": shared(self.reference.reward) - scores["reward"],
+        }
+
+    def report(
+        self,
+        name: str,
+        task: BaseTask,
+        per_slot: dict[str, np.ndarray],
+        seconds: float,
+        notes: Sequence[str] = (),
+        raw: Evaluation | None = None,
+    ) -> Evaluation:
+        """Sum up one policy's slots."""
+        found = np.isfinite(self.reference.cost)
+        brackets = gap_of(self.reference.upper[found], self.reference.cost[found])
+        brackets = brackets[np.isfinite(brackets)]
+        gaps = per_slot["gap"]
+        return Evaluation(
+            policy=name,
+            env_id=str(task.env_id),
+            keywords=task.keywords | {"action_mode": task.action_mode},
+            fingerprint=self.suite.fingerprint,
+            reference=self.method,
+            repaired=raw is not None,
+            slots=len(self.slots),
+            unservable_slots=int((~self.servable).sum()),
+            unreferenced_slots=int((self.servable & np.isnan(per_slot["optimum"])).sum()),
+            **summarise(*samples_of(per_slot), self.suite.block),
+            seconds_per_decision=seconds / len(self.slots),
+            gaps=gaps[~np.isnan(gaps)],
+            raw=raw,
+            split=self.split,
+            redrawn_share=self.redrawn,
+            slots_per_gap=task.span,
+            mean_bracket=float(brackets.mean()) if len(brackets) else 0.0,
+            max_bracket=float(brackets.max(initial=0.0)),
+            block=self.suite.block,
+            notes=tuple(dict.fromkeys(notes)),
+            per_slot=per_slot,
         )
+
+    def warn_of_redraws(self) -> None:
+        """Warn if the suite is far from the distribution that was asked for."""
+        if self.redrawn > MANY_REDRAWN:
+            warnings.warn(
+                f"{self.redrawn:.0%} of this suite's draws were infeasible and redrawn, so its "
+                "slots are easier than its keywords say; feasible_only=False keeps every draw",
+                stacklevel=4,
+            )

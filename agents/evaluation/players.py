@@ -1,56 +1,257 @@
-"""Give a baseline's name, a stored policy, an SB3 model and a callable one shape."""
+"""Give every kind of policy one shape: where it belongs, and how it plays a suite."""
 
+import inspect
 import os
-import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from agents.baselines import BASELINES
-from agents.leakage import refuse_seen
-from agents.sources import policy_file
-from dualconn_env import Task
-from dualconn_env.local import play_in_turn
+from agents.evaluation import loops
+from agents.evaluation.callers import Caller, caller_of
+from agents.evaluation.layers import (
+    faces_in,
+    frozen_statistics,
+    is_instance,
+    is_parallel_env,
+    layers_of,
+    wrapper_names,
+)
+from agents.evaluation.spaces import check_not_normalised, check_spaces, is_sb3_policy, spaces_of
+from agents.stored.leakage import refuse_seen, seen_in
+from agents.stored.sources import policy_file
+from dualconn_env.per_user import run_length, user_spaces
+from dualconn_env.playthrough import Playthrough
+from dualconn_env.registry import identify
+from dualconn_env.suite_envs import env_on
 from dualconn_env.suites import SCORING_KEYWORDS
+from dualconn_env.task import BaseTask
+from oracle.runtime.user_code import load_object, names_code
 
 # These shaped the training only: results are compared under the standard ones.
 _TRAINING_ONLY = {*SCORING_KEYWORDS, "split"}
-_CHUNK = 1000
+
+Wrappers = Callable[[Any], Any] | Sequence[Callable[[Any], Any]]
+Home = tuple[str, dict[str, Any]]
 
 
-class Player(NamedTuple):
-    """`act(task, slots)` returns actions. The other fields are `None` if any task will do."""
+@dataclass(frozen=True)
+class WrappedPolicy:
+    """A policy with the environment that it expects, for `compare` and the command.
 
-    name: str
-    act: Callable[[Task, np.ndarray], np.ndarray]
-    action_mode: str | None = None
-    home: tuple[str, dict[str, Any]] | None = None
-    """The id and keywords that it was trained on."""
-    chunk: int = _CHUNK
-    """How many slots to give it at once."""
-    check: Callable[[Task], None] = lambda task: None
-    """Raises an error if it must not play the task. Call it once, before `act`."""
+    Attributes:
+        policy: Anything that `evaluate` takes, but a baseline.
+        wrappers: A function from our environment to the wrapped one, or a list to apply in turn.
+        multi_agent: Whether it is one user's policy, for the PettingZoo environment.
+    """
+
+    policy: Any
+    wrappers: Wrappers | None = None
+    multi_agent: bool = False
+
+
+class Player:
+    """A policy that is ready to be measured.
+
+    Attributes:
+        action_mode, home: Its action mode, and the id and keywords that it was trained on; `None`
+            if any will do.
+        notes, doubts: How it was played, and what could make its figures wrong.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.action_mode: str | None = None
+        self.home: Home | None = None
+        self.per_user = False
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+
+    def check(self, task: BaseTask) -> None:
+        """Raise an error if it must not play the task. Call this before `play`."""
+
+    def play(self, run: Playthrough, progress: loops.Progress) -> float:
+        """Play every slot, and return the seconds that deciding took."""
+        raise NotImplementedError
+
+    def episode_length(self, task: BaseTask) -> int:
+        """The slots that it plays as one episode."""
+        return run_length(str(task.env_id), task.keywords) if self.per_user else task.episode_length
+
+
+class _BaselinePlayer(Player):
+    def __init__(self, name: str, baseline: str) -> None:
+        super().__init__(name)
+        self._baseline = BASELINES[baseline]
+        self.action_mode = self._baseline.action_mode
+
+    def check(self, task: BaseTask) -> None:
+        self._baseline.check(task)
+
+    def play(self, run: Playthrough, progress: loops.Progress) -> float:
+        return loops.play_baseline(self._baseline, run, progress)
+
+
+class _ObjectPlayer(Player):
+    """Any policy object, on our environment or through the wrappers that were given."""
+
+    def __init__(self, name: str, given: WrappedPolicy) -> None:
+        super().__init__(name)
+        self._policy, self._wrappers = given.policy, given.wrappers
+        self.per_user = given.multi_agent or isinstance(given.policy, Mapping)
+        caller_of(given.policy)
+
+    def check(self, task: BaseTask) -> None:
+        if self._wrappers is not None:
+            return
+        spaces = task.observation_space, task.action_space
+        if is_sb3_policy(self._policy):
+            self.per_user |= self._policy.observation_space == user_spaces(task)[0]
+        spaces = user_spaces(task) if self.per_user else spaces
+        check_spaces(self._policy, *spaces)
+        if is_sb3_policy(self._policy):
+            check_not_normalised(self._policy, spaces[0])
+            self.doubts.append(
+                f"it has no dualconn environment, so it was assumed to be for {task.env_id} in "
+                f"action_mode {task.action_mode!r}, with no wrappers; its spaces fit that"
+            )
+
+    def play(self, run: Playthrough, progress: loops.Progress) -> float:
+        caller = caller_of(self._policy)
+        if (env := self._wrapped(run)) is None:
+            loops.play_batches(caller, run, self.per_user, progress)
+        else:
+            self._play_through(env, caller, run, progress)
+        self.doubts += sorted(caller.notes)
+        return caller.seconds
+
+    def _wrapped(self, run: Playthrough) -> Any:
+        if self._wrappers is None:
+            return None
+        env = env_on(run, self.per_user)
+        for wrap in self._wrappers if isinstance(self._wrappers, Sequence) else [self._wrappers]:
+            if not callable(wrap):
+                raise ValueError("`wrappers` must be functions that wrap the environment they get")
+            env = wrap(env)
+        loops.check_playable(env)
+        return env
+
+    def _play_through(
+        self, env: Any, caller: Caller, run: Playthrough, progress: loops.Progress
+    ) -> None:
+        check_spaces(self._policy, *spaces_of(env))
+        with frozen_statistics(env) as blank:
+            loops.play_wrapped(caller, env, run, progress)
+        if names := wrapper_names(env):
+            self.notes.append(f"it was played through {', '.join(names)}")
+        self.doubts += [f"its {name} has no statistics: load those of training" for name in blank]
+
+
+class _StoredPlayer(_ObjectPlayer):
+    """One of our own `Policy` objects, which knows its environment."""
+
+    def __init__(self, name: str, given: WrappedPolicy) -> None:
+        super().__init__(name, given)
+        policy = given.policy
+        self.action_mode, self.per_user = policy.action_mode, policy.decentralised
+        self.home = _home(policy.env_id, policy.keywords)
+        if given.multi_agent and not policy.decentralised:
+            raise ValueError(f"{name} decides for all users at once: leave out multi_agent")
+
+    def check(self, task: BaseTask) -> None:
+        self._policy.check_fits(task)
+
+
+class _ModelPlayer(_ObjectPlayer):
+    """A stable-baselines3 model, on a copy of its own environment that plays the suite."""
+
+    def __init__(self, name: str, given: WrappedPolicy, env: Any) -> None:
+        super().__init__(name, given)
+        self._env, faces = env, faces_in(env)
+        self._tasks = [face.task for face in faces]
+        self.action_mode, self.per_user = self._tasks[0].action_mode, is_parallel_env(faces[0])
+        homes = [_home(*identify(task), self.per_user) for task in self._tasks]
+        # Several kinds of environment are no home: `compare` then asks which to use.
+        self.home = homes[0] if all(home == homes[0] for home in homes) else ("", {})
+
+    def check(self, task: BaseTask) -> None:
+        for own in self._tasks:
+            if not self._same_spaces(own, task):
+                raise ValueError(f"it was built on {identify(own)[0]}, whose spaces are others")
+            split = own.action_mode == "split" and own.rules.stale != task.rules.stale
+            if split or own.action_mode != task.action_mode:
+                raise ValueError(
+                    f"it was built on {identify(own)[0]}, where its {own.action_mode!r} actions "
+                    "mean something else"
+                )
+            refuse_seen(seen_in(own), task, "it")
+            if getattr(own.scenario, "split", "train") != "train":
+                self.doubts.append("its environment plays held-out rows: do not train on those")
+
+    def _same_spaces(self, own: BaseTask, task: BaseTask) -> bool:
+        if self._wrappers is not None:  # They are checked once it is wrapped.
+            return True
+        return own.observation_space == task.observation_space and (
+            own.action_space == task.action_space
+        )
+
+    def _wrapped(self, run: Playthrough) -> Any:
+        if self._wrappers is not None or not wrapper_names(self._env):
+            return super()._wrapped(run)
+        from agents.evaluation.env_copy import copy_of
+
+        env = copy_of(self._env)
+        for face in faces_in(env):
+            face.play_on(run)
+        return env
 
 
 def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Player:
     """Resolve whatever `evaluate` accepts as a policy."""
+    given = policy if isinstance(policy, WrappedPolicy) else WrappedPolicy(policy)
+    policy, changed = given.policy, given.wrappers is not None or given.multi_agent
     if isinstance(policy, str) and policy in BASELINES:
-        return Player(name or policy, *BASELINES[policy], chunk=50 if policy == "cen" else _CHUNK)
+        if changed:
+            raise ValueError(f"the baseline {policy} reads slots, and takes no wrappers or agents")
+        return _BaselinePlayer(name or policy, policy)
     if isinstance(policy, str | os.PathLike):
-        return player_of(_loaded(policy, allow_pickle), name=name or os.fspath(policy))
+        name, policy = name or os.fspath(policy), _loaded(policy, allow_pickle)
+        inner = WrappedPolicy(policy, given.wrappers, given.multi_agent)
+        return player_of(inner if changed else policy, allow_pickle, name)
+    if isinstance(policy, WrappedPolicy):
+        raise ValueError("this policy has its wrappers already: give them in one place")
     name = name or getattr(policy, "__name__", type(policy).__name__)
-    if hasattr(policy, "predict"):
-        return _predicting(policy, name)
-    if callable(policy):
-        return Player(name, lambda task, slots: _one_by_one(policy, task, slots))
-    raise TypeError(
-        "a policy is a name, a path, an object with predict(), or a function from an observation "
-        f"to an action, not {type(policy).__name__}"
-    )
+    if is_instance(policy, "agents.policy", "Policy"):
+        return _StoredPlayer(name, given)
+    if (env := _own_env(policy)) is not None:
+        return _ModelPlayer(name, given, env)
+    return _ObjectPlayer(name, given)
+
+
+def _own_env(policy: Any) -> Any:
+    """A model's environment, if one of ours is at the bottom of it."""
+    env = policy.get_env() if is_sb3_policy(policy) and hasattr(policy, "get_env") else None
+    if env is None:
+        return None
+    vec_envs = "stable_baselines3.common.vec_env"
+    if any(is_instance(layer, vec_envs, "SubprocVecEnv") for layer in layers_of(env)):
+        from agents.evaluation.env_copy import copy_of
+
+        env = copy_of(env)
+    return env if faces_in(env) else None
+
+
+def _home(env_id: str, keywords: dict[str, Any], per_user: bool = False) -> Home:
+    own = {key: value for key, value in keywords.items() if key not in _TRAINING_ONLY}
+    if per_user and own.get("episode_length") == run_length(env_id, {}):
+        del own["episode_length"]
+    return env_id, own
 
 
 def _loaded(source: str | os.PathLike[str], allow_pickle: bool) -> Any:
+    if names_code(source):
+        found = load_object(str(source))
+        return found() if inspect.isclass(found) else found
     try:
         path = policy_file(source)
     except FileNotFoundError as error:
@@ -58,30 +259,3 @@ def _loaded(source: str | os.PathLike[str], allow_pickle: bool) -> Any:
     from agents.policy import load
 
     return load(path, allow_pickle=allow_pickle)
-
-
-def _one_by_one(policy: Callable[..., Any], task: Task, slots: np.ndarray) -> np.ndarray:
-    shape = task.action_space.shape
-    return np.array([task._checked(policy(seen), shape) for seen in task.observe(slots)])
-
-
-def _predicting(policy: Any, name: str) -> Player:
-    def predict(observations: np.ndarray) -> np.ndarray:
-        return policy.predict(observations, deterministic=True)[0]
-
-    if not hasattr(policy, "decentralised"):
-        return Player(name, lambda task, slots: predict(task.observe(slots)))
-
-    def check(task: Task) -> None:
-        policy._actor.shape.check_fits(task, f"trained on {policy.env_id}, it")
-        refuse_seen(policy.training.get("seen", {}), task, "it")
-
-    def act(task: Task, slots: np.ndarray) -> np.ndarray:
-        if policy.decentralised:
-            return play_in_turn(task, slots, predict)
-        return predict(task.observe(slots))
-
-    keywords = {key: value for key, value in policy.keywords.items() if key not in _TRAINING_ONLY}
-    # A decentralised policy plays whole episodes side by side, so its suite is not cut up.
-    chunk = sys.maxsize if policy.decentralised else _CHUNK
-    return Player(name, act, policy.action_mode, (policy.env_id, keywords), chunk, check)

@@ -27,6 +27,18 @@ class Evaluation:
         seconds_per_decision: The time to decide the suite on one thread, over its slots.
         gaps: The gap of each feasible slot.
         raw: For a repaired policy, its results without repair.
+        split: Which suite was played.
+        redrawn_share: The part of all draws that were infeasible, and redrawn, to make the suite.
+        slots_per_gap: One, or the length of episodes that are judged whole. Gaps are then by
+            episode, and only an episode that is feasible in every slot has one.
+        mean_bracket, max_bracket: How far the best known allocation is above the reference, which
+            is then a lower bound. They are zero where it is the certified optimum.
+        block: Runs of this many slots are resampled together for the intervals.
+        notes: How the policy was played, and what was assumed.
+        per_slot: Arrays with a value for every slot: `episode`, `step`, `servable`, `feasible`,
+            `cost`, `optimum`, `gap` and `regret`. NaN marks a value that does not exist.
+        seeds, spread: For a method of several seeds, their results, which hold the `per_slot`
+            arrays, and each figure's standard deviation.
     """
 
     policy: str
@@ -51,9 +63,27 @@ class Evaluation:
     seconds_per_decision: float
     gaps: np.ndarray = field(repr=False, compare=False)
     raw: "Evaluation | None" = field(default=None, repr=False)
+    split: str = "test"
+    redrawn_share: float = 0.0
+    slots_per_gap: int = 1
+    mean_bracket: float = 0.0
+    max_bracket: float = 0.0
+    block: int = 1
+    notes: tuple[str, ...] = ()
+    per_slot: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
+    seeds: tuple["Evaluation", ...] = field(default=(), repr=False)
+    spread: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """The policy's name, marked if it was repaired or stands for several seeds."""
+        seeds = f" ({len(self.seeds)} seed{'s' * (len(self.seeds) > 1)})" if self.seeds else ""
+        return self.policy + seeds + (" + repair" if self.repaired else "")
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the figures as JSON values, with a `format_version` and without `gaps`."""
-        names = [f.name for f in dataclasses.fields(self) if f.name not in ("gaps", "raw")]
+        """Return the figures as JSON values, with a `format_version` and without the arrays."""
+        names = [f.name for f in dataclasses.fields(self) if f.repr and f.name != "spread"]
         figures = {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in names}
+        if self.seeds:
+            figures |= {"spread": self.spread, "seeds": [seed.to_dict() for seed in self.seeds]}
         return figures | ({"raw": self.raw.to_dict()} if self.raw else {})

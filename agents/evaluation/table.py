@@ -1,78 +1,144 @@
-"""Evaluations as the cells of a table, for a terminal or a page."""
+"""Results as the cells of a table, for a terminal, a page or a paper."""
 
-import statistics
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-from agents.evaluation.result import Evaluation, Interval
+from agents.evaluation.comparison import PAIRED, Difference
+from agents.evaluation.result import Evaluation
+from agents.evaluation.statistics import FIGURES
 
-COLUMNS = ("policy", "feasible", "mean gap", "median gap", "95th pct gap", "regret", "a decision")
-
-
-def unfolded(results: Sequence[Evaluation]) -> list[Evaluation]:
-    """Each result, after its raw one if it was repaired."""
-    return [each for result in results for each in (result.raw, result) if each]
-
-
-def label(result: Evaluation) -> str:
-    """The policy's name, marked if it was repaired."""
-    return result.policy + (" + repair" if result.repaired else "")
+HEADINGS = dict(
+    zip(FIGURES, ("feasible", "mean gap", "median gap", "95th pct gap", "regret"), strict=True)
+)
+Results = Sequence[Evaluation] | Sequence[Difference]
 
 
-def cells(result: Evaluation) -> list[tuple[str, str]]:
-    """For each of `COLUMNS`, the value and its confidence interval."""
-    return [
-        (label(result), ""),
-        _cell(result.feasible_rate, result.feasible_rate_ci, _hundredths, "%"),
-        _cell(result.mean_gap, result.mean_gap_ci, _hundredths, "%"),
-        _cell(result.median_gap, result.median_gap_ci, _hundredths, "%"),
-        _cell(result.p95_gap, result.p95_gap_ci, _hundredths, "%"),
-        _cell(result.regret, result.regret_ci, lambda value: f"{value:z.4f}", ""),
-        (_duration(result.seconds_per_decision), ""),
-    ]
+class Cell(NamedTuple):
+    """A value as text, with its confidence interval and its standard deviation over seeds."""
+
+    value: str
+    interval: str = ""
+    spread: str = ""
 
 
-def title(result: Evaluation) -> str:
-    """The environment, and any keywords that change it."""
-    changes = [f"{key}={value}" for key, value in result.keywords.items() if key != "action_mode"]
-    return ", ".join([result.env_id, *changes])
+class Table(NamedTuple):
+    """The first `labels` columns are names; the others are numbers."""
+
+    columns: list[str]
+    rows: list[list[Cell]]
+    labels: int
+    caption: str
 
 
-def caption(result: Evaluation) -> str:
-    """What the figures were measured on."""
-    reference = "the certified optimum" if result.reference == "exact" else result.reference.title()
-    text = f"{result.slots:,} test slots (suite {result.fingerprint}); gap to {reference}"
-    if result.unservable_slots:
-        text += f"; {result.unservable_slots:,} slots that no action can serve are left out"
-    if result.unreferenced_slots:
-        text += f"; {result.unreferenced_slots:,} where it found nothing have no gap or regret"
-    return text + "."
+def table_of(results: Results) -> Table:
+    """One row a result. What differs between their environments gets columns of its own."""
+    rows: list[Any] = unfolded(results)
+    settings = varying(rows)
+    labels = [[Cell(str(setting(row, name))) for name in settings] for row in rows]
+    if isinstance(rows[0], Difference):
+        columns = ["policy", "less", *(HEADINGS[name] for name in PAIRED)]
+        cells = [
+            [Cell(r.policy), Cell(r.other), *(_cell(r, name, "+") for name in PAIRED)] for r in rows
+        ]
+        text = "Paired differences, slot by slot; the gap's is over what both served."
+    else:
+        columns = ["policy", *HEADINGS.values(), "a decision"]
+        cells = [
+            [Cell(r.label), *(_cell(r, name) for name in FIGURES), Cell(_duration(r))] for r in rows
+        ]
+        if settings:
+            columns += ["unservable", "redrawn"]
+            for row, r in zip(cells, rows, strict=True):
+                row += [Cell(f"{r.unservable_slots / r.slots:.1%}"), Cell(f"{r.redrawn_share:.1%}")]
+        text = caption(rows)
+    body = [first + rest for first, rest in zip(labels, cells, strict=True)]
+    return Table(settings + columns, body, len(settings) + 1 + ("less" in columns), text)
 
 
-def spread(results: Sequence[Evaluation]) -> str:
-    """The mean and standard deviation over seeds of the feasible rate and the mean gap."""
-    parts = []
-    for name, key in (("feasible", "feasible_rate"), ("mean gap", "mean_gap")):
-        values = [getattr(result, key) for result in results]
-        if len(values) > 1 and None not in values:
-            parts.append(
-                f"{name} {statistics.mean(values):.2%} (s.d. {statistics.stdev(values):.2%})"
-            )
-    return f"Over {len(results)} seed(s): {', '.join(parts) or 'no spread to report'}."
+def unfolded(results: Sequence[Any]) -> list[Any]:
+    """Each result, after its raw one if it was repaired and that is not listed already."""
+    kinds = {type(result) for result in results}
+    if kinds not in ({Evaluation}, {Difference}):
+        raise ValueError("give a list of evaluations, or one of differences, with at least one")
+    rows = [each for result in results for each in (getattr(result, "raw", None), result) if each]
+    return list({id(row): row for row in rows}.values())
 
 
-def _cell(
-    value: float | None, interval: Interval, written: Callable[[float], str], unit: str
-) -> tuple[str, str]:
+def setting(result: Evaluation | Difference, name: str) -> Any:
+    """The value of a keyword, or of `"environment"` or `"split"`, in a result."""
+    own = {"environment": result.env_id, "split": getattr(result, "split", "")}
+    return (own | result.keywords).get(name, "default")
+
+
+def varying(results: Sequence[Any]) -> list[str]:
+    """The settings in which the results differ. Policies may each have their own action mode."""
+    names = dict.fromkeys(["environment", "split", *(k for r in results for k in r.keywords)])
+    modes = {(result.policy, setting(result, "action_mode")) for result in results}
+    if len(modes) == len({result.policy for result in results}):
+        names.pop("action_mode", None)
+    return [name for name in names if len({str(setting(r, name)) for r in results}) > 1]
+
+
+def title(results: Sequence[Any]) -> str:
+    """The environment, and any keywords that change it, as far as the results share them."""
+    hidden, first = {"action_mode", *varying(results)}, results[0]
+    changes = [f"{key}={value}" for key, value in first.keywords.items() if key not in hidden]
+    return ", ".join([first.env_id] * ("environment" not in hidden) + changes)
+
+
+def caption(results: Sequence[Evaluation]) -> str:
+    """What the figures were measured on, and what to know in reading them."""
+    first, one_suite = results[0], len({(r.fingerprint, r.slots) for r in results}) == 1
+    counts = " or ".join(f"{count:,}" for count in sorted({r.slots for r in results}))
+    splits = " or ".join(dict.fromkeys(result.split for result in results))
+    text = f"{counts} {splits} slots " + (f"(suite {first.fingerprint})" if one_suite else "a row")
+    text += f"; {_reference(results)}"
+    if one_suite:
+        if first.redrawn_share:
+            text += f"; {first.redrawn_share:.1%} of draws were infeasible and redrawn"
+        if first.unservable_slots:
+            text += f"; {first.unservable_slots:,} slots that no action can serve are left out"
+        if first.unreferenced_slots:
+            text += f"; {first.unreferenced_slots:,} where it found nothing have no gap or regret"
+    if any(result.slots_per_gap > 1 for result in results):
+        text += (
+            ". The gap includes the value of knowing the future, and counts only episodes that "
+            "are feasible in every slot: only a feasible or repaired policy has a true gap"
+        )
+    if any(result.spread for result in results):
+        text += ". A row of several seeds is their mean, with their standard deviation after ±"
+    notes = {f"{r.policy}: {note}": None for r in results for note in r.notes}
+    return ". ".join([text, *notes]) + "."
+
+
+def _reference(results: Sequence[Evaluation]) -> str:
+    methods = dict.fromkeys(result.reference for result in results)
+    if list(methods) != ["exact"]:
+        return "gap to " + " or ".join(method.title() for method in methods)
+    mean, most = (max(getattr(r, f"{end}_bracket") for r in results) for end in ("mean", "max"))
+    width = f"within {mean:.3%} of the optimum on average and {most:.3%} at worst"
+    if any(result.slots_per_gap > 1 for result in results):
+        return f"gap by episode to the hindsight bound, which is {width}"
+    return f"gap to a lower bound, which is {width}" if most else "gap to the certified optimum"
+
+
+def _cell(result: Any, figure: str, sign: str = "") -> Cell:
+    value, interval = getattr(result, figure), getattr(result, f"{figure}_ci")
     if value is None:
-        return "-", ""
-    return written(value) + unit, "..".join(map(written, interval or ()))
+        return Cell("-")
+    written: Callable[[float], str] = lambda x: f"{100 * x:{sign}z.2f}"  # noqa: E731
+    if figure == "regret":
+        written = lambda x: f"{x:{sign}z.4f}"  # noqa: E731
+    spread = getattr(result, "spread", {}).get(figure)
+    return Cell(
+        written(value) + "%" * (figure != "regret"),
+        "..".join(map(written, interval or ())),
+        "" if spread is None else written(spread),
+    )
 
 
-def _hundredths(value: float) -> str:
-    return f"{100 * value:z.2f}"
-
-
-def _duration(seconds: float) -> str:
+def _duration(result: Evaluation) -> str:
+    seconds = result.seconds_per_decision
     if seconds >= 1e-3:
         return f"{seconds * 1e3:,.1f} ms"
     if seconds < 1e-7:

@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from agents.networks.architecture import Architecture
 from agents.networks.bodies import Inputs, make_body
 from agents.networks.budget import spend
-from dualconn_env.actions import LEVEL_EXPONENT, MIDDLE_SNR
-from dualconn_env.observations import SHARE_SCALE
+from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.slot.observations import SHARE_SCALE
 
 # The budget layer's inputs are scaled so that outputs of order one reach a vertex.
 _SCORE_SCALE = 8.0

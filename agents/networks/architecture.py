@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from dualconn_env import Task
-from dualconn_env.observations import FEATURES
+from dualconn_env.slot.observations import FEATURES
+from dualconn_env.task import BaseTask
 
 NETWORKS = ("set", "plain-set", "mlp")
 _VALUES = {
@@ -27,14 +27,14 @@ class Architecture:
     features: int = len(FEATURES)
 
     @classmethod
-    def for_task(cls, task: Task, network: str, width: int, depth: int) -> "Architecture":
+    def for_task(cls, task: BaseTask, network: str, width: int, depth: int) -> "Architecture":
         """The architecture that fits a task's observations and actions."""
         rules = task.rules
         return cls(
             network, width, depth, task.users, task.action_mode, rules.admission, rules.stale
         )
 
-    def check_fits(self, task: Task, who: str) -> None:
+    def check_fits(self, task: BaseTask, who: str) -> None:
         """Raise an error if the task would read this architecture's actions in another way."""
         if self.action_mode != task.action_mode:
             problem = f"{self.action_mode!r} actions, not {task.action_mode!r}"

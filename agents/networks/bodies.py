@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.architecture import Architecture
-from dualconn_env.observations import SHARE_SCALE
+from dualconn_env.slot.observations import SHARE_SCALE
 
 
 class Inputs(nn.Module):

@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from agents.tensor_files import read_tensors, write_tensors
+from agents.stored.tensor_files import read_tensors, write_tensors
 
 FORMAT_VERSION = 1
 

@@ -2,26 +2,27 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from agents.datasets import Dataset
-from agents.networks.actor import Actor
-from agents.training.learner import Descent
-from agents.training.settings import Settings
-from dualconn_env.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from agents.datasets import Dataset, load_dataset, make_dataset
+from agents.training.learner import Descent, Setup
+from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
 
 _NOISE_SHARE_WEIGHT = 0.05
 _SILENT = -4.0
+# Without a dataset, cloning writes its own, on which it makes this many passes.
+_PASSES, _MOST_ROWS = 8, 4_000_000
 
 
 class Cloning(Descent):
     """Streams the dataset, shuffled anew for each pass. Every step is one row."""
 
-    def __init__(self, actor: Actor, settings: Settings, dataset: Dataset) -> None:
-        super().__init__(actor, settings)
-        self._dataset = dataset
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._dataset = _dataset_of(setup)
         self._batches: Iterator[dict[str, Tensor]] | None = None
 
     def loss(self, step: int) -> Tensor:
@@ -48,6 +49,16 @@ class Cloning(Descent):
         for number in itertools.count(step):
             seed = self.settings.seed + (number << 32)
             yield from self._dataset.batches(self.settings.batch_size, seed=seed, solved_only=True)
+
+
+def _dataset_of(setup: Setup) -> Dataset:
+    settings = setup.settings
+    path = settings.dataset or setup.folder / "dataset"
+    if settings.dataset is None and setup.step == 0:
+        rows = min(max(settings.steps // _PASSES, settings.batch_size), _MOST_ROWS)
+        options: dict[str, Any] = {"seed": settings.seed, "progress": setup.progress}
+        make_dataset(path, settings.env_id, rows, resume=True, **options, **settings.keywords)
+    return load_dataset(path)
 
 
 def _share_errors(unsquashed: Tensor, level: Tensor) -> Tensor:

@@ -10,10 +10,11 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from agents.evaluation.judge import Judge
 from agents.evaluation.players import player_of
-from agents.evaluation.statistics import FIGURES, figures
+from agents.evaluation.statistics import FIGURES, figures, samples_of
 from agents.policy import Policy
-from dualconn_env import Task
+from dualconn_env.playthrough import Playthrough
 from dualconn_env.suites import make_suite
+from dualconn_env.task import BaseTask
 from oracle.runtime.storage import atomic
 
 VALIDATION_SLOTS = 2000
@@ -25,16 +26,17 @@ Point = dict[str, Any]
 class Watcher:
     """Measures a policy that is being trained. It never sees the test suite."""
 
-    def __init__(self, task: Task, policy: Policy, progress: bool) -> None:
-        slots = make_suite(task, "validation", VALIDATION_SLOTS).slots
+    def __init__(self, task: BaseTask, policy: Policy, progress: bool) -> None:
         self._task, self._player = task, player_of(policy)
         self._player.check(task)
-        self._judge = Judge(task, slots, "exact", progress)
+        count = len(make_suite(task, "validation", VALIDATION_SLOTS).slots)
+        self._judge = Judge(task, "validation", count, progress=progress)
 
     def point(self, step: int, seconds: float) -> Point:
         """The policy's figures now; one that does not exist is `None`."""
-        actions = self._player.act(self._task, self._judge.slots)
-        measured = figures(*self._judge.score(self._task, actions))
+        run = Playthrough(self._task, self._judge.slots, self._player.episode_length(self._task))
+        self._player.play(run, lambda: None)
+        measured = figures(*samples_of(self._judge.score(self._task, run.actions, run.length)))
         values = [float(value) if np.isfinite(value) else None for value in measured]
         return dict(zip(COLUMNS, [step, round(seconds, 1), *values], strict=True))
 

@@ -4,14 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.differentiable import Played, play
-from agents.networks.actor import Actor
-from agents.training.learner import Descent
-from agents.training.settings import Settings
-from dualconn_env import Task
-from dualconn_env.outcome import servable
+from agents.training.differentiable import Played, play
+from agents.training.learner import Descent, Setup
 from dualconn_env.rules import SHORTFALL_TOLERANCE
-from dualconn_env.streams import first_episode
+from dualconn_env.scenarios.servable import servable
+from dualconn_env.scenarios.streams import first_episode
 
 # The reward's step for an infeasible slot has no gradient. On known channels a steep slope on the
 # shortfall stands in for it; on stale ones, where margins pay, a step this wide in headroom does.
@@ -24,10 +21,10 @@ _ADMISSION_SHARPNESS = 4.0
 class Direct(Descent):
     """Every step is a fresh slot."""
 
-    def __init__(self, actor: Actor, settings: Settings, task: Task) -> None:
-        super().__init__(actor, settings)
-        self._task = task
-        self._first_episode = np.uint64(first_episode(np.random.default_rng(settings.seed)))
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._task = setup.task
+        self._first_episode = np.uint64(first_episode(np.random.default_rng(self.settings.seed)))
 
     def loss(self, step: int) -> Tensor:
         slots = self._fresh_slots(step)
@@ -41,7 +38,7 @@ class Direct(Descent):
         # One slot from each episode, since the slots of one episode are alike.
         rows = np.arange(step, step + self.settings.batch_size)
         episodes = self._first_episode + rows.astype(np.uint64)
-        return self._task.scenario.draw(episodes, rows % self._task.episode_length)
+        return self._task.draw(episodes, rows % self._task.episode_length)
 
     def _negative_reward(self, played: Played, infeasible: Tensor) -> Tensor:
         rules = self._task.rules

@@ -5,15 +5,15 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from agents.sources import POLICY_FILE
+from agents.stored.sources import EVALUATION_FILE, POLICY_FILE
+from agents.stored.versions import versions
 from agents.training.settings import Settings
-from agents.versions import versions
 from oracle.runtime.storage import atomic, read_versioned, write_json
 
 FORMAT_VERSION = 1
 CONFIG, CHECKPOINT = "config.json", "checkpoint.safetensors"
 METRICS, CURVE = "metrics.csv", "learning-curve.png"
-EVALUATION, GAPS = "evaluation.json", "gaps.png"
+EVALUATION, GAPS = EVALUATION_FILE, "gaps.png"
 _LIBRARIES = ("dualconn", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 

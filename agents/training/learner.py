@@ -1,21 +1,34 @@
 """What the training loop needs of an algorithm, and the part that plain gradient descent shares."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from agents.networks.actor import Actor
 from agents.training.settings import Settings
+from dualconn_env.task import BaseTask
 
 _UPDATES_AT_ONCE = 16
 # Rare infeasible slots have steep losses; clipping keeps one from undoing the rest.
 _GRADIENT_NORM = 0.1
 
 
+class Setup(NamedTuple):
+    """All that a learner is built from. The run has taken `step` steps already."""
+
+    actor: Actor
+    settings: Settings
+    task: BaseTask
+    folder: Path = Path()
+    step: int = 0
+    progress: bool = False
+
+
 class Learner(ABC):
-    """Improves `actor` a little at a time."""
+    """Improves `actor` a little at a time. It is built from a `Setup`."""
 
     actor: Actor
 
@@ -35,9 +48,9 @@ class Learner(ABC):
 class Descent(Learner):
     """Adam on a loss, one batch after another."""
 
-    def __init__(self, actor: Actor, settings: Settings) -> None:
-        self.actor, self.settings = actor, settings
-        self._optimiser = torch.optim.Adam(actor.parameters(), betas=(0.9, 0.99), fused=True)
+    def __init__(self, setup: Setup) -> None:
+        self.actor, self.settings = setup.actor, setup.settings
+        self._optimiser = torch.optim.Adam(self.actor.parameters(), betas=(0.9, 0.99), fused=True)
 
     @abstractmethod
     def loss(self, step: int) -> Tensor:

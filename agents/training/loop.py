@@ -12,7 +12,7 @@ from typing import Any
 import torch
 
 from agents.policy import Policy
-from agents.sources import POLICY_FILE
+from agents.stored.sources import POLICY_FILE
 from agents.training import folder as files
 from agents.training.checkpoint import write_checkpoint
 from agents.training.curve import Point, Watcher, note, plot_curve, write_table

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dualconn_env import local, make_task
+from dualconn_env.per_user import PerUser, make_per_user_task, user_spaces
 from dualconn_env.sb3 import DualConnVecEnv
 
 
@@ -15,35 +14,27 @@ class PerUserVecEnv(VecEnvWrapper):
     """About `rows` agents, in whole cells; equal to `DualConnParallelEnv`, cell for cell."""
 
     def __init__(self, env_id: str, rows: int, reward: str, **keywords: Any) -> None:
-        keywords = {"episode_length": local.EPISODE_LENGTH} | keywords
-        users = make_task(env_id, **keywords).users
-        self._cells = DualConnVecEnv(env_id, max(rows // users, 1), **keywords)
-        self._reward = local.check_reward(reward)
-        actions = Box(-1.0, 1.0, (self._cells.task.rules.values_per_user,), np.float32)
-        super().__init__(self._cells, local.local_space(), actions)
-        self.num_envs = self._cells.num_envs * users
+        task = make_per_user_task(env_id, **keywords)
+        cells = DualConnVecEnv(env_id, max(rows // task.users, 1), **task.keywords)
+        self._users, self._actions = PerUser(cells.episodes, reward), np.empty(0)
+        super().__init__(cells, *user_spaces(task))
+        self.num_envs = cells.num_envs * task.users
 
     def reset(self) -> np.ndarray:
-        """Begin all episodes."""
-        return self._seen(self._cells.reset(), np.ones(self._cells.num_envs))
+        """Begin all episodes, with the seeds that the cells were given."""
+        return self._users.first_seen(np.asarray(self.venv.reset())).reshape(self.num_envs, -1)
 
     def step_async(self, actions: np.ndarray) -> None:
-        """Join the users' actions into their cells'."""
-        self._cells.step_async(actions.reshape(self._cells.num_envs, -1))
+        """Keep the actions for `step_wait`."""
+        self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play one slot in every cell, and reset in the same step those that end."""
-        episodes = self._cells._episodes
-        observations, _, terminated, truncated, _ = episodes.step(self._cells._actions)
-        last = episodes.last
-        assert last is not None
-        rewards = local.local_rewards(self._reward, *last).ravel().astype(np.float32)
-        seen = self._seen(observations, local.broadcast(*last))
-        infos: list[dict[str, Any]] = [{} for _ in rewards]
+        seen, rewards, terminated, truncated, _ = self._users.step(self._actions)
+        seen = seen.reshape(self.num_envs, -1)
+        infos: list[dict[str, Any]] = [{} for _ in seen]
         if terminated or truncated:
             infos = [{"terminal_observation": o, "TimeLimit.truncated": truncated} for o in seen]
             seen = self.reset()
-        return seen, rewards, np.full(self.num_envs, terminated or truncated), infos
-
-    def _seen(self, observations: np.ndarray, heard: np.ndarray) -> np.ndarray:
-        return local.local_observations(observations, heard).reshape(-1, local.LOCAL_FEATURES)
+        dones = np.full(self.num_envs, terminated or truncated)
+        return seen, rewards.ravel().astype(np.float32), dones, infos

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from agents.networks.actor import Actor
 from agents.training.exploration import Explorer
-from agents.training.learner import Learner
+from agents.training.learner import Learner, Setup
 from agents.training.per_user import PerUserVecEnv
 from agents.training.sb3_policies import PpoPolicy, SacPolicy, Td3Policy
 from agents.training.settings import PPO_ROLLOUT_SLOTS, Settings
@@ -30,7 +30,8 @@ _GAUSSIAN_ENTROPY = 1.42
 class Reinforcement(Learner):
     """One SB3 model, asked to learn a rollout at a time."""
 
-    def __init__(self, actor: Actor, settings: Settings, step: int) -> None:
+    def __init__(self, setup: Setup) -> None:
+        actor, settings, step = setup.actor, setup.settings, setup.step
         self.actor, self._settings = actor, settings
         # Environment i gets seed + i, so neighbouring seeds would share nearly all their slots;
         # and a resumed run must not meet again those that it began with.

@@ -11,19 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from agents.baselines import rivals_of
 from agents.evaluation.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.evaluation.run import compare
+from agents.networks.threads import torch_threads
 from agents.policy import Policy, load
-from agents.sources import POLICY_FILE
-from agents.threads import torch_threads
+from agents.stored.sources import POLICY_FILE
 from agents.training import folder as files
+from agents.training.algorithms import ALGORITHMS
 from agents.training.checkpoint import read_checkpoint
 from agents.training.curve import Watcher
+from agents.training.learner import Setup
 from agents.training.loop import run_loop
+from agents.training.preparation import checksums, make_actor, make_settings, rows_seen
 from agents.training.settings import Settings
-from agents.training.start import checksums, make_actor, make_learner, plan, rows_seen
-from dualconn_env import Task, make_task
+from dualconn_env import make_task
+from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
 from oracle.runtime.storage import refuse_existing, unused, write_json
 
@@ -75,7 +79,7 @@ def train(
         threads: For torch. Networks of the default size gain little from more.
         keywords: Any of `gymnasium.make`.
     """
-    settings = plan(
+    settings = make_settings(
         algorithm,
         env_id,
         seed=seed,
@@ -134,30 +138,25 @@ def _run(folder: Path | None, settings: Settings, state: Any, threads: int, prog
         if step < settings.steps:
             files.set_aside_results(folder, step)
         files.write_config(folder, record)
-        learner = make_learner(settings, task, actor, folder, step, progress)
+        setup = Setup(actor, settings, task, folder, step, progress)
+        learner = ALGORITHMS[settings.algorithm].load()(setup)
         if state:
             learner.restore(state["learner"])
             torch.set_rng_state(state["random"])
         run_loop(folder, settings, learner, policy, watcher, curve, progress)
-    players = {settings.algorithm: policy} | {name: name for name in _rivals(task)}
+    players = {settings.algorithm: policy} | {name: name for name in rivals_of(task)}
     evaluation, *baselines = compare(players, progress=progress)
     write_json(folder / files.EVALUATION, evaluation.to_dict())
     plot_gaps([evaluation, *baselines], folder / files.GAPS)
     return Run(folder, policy, evaluation, baselines)
 
 
-def _check_unchanged(settings: Settings, task: Task, record: dict[str, Any]) -> None:
+def _check_unchanged(settings: Settings, task: BaseTask, record: dict[str, Any]) -> None:
     if edited := [name for name, value in settings.to_dict().items() if record[name] != value]:
         raise ValueError(f"{edited[0]} in {files.CONFIG} is not what the run was trained with")
     for name, checksum in checksums(settings, task).items():
         if checksum != record["checksums"][name]:
             raise ValueError(f"the {name} has changed since this run began, so it cannot go on")
-
-
-def _rivals(task: Task) -> list[str]:
-    if task.rules.stale:
-        return ["stale-margin", "stale-oracle"]
-    return ["admission-heuristic"] if task.rules.admission else ["greedy", "equal-power"]
 
 
 @contextmanager

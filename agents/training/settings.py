@@ -6,16 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from agents.networks.architecture import NETWORKS
-from dualconn_env.local import check_reward
+from agents.training.algorithms import ALGORITHMS
+from dualconn_env.per_user import check_reward
 from oracle.runtime.checks import check_integer, check_scalar
 
-DEFAULTS: dict[str, dict[str, Any]] = {
-    "ppo": {"steps": 4_000_000, "batch_size": 512, "learning_rate": 3e-3},
-    "sac": {"steps": 500_000, "batch_size": 256, "learning_rate": 1e-3},
-    "td3": {"steps": 500_000, "batch_size": 256, "learning_rate": 1e-3},
-    "bc": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
-    "direct": {"steps": 8_000_000, "batch_size": 256, "learning_rate": 3e-3},
-}
 SIZES = {"set": (48, 4), "plain-set": (48, 4), "mlp": (256, 3)}
 PPO_ROLLOUT_SLOTS = 4096
 # At the set network's rate, reinforcement learning drives the wide MLP into saturation.
@@ -78,7 +72,7 @@ def complete(algorithm: str, **given: Any) -> Settings:
     given = {name: value for name, value in given.items() if value is not None}
     network = given.setdefault("network", "mlp" if "multi_agent" in given else "set")
     for name, value, choices in (
-        ("algorithm", algorithm, DEFAULTS),
+        ("algorithm", algorithm, ALGORITHMS),
         ("network", network, NETWORKS),
     ):
         if value not in choices:
@@ -86,8 +80,10 @@ def complete(algorithm: str, **given: Any) -> Settings:
     width, depth = (64, 3) if "multi_agent" in given else SIZES[network]
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
-    defaults: dict[str, Any] = {"width": width, "depth": depth, **DEFAULTS[algorithm]}
-    if network == "mlp" and algorithm in ("ppo", "sac", "td3") and "multi_agent" not in given:
+    usual = ALGORITHMS[algorithm]
+    defaults: dict[str, Any] = {"width": width, "depth": depth}
+    defaults |= {name: getattr(usual, name) for name in ("steps", "batch_size", "learning_rate")}
+    if network == "mlp" and usual.explores and "multi_agent" not in given:
         defaults["learning_rate"] = _WIDE_MLP_RATE
     if "init" in given:
         defaults["learning_rate"] *= _FINE_TUNING_RATE

@@ -10,8 +10,8 @@ from agents.cluster import run_all
 from agents.evaluation.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.training import folder as files
+from agents.training.preparation import make_settings
 from agents.training.run import resume, train
-from agents.training.start import plan
 from oracle.runtime.progress import progress_bar
 from oracle.runtime.storage import refuse_existing
 
@@ -49,7 +49,7 @@ def sweep(
     running = {"threads": threads, "progress": progress and here}
     jobs: list[Job] = [(root / f"seed-{seed}", options | {"seed": seed}, running) for seed in seeds]
     for folder, wanted, _ in jobs:
-        settings = plan(**wanted)
+        settings = make_settings(**wanted)
         if not (folder / files.CONFIG).exists():
             refuse_existing(folder)
         elif files.read_config(folder) != settings:

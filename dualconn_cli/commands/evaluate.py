@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,12 +11,14 @@ from dualconn_cli.environment import (
     ChannelsOption,
     EnvOption,
     SetOption,
+    assignments,
     environment,
 )
 
 _POLICIES = (
-    "Run folders, policy files, pretrained names (such as direct-8), or baselines: oracle, random, "
-    "zero, fixed, equal-power, greedy, cen, dis, admission-heuristic, stale-oracle, stale-margin."
+    "Run folders, policy files, your own code as FILE.py:NAME, pretrained names (such as "
+    "direct-8), or baselines (such as oracle, random or greedy). A sweep's folder, or "
+    "NAME=RUN,RUN,..., is several seeds in one row."
 )
 
 
@@ -26,52 +28,85 @@ def command(
     action_mode: ActionModeOption = None,
     channels: ChannelsOption = None,
     settings: SetOption = None,
+    split: Annotated[
+        str | None, Option(help="test (the default), or validation for anything that you tune.")
+    ] = None,
     repair: Annotated[
         bool, Option("--repair", help="Also report repaired actions, and random ones as a control.")
     ] = False,
     reference: Annotated[str, Option(help="Measure the gap from exact, cen or dis.")] = "exact",
-    slots: Annotated[int | None, Option(help="Use only the first so many test slots.")] = None,
+    slots: Annotated[int | None, Option(help="Use only the first so many slots.")] = None,
+    sweep: Annotated[
+        str | None,
+        Option(metavar="KEY=A,B,...", help="Measure at each value of an environment's keyword."),
+    ] = None,
+    paired: Annotated[
+        bool, Option("--paired", help="Also report each policy less the last one, slot by slot.")
+    ] = False,
+    table: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Write the table as .md, .csv or .tex. Repeatable."),
+    ] = None,
+    per_slot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write each slot's results as .csv, .parquet or .npz."),
+    ] = None,
     plot: Annotated[
-        Path | None, Option(help="The gap plot; by default a new evaluation.png, unless --json.")
+        Path | None,
+        Option(help="A .png, .pdf or .svg; by default a new evaluation.png, unless --json."),
     ] = None,
     no_plot: Annotated[bool, Option("--no-plot", help="Write no plot.")] = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the --plot file.")] = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace files that are in the way.")
+    ] = False,
     allow_pickle: Annotated[
         bool, Option("--allow-pickle", help="Load an SB3 .zip, which can run any code.")
     ] = False,
     as_json: Annotated[
-        bool, Option("--json", help="Print one JSON object; for several policies, a list.")
+        bool, Option("--json", help="Print one JSON object; for several results, a list.")
     ] = False,
 ) -> None:
-    """Measure policies against the optimum on a fixed test suite."""
-    from agents import compare
-    from agents.evaluation.table import unfolded
-    from dualconn_cli.results import print_results
+    """Measure policies against the optimum on a fixed suite."""
+    import agents
+    from dualconn_cli.reports import Outputs, Reports
 
-    env_id, keywords = environment(env, action_mode, channels, settings)
-    picture = None
-    if not (no_plot or (as_json and plot is None)):
-        from agents.evaluation.plot import plot_gaps, plot_path  # Loads matplotlib.
-
-        picture = plot_path(plot, overwrite)
+    env_id, options = environment(env, action_mode, channels, settings)
+    if split is not None and options.setdefault("split", split) != split:
+        raise ValueError("--split and --set split= set the same thing: give one")
+    if paired and len(policies) < 2:
+        raise ValueError("--paired needs at least two policies: it subtracts the last")
+    wanted = not (no_plot or (as_json and plot is None))
+    outputs = Outputs(table or [], per_slot, plot, wanted, paired, overwrite)
     control = ["random"] if repair and "random" not in policies else []
-    results = compare(
-        policies + control,
-        env_id,
-        repair=repair,
-        reference=reference,
-        slots=slots,
-        allow_pickle=allow_pickle,
-        progress=True,
-        **keywords,
-    )
-    if as_json:
-        extra = {"control": results[-1].to_dict()} if control else {}
-        objects = [result.to_dict() | extra for result in results[: len(policies)]]
-        print(json.dumps(objects if len(objects) > 1 else objects[0], indent=2, allow_nan=False))
+    entries = [_entry(policy) for policy in policies + control]
+    options |= {"repair": repair, "reference": reference, "slots": slots, "progress": True}
+    options |= {"allow_pickle": allow_pickle, "env_id": env_id, "policies": entries}
+    if sweep is None:
+        results = agents.compare(**options)
     else:
-        print_results(results)
-    if picture is not None:
-        plot_gaps(unfolded(results), picture)
-        if not as_json:
-            print(f"Plot: {picture}")
+        results = agents.sweep_keyword(*_swept(sweep), **options)
+    reports = Reports(results, len(policies), bool(control), paired)
+    if as_json:
+        print(json.dumps(reports.to_json(), indent=2, allow_nan=False))
+    else:
+        reports.show()
+    outputs.write(reports, announce=not as_json)
+
+
+def _entry(text: str) -> Any:
+    """`NAME=RUN,RUN` is several seeds, unless it is the name of a file."""
+    from agents.evaluation.run import Seeds
+
+    name, equals, runs = text.partition("=")
+    if not equals or Path(text).exists() or Path(text.rpartition(":")[0] or text).is_file():
+        return text
+    return Seeds(runs.split(","), name)
+
+
+def _swept(text: str) -> tuple[str, list[Any]]:
+    ((keyword, values),) = assignments("--sweep", [text]).items()
+    parts = text.partition("=")[2].split(",")
+    # As a whole only if it is a JSON list or ends in a unit: parts keep their own types.
+    if isinstance(values, list) and not parts[-1].strip()[-1].isdigit():
+        return keyword, values
+    return keyword, [assignments("--sweep", [f"{keyword}={part}"])[keyword] for part in parts]

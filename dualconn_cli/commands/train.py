@@ -99,7 +99,6 @@ def _one_run(resume: Path | None, options: dict[str, Any]) -> None:
 
 def _sweep(seeds: str, options: dict[str, Any]) -> None:
     import agents
-    from agents.evaluation.table import spread
     from agents.training.folder import GAPS
     from dualconn_cli.results import print_results
 
@@ -108,5 +107,5 @@ def _sweep(seeds: str, options: dict[str, Any]) -> None:
     if not all(part.strip().isdecimal() for part in seeds.split(",")):
         raise ValueError(f"--seeds takes whole numbers with commas, such as 0,1,2, not {seeds!r}")
     results = agents.sweep([int(part) for part in seeds.split(",")], **options)
-    print_results(results)
-    print(f"{spread(results)}\nPlot: {options['out'] / GAPS}")
+    print_results([*results, agents.across_seeds(results, "mean")])
+    print(f"Plot: {options['out'] / GAPS}")

@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,21 @@ def refuse_existing(path: Path, overwrite: bool = False) -> None:
     taken = any(path.iterdir()) if path.is_dir() else path.exists()
     if taken and not overwrite:
         raise FileExistsError(f"{path} already exists: choose another path, or remove it first")
+
+
+def check_output(path: Path, suffixes: Collection[str], overwrite: bool) -> Path:
+    """Return `path` if a file with one of these suffixes may be written there."""
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise PermissionError(f"cannot write {path}")
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise ValueError(f"{path} must be a file whose name ends in {', '.join(suffixes)}")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} already exists: choose another name, or pass --overwrite (in Python, "
+            "overwrite=True)"
+        )
+    return path
 
 
 def unused(path: Path) -> Path:

@@ -4,7 +4,7 @@ import pytest
 
 from agents.datasets import load_dataset, make_dataset
 from dualconn_cli import main
-from dualconn_env.replay import SAMPLE
+from dualconn_env.scenarios.replay import SAMPLE
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@ import inspect
 from pathlib import Path
 
 from dualconn_env import Task
-from dualconn_env.drops import Drops
-from dualconn_env.mobility import Walks
 from dualconn_env.registry import IDS
+from dualconn_env.scenarios.drops import Drops
+from dualconn_env.scenarios.mobility import Walks
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -1,14 +1,17 @@
 import pickle
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
+from agents.evaluation.callers import caller_of
+from agents.evaluation.loops import play_batches
 from agents.training.per_user import PerUserVecEnv
 from dualconn_env import make_task
-from dualconn_env.local import play_in_turn
 from dualconn_env.multiagent import parallel_env
+from dualconn_env.playthrough import Playthrough
 from dualconn_env.registry import IDS
 
 
@@ -81,6 +84,12 @@ def test_the_expert_is_feasible_with_no_gap_after_pickling():
     env = pickle.loads(pickle.dumps(env))
     info = env.step(env.expert_action())[4]["user_0"]
     assert info["feasible"] and abs(info["gap"]) < 1e-4
+
+
+def play_in_turn(task, slots, policy):
+    run = Playthrough(task, slots)
+    play_batches(caller_of(SimpleNamespace(predict=policy)), run, True, lambda: None)
+    return run.actions
 
 
 def test_training_and_evaluation_play_the_same_game_as_the_environment():

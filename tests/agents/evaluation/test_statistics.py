@@ -21,10 +21,12 @@ def test_slots_that_repeat_within_an_episode_do_not_narrow_the_interval():
 
 
 @pytest.mark.parametrize("block", [1, 5])
-def test_a_perfect_feasible_rate_keeps_wilsons_doubt(block):
-    zeros = np.zeros(100)
-    interval = summarise(np.ones(100), zeros, zeros, block)["feasible_rate_ci"]
-    assert interval == pytest.approx((100 / (100 + 1.96**2), 1.0), abs=1e-4)
+def test_a_rate_of_zero_or_one_has_wilsons_interval_for_the_number_of_episodes(block):
+    zeros, episodes = np.zeros(100), 100 / block
+    doubt = 1.96**2 / (episodes + 1.96**2)
+    always, never = (summarise(zeros + rate, zeros, zeros, block) for rate in (1, 0))
+    assert always["feasible_rate_ci"] == pytest.approx((1 - doubt, 1.0), abs=1e-4)
+    assert never["feasible_rate_ci"] == pytest.approx((0.0, doubt), abs=1e-4)
 
 
 def test_a_policy_that_is_never_feasible_has_no_gap():

@@ -14,6 +14,7 @@ from agents.training import curve
 from agents.training.checkpoint import read_checkpoint
 from agents.training.direct import Direct
 from agents.training.folder import read_config
+from agents.training.learner import Setup
 from agents.training.reinforcement import Reinforcement
 from dualconn_env import make_task
 from dualconn_env.suites import make_suite
@@ -31,7 +32,7 @@ def metrics(folder):
 
 
 def weights(run):
-    return torch.cat([values.flatten() for values in run.policy._actor.state_dict().values()])
+    return torch.cat([values.flatten() for values in run.policy.actor.state_dict().values()])
 
 
 @pytest.mark.parametrize(
@@ -127,7 +128,9 @@ def test_ctrl_c_loses_nothing(tmp_path, monkeypatch):
 def test_an_sb3_run_resumes_with_its_whole_state(algorithm, tmp_path):
     agents.train(algorithm, out=tmp_path, steps=2_048, **SMALL)
     before = read_checkpoint(tmp_path / "checkpoint.safetensors")["learner"]
-    learner = Reinforcement(agents.load(tmp_path)._actor, read_config(tmp_path), 2_048)
+    settings = read_config(tmp_path)
+    task = make_task(settings.env_id, **settings.keywords)
+    learner = Reinforcement(Setup(agents.load(tmp_path).actor, settings, task, step=2_048))
     learner.restore(before)
     after = learner.state()
     torch.testing.assert_close(after["parameters"]["policy"], before["parameters"]["policy"])

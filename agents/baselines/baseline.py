@@ -1,0 +1,41 @@
+"""What a baseline is."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dualconn_env.task import BaseTask
+
+Act = Callable[[Any, np.ndarray], np.ndarray]
+"""From a task and a batch of its slots, one row an episode, to their actions."""
+
+
+class Baseline(NamedTuple):
+    """A policy that needs no training, and reads slots in place of observations.
+
+    Attributes:
+        act: An `Act`; or, for a rule with memory, a class whose instances are one.
+        action_mode: That of its actions; `None` is whichever the task has.
+        plays: The kinds of task that it can play.
+        batch: How many episodes to give it at once.
+        blind: It reads no slot, so its actions for a whole suite are drawn beforehand.
+        hindsight: It is the task's expert, who may know what no agent can; it needs no `act`.
+    """
+
+    act: Any = None
+    action_mode: str | None = "ap_power"
+    plays: tuple[type[BaseTask], ...] = (BaseTask,)
+    batch: int = 1000
+    blind: bool = False
+    hindsight: bool = False
+
+    def start(self) -> Act:
+        """Return the function that plays one batch of episodes."""
+        return self.act() if isinstance(self.act, type) else self.act
+
+    def check(self, task: BaseTask) -> None:
+        """Raise an error if it is not made for the task's problem."""
+        if not isinstance(task, self.plays):
+            problems = " or ".join(kind.problem for kind in self.plays)
+            raise ValueError(f"it is a baseline for {problems}, not for {task.problem}")

@@ -1,0 +1,1 @@
+"""Stored policies: finding them, their files, and what they were trained on."""

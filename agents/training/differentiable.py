@@ -1,0 +1,88 @@
+"""The environment's physics in torch, to take gradients through. Tests hold the two equal."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dualconn_env.rules import AP_POWER, JOINT, SPLIT
+from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.task import BaseTask
+
+_TINY = 1e-30
+
+
+class Played(NamedTuple):
+    """What actions achieve."""
+
+    relative_cost: Tensor  # (n,) the cost over the all-BS bill
+    headroom: Tensor  # (n, users) what the links could carry beyond the demand, as a part of it
+
+    @property
+    def shortfall(self) -> Tensor:
+        """The sum over users of the part of the demand that is not served, `(n,)`."""
+        return torch.relu(-self.headroom).sum(1)
+
+
+def play(task: BaseTask, slots: np.ndarray, actions: Tensor) -> Played:
+    """The twin of `Task.play`, for actions strictly inside (-1, 1), in float64."""
+    cell, rules = task.cell, task.rules
+    user = {name: torch.tensor(slots[name]) for name in slots.dtype.names or ()}
+    values = actions.double().unflatten(1, (task.users, -1)).clamp(-1 + 1e-9, 1 - 1e-9)
+    admitted = values[..., -1] > 0 if rules.admission else torch.ones(slots.shape, dtype=torch.bool)
+    demand = user["demand"] * admitted
+    noise_ap = cell.bandwidth_ap * cell.noise_density
+    noise_bs = cell.bandwidth_bs * cell.noise_density
+
+    cap_ap = torch.minimum(user["max_power_ap"], user["max_power"]) * admitted
+    known_ap = user["known_gain_ap"] / noise_ap
+    if rules.mode == SPLIT:
+        snr = _snr_of_split(task, values[..., 0], demand, cap_ap * known_ap)
+    else:
+        snr = snr_of_level(values[..., 0 if rules.mode == AP_POWER else 1])
+    power_ap = _power(snr, known_ap, cap_ap)
+    power_bs = torch.minimum(user["max_power_bs"], user["max_power"] - power_ap)
+    if rules.mode == JOINT:
+        power_bs = _power(snr_of_level(values[..., 2]), user["known_gain_bs"] / noise_bs, power_bs)
+
+    received = power_ap * user["gain_ap"] / noise_ap
+    sinr = received / (1 + received.sum(1, keepdim=True) - received)
+    carries_ap = cell.bandwidth_ap / math.log(2) * torch.log1p(sinr)
+    carries_bs = (
+        cell.bandwidth_bs / math.log(2) * torch.log1p(power_bs * user["gain_bs"] / noise_bs)
+    )
+    if rules.mode == JOINT:
+        offloaded = demand * (1 + values[..., 0]) / 2
+        carries_ap = torch.minimum(carries_ap, offloaded)
+        carries_bs = torch.minimum(carries_bs, demand - offloaded)
+    rate_ap = torch.minimum(carries_ap, demand)
+    rate_bs = torch.minimum(carries_bs, demand - rate_ap)
+
+    bill = (
+        cell.price_ap * rate_ap
+        + cell.price_bs * rate_bs
+        + rules.shortfall_price * (demand - rate_ap - rate_bs)
+        + rules.outage_price * (user["demand"] - demand)
+    )
+    reference = rules.reference_price * user["demand"].sum(1)
+    headroom = torch.where(demand > 0, (carries_ap + carries_bs) / demand.clamp(min=_TINY) - 1, 1.0)
+    return Played(bill.sum(1) / reference.clamp(min=_TINY), headroom)
+
+
+def snr_of_level(level: Tensor) -> Tensor:
+    """The received SNR that a level asks for."""
+    return MIDDLE_SNR * ((1 + level) / (1 - level)) ** LEVEL_EXPONENT
+
+
+def _power(snr: Tensor, snr_per_watt: Tensor, cap: Tensor) -> Tensor:
+    return torch.minimum(snr / snr_per_watt.clamp(min=_TINY), cap) * (snr_per_watt > 0)
+
+
+def _snr_of_split(task: BaseTask, value: Tensor, demand: Tensor, best_snr: Tensor) -> Tensor:
+    fraction = (1 + value) / (1 - value if task.rules.stale else 2)
+    shares = -torch.expm1(-fraction * demand * math.log(2) / task.cell.bandwidth_ap)
+    shares = shares * (best_snr > 0)
+    least_noise_share = (shares / best_snr.clamp(min=_TINY)).amax(1)
+    return shares / torch.maximum(1 - shares.sum(1), least_noise_share)[:, None]

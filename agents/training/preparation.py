@@ -1,0 +1,116 @@
+"""Check a run's inputs against each other, and build its network and its learner."""
+
+import dataclasses
+import importlib.util
+import os
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.datasets import Dataset, load_dataset
+from agents.networks.actor import Actor
+from agents.networks.architecture import Architecture
+from agents.policy import load
+from agents.stored.leakage import Seen, refuse_seen, seen_in, together
+from agents.stored.sources import means_training_env
+from agents.training.settings import Settings, complete
+from dualconn_env import make_task
+from dualconn_env.per_user import user_observations
+from dualconn_env.registry import DEFAULT_ID
+from dualconn_env.scenarios.replay import SPLITS, Replay
+from dualconn_env.task import BaseTask
+
+_OPTIONAL = (
+    *("steps", "network", "width", "depth", "batch_size", "learning_rate"),
+    *("dataset", "init", "multi_agent", "tensorboard"),
+)
+_SAMPLE_USERS = 32_768
+
+
+def make_settings(
+    algorithm: str = "ppo", env_id: str | None = None, seed: int = 0, **options: Any
+) -> Settings:
+    """Return complete settings from the arguments of `train`.
+
+    A dataset, or else the initial policy, supplies the environment if none is given.
+    """
+    given = {name: options.pop(name, None) for name in _OPTIONAL}
+    keywords = options
+    if given["tensorboard"] and importlib.util.find_spec("tensorboard") is None:
+        raise ImportError("TensorBoard is not installed: install dualconn's 'tensorboard' extra")
+    dataset = None if given["dataset"] is None else load_dataset(given["dataset"])
+    initial = None if given["init"] is None else load(given["init"])
+    source = dataset or initial
+    if source and means_training_env(source.env_id, source.keywords, env_id, keywords):
+        env_id, keywords = source.env_id, source.keywords | keywords
+    if initial:
+        given["init"] = os.fspath(given["init"])
+        keywords = {"action_mode": initial.action_mode} | keywords
+        for name in ("network", "width", "depth"):
+            given[name] = given[name] or getattr(initial.actor.shape, name)
+    task = make_task(env_id or DEFAULT_ID, **keywords)
+    settings = complete(algorithm, env_id=task.env_id, keywords=task.keywords, seed=seed, **given)
+    if dataset:
+        _check_dataset(dataset, settings, task)
+    if isinstance(task.scenario, Replay):
+        for split in SPLITS:
+            task.scenario.rows(split)
+    refuse_seen(rows_seen(settings, task), task, "the dataset or the initial policy")
+    return settings
+
+
+def rows_seen(settings: Settings, task: BaseTask) -> Seen:
+    """The replayed rows that a run sees: itself, in its dataset, or in its first weights."""
+    return together(
+        seen_in(task),
+        seen_in(load_dataset(settings.dataset).task) if settings.dataset else {},
+        load(settings.init).training.get("seen", {}) if settings.init else {},
+    )
+
+
+def checksums(settings: Settings, task: BaseTask) -> dict[str, str]:
+    """Those of the user's files that a run learns from, which must not change under it."""
+    found = {"channel file": task.scenario.digest} if isinstance(task.scenario, Replay) else {}
+    if settings.dataset:
+        found["dataset"] = load_dataset(settings.dataset).manifest["sha256"]
+    return found
+
+
+def _check_dataset(dataset: Dataset, settings: Settings, task: BaseTask) -> None:
+    if not (dataset.statuses.get("optimal") or dataset.statuses.get("feasible")):
+        raise ValueError(f"the expert solved no row of {dataset.path}: there is nothing to clone")
+    if dataset.keywords.get("split", "train") != "train":
+        raise ValueError("the dataset is not from the train split: do not train on it")
+    recorded = Architecture.for_task(dataset.task, settings.network, settings.width, settings.depth)
+    recorded.check_fits(task, f"the dataset, of {dataset.env_id},")
+
+
+def make_actor(settings: Settings, task: BaseTask, fresh: bool) -> Actor:
+    """Return the network of a run: `fresh` gives it its first weights."""
+    shape = Architecture.for_task(task, settings.network, settings.width, settings.depth)
+    if settings.multi_agent:
+        shape = dataclasses.replace(shape, users=1, features=shape.features + 1)
+    actor = Actor(shape)
+    if fresh and settings.init is not None:
+        actor.load_state_dict(_initial_weights(settings.init, shape))
+    elif fresh:
+        observations = task.observe(task.sample(_SAMPLE_USERS // task.users, settings.seed))
+        if settings.multi_agent:
+            heard = np.geomspace(10, 1e4, len(observations))[:, None].repeat(task.users, axis=1)
+            observations = user_observations(observations, heard).reshape(-1, shape.features)
+        actor.inputs.fit(torch.from_numpy(observations))
+    return actor
+
+
+def _initial_weights(source: str, shape: Architecture) -> dict[str, torch.Tensor]:
+    initial = load(source).actor
+    for name, wanted in dataclasses.asdict(shape).items():
+        # A set network has the same weights for any number of users.
+        free = name == "users" and shape.network != "mlp"
+        if not free and getattr(initial.shape, name) != wanted:
+            raise ValueError(
+                f"cannot start from {source}: its {name} is {getattr(initial.shape, name)!r}, "
+                f"and this run's is {wanted!r}"
+            )
+    return initial.state_dict()

@@ -1,0 +1,83 @@
+"""One agent a user: what each sees and earns, for batches. It needs no PettingZoo."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from dualconn_env.episodes import Episodes
+from dualconn_env.registry import ids_keywords, make_task
+from dualconn_env.slot.observations import AP_DECADES, DECADES
+from dualconn_env.task import BaseTask
+
+REWARDS = ("team", "individual")
+EPISODE_LENGTH = 100
+"""The agents hear of one slot in the next, so one-slot episodes are joined into runs this long."""
+
+
+class PerUser:
+    """Episodes as their users see them: arrays are `(width, users, ...)`.
+
+    A user observes its own part of the observation, and then its AP's broadcast: log10 of the last
+    slot's total received power over the noise, less 2.5.
+    """
+
+    def __init__(self, episodes: Episodes, reward: str = "team") -> None:
+        self.episodes, self._reward = episodes, check_reward(reward)
+
+    def reset(self, instance: Any = None) -> np.ndarray:
+        """Begin the next episodes."""
+        return self.first_seen(self.episodes.reset(instance))
+
+    def first_seen(self, observations: np.ndarray) -> np.ndarray:
+        """The users' view of an episode's first observations, in which they hear only noise."""
+        return user_observations(observations, np.ones((1, self.episodes.task.users)))
+
+    def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, bool, bool, dict[str, Any]]:
+        """As `Episodes.step`, with an observation and a reward for each user."""
+        joint = np.reshape(actions, (self.episodes.width, -1))
+        observations, rewards, terminated, truncated, infos = self.episodes.step(joint)
+        assert self.episodes.last is not None
+        task, slots, outcome = self.episodes.last
+        if self._reward == "team":
+            rewards = np.repeat(rewards[:, None], task.users, axis=1)
+        else:
+            rewards = task.user_rewards(slots, outcome)
+        seen = user_observations(observations, task.received(slots, outcome))
+        return seen, rewards, terminated, truncated, infos
+
+
+def user_spaces(task: BaseTask) -> tuple[Box, Box]:
+    """One user's observation space and action space."""
+    whole = task.observation_space
+    low, high = (bounds.reshape(task.users, -1)[0] for bounds in (whole.low, whole.high))
+    low, high = np.append(low, np.float32(-AP_DECADES)), np.append(high, np.float32(DECADES))
+    values = task.action_space.shape[0] // task.users
+    return Box(low, high, dtype=np.float32), Box(-1.0, 1.0, (values,), np.float32)
+
+
+def user_observations(observations: np.ndarray, received: np.ndarray) -> np.ndarray:
+    """Cut `(n, size)` by user, and append the broadcast of `received`, `(n or 1, users)`."""
+    own = observations.reshape(len(observations), received.shape[1], -1)
+    seen = np.empty((*own.shape[:2], own.shape[2] + 1), np.float32)
+    seen[..., :-1] = own
+    seen[..., -1] = np.minimum(np.log10(received) - AP_DECADES, DECADES)
+    return seen
+
+
+def run_length(env_id: str, keywords: dict[str, Any]) -> int:
+    """The slots in an episode of one agent a user."""
+    return (ids_keywords(env_id) | keywords).get("episode_length", EPISODE_LENGTH)
+
+
+def make_per_user_task(env_id: str, **keywords: Any) -> BaseTask:
+    """`make_task`, with episodes of `run_length`."""
+    return make_task(env_id, **{"episode_length": run_length(env_id, keywords)} | keywords)
+
+
+def check_reward(kind: str) -> str:
+    """Return `kind` if it names a reward."""
+    if kind not in REWARDS:
+        raise ValueError(f"the multi-agent reward must be 'team' or 'individual', not {kind!r}")
+    return kind

@@ -1,0 +1,1 @@
+"""Pictures of slots, and the window that shows them."""

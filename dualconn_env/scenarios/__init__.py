@@ -1,0 +1,1 @@
+"""Where slots come from: simulated cells, replayed files, and users' own generators."""

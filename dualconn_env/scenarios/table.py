@@ -1,0 +1,36 @@
+"""The scenarios by name, and the check of an environment's keywords."""
+
+import difflib
+import inspect
+from typing import Any
+
+from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.drops import Drops
+from dualconn_env.scenarios.mobility import Walks
+from dualconn_env.scenarios.replay import Replay
+
+SCENARIOS: dict[str, type[Scenario]] = {"drops": Drops, "walks": Walks, "replay": Replay}
+
+
+def make_scenario(name: str, parameters: dict[str, Any], task: type) -> Scenario:
+    """Build a scenario from the keywords that a `task` has left over."""
+    if not isinstance(name, str) or name not in SCENARIOS:
+        raise ValueError(f"scenario must be one of {', '.join(SCENARIOS)}, not {name!r}")
+    refuse_unknown(parameters, SCENARIOS[name].keywords() + named_keywords(task))
+    return SCENARIOS[name](**parameters)
+
+
+def refuse_unknown(parameters: dict[str, Any], known: list[str]) -> None:
+    """Raise an error that names the first keyword that is not `known`."""
+    for name in parameters:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=2)
+            hint = f"did you mean {' or '.join(close)}?" if close else f"use {', '.join(known)}"
+            raise ValueError(f"this environment has no keyword {name!r}: {hint}")
+
+
+def named_keywords(kind: type) -> list[str]:
+    """The keywords that a class and those that it extends take by name."""
+    makers = [vars(base)["__init__"] for base in kind.__mro__[:-1] if "__init__" in vars(base)]
+    parameters = [p for maker in makers for p in inspect.signature(maker).parameters.values()]
+    return list(dict.fromkeys(p.name for p in parameters if p.kind == p.KEYWORD_ONLY))

@@ -1,0 +1,49 @@
+"""Load an object from a Python file that the user names, as in `my_agent.py:policy`."""
+
+import hashlib
+import importlib.util
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+_REFERENCE = re.compile(r"(.+\.py)(?::(.*))?")
+
+
+def names_code(text: Any) -> bool:
+    """Whether `text` has the form `FILE.py:NAME`, or is just such a file."""
+    return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
+
+
+def load_object(text: str) -> Any:
+    """Run the file, once in this process, and return what it calls `NAME`."""
+    found = _REFERENCE.fullmatch(text)
+    if found is None or not found[2]:
+        raise ValueError(f"say which object of the file to use, as in {text.rstrip(':')}:NAME")
+    module = run_file(Path(found[1]))
+    if not hasattr(module, found[2]):
+        own = [name for name in vars(module) if not name.startswith("_")]
+        raise ValueError(
+            f"{found[1]} defines no {found[2]!r}; it has {', '.join(own) or 'nothing'}"
+        )
+    return getattr(module, found[2])
+
+
+def run_file(path: Path) -> Any:
+    """Return the file as a module. It can import its neighbours, as a script can."""
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file {path}")
+    path = path.resolve()
+    # A name of its own, so that a file called `agents.py` or `random.py` hides no package.
+    name = f"{path.stem}_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:8]}"
+    if name not in sys.modules:
+        spec: Any = importlib.util.spec_from_file_location(name, path)
+        sys.modules[name] = module = importlib.util.module_from_spec(spec)
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        try:
+            exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
