@@ -103,3 +103,46 @@ def test_train_py_stops_on_ctrl_c_and_resumes(run, tmp_path):
     assert code == 0
     assert "mean gap" in out and "greedy" in out
     assert load(folder).training["steps_done"] == steps
+
+
+OWN_CODE = """
+import numpy as np
+from gymnasium.wrappers import RescaleAction
+import agents
+
+def rule(seen):
+    return 0.1 + 0.3 * seen[3::4]
+
+class Batched:
+    def predict(self, seen):
+        return 0.1 + 0.3 * seen[:, 3::4], None
+
+halved = agents.WrappedPolicy(lambda seen: (rule(seen) + 1) / 2, lambda env: RescaleAction(env, 0, 1))
+"""
+
+
+def test_own_code_is_named_by_its_file(run, tmp_path):
+    (tmp_path / "agents.py").write_text(OWN_CODE)
+    names = [f"agents.py:{name}" for name in ("rule", "Batched", "halved")]
+    results = json.loads(run("evaluate", *names, "--slots", 50, "--json")[1])
+    assert [result["policy"] for result in results] == names
+    assert [result["regret"] for result in results] == pytest.approx([results[0]["regret"]] * 3)
+    assert "defines no 'other'" in run("evaluate", "agents.py:other")[2]
+    assert "agents.py:NAME" in run("evaluate", "agents.py")[2]
+
+
+def test_what_a_paper_needs_comes_from_one_command(run, tmp_path):
+    policies = ("nets=direct-8,ppo-8", "greedy", "--split", "validation", "--slots", 100)
+    files = ("--table", "t.tex", "--table", "t.csv", "--per-slot", "s.csv", "--plot", "p.pdf")
+    arguments = ("evaluate", *policies, "--paired", "--sweep", "demand_max=8,10Mbps", *files)
+    code, out, _ = run(*arguments)
+    assert code == 0 and "nets (2 seeds)" in out and "100 validation slots" in out
+    lines = {path.name: path.read_bytes().count(b"\n") for path in tmp_path.glob("*.csv")}
+    assert lines == {"t.csv": 5, "t-paired.csv": 3, "s.csv": 601}
+    assert "demand\\_max" in (tmp_path / "t.tex").read_text() and (tmp_path / "p.pdf").exists()
+    assert "already exists" in run(*arguments)[2]
+    swept = json.loads(run("evaluate", *policies, "--paired", "--sweep", "users=2,3", "--json")[1])
+    assert [result["keywords"]["users"] for result in swept] == [2, 2, 3, 3]
+    assert swept[0]["difference"]["regret"] == pytest.approx(
+        swept[0]["regret"] - swept[1]["regret"]
+    )

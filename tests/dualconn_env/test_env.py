@@ -2,6 +2,7 @@ import copy
 import pickle
 import subprocess
 import sys
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -106,7 +107,7 @@ def test_the_info_holds_plain_totals_and_each_users_links():
     assert all(info.pop(name).shape == (8,) for name in links)
     assert type(reward) is float
     assert {key: type(value) for key, value in info.items()} == (
-        dict.fromkeys(("cost", "shortfall", "optimal_cost", "gap"), float)
+        dict.fromkeys(("cost", "shortfall", "optimal_cost", "gap", "lower_bound"), float)
         | dict.fromkeys(("feasible", "servable"), bool)
     )
     assert info["optimal_cost"] == optimum
@@ -229,3 +230,15 @@ def test_importing_and_stepping_load_neither_torch_nor_matplotlib():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "['numba']\n", done.stderr
+
+
+def test_an_uncertified_cost_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr("dualconn_env.slot.task.solve", partial(solve, node_limit=1))
+    envs = gymnasium.make_vec("DualConn-8-v0", 50, oracle_info=True)
+    envs.reset(seed=0)
+    optimum = solve(envs.instance).cost
+    info = envs.step(envs.expert_action())[4]
+    unsure = np.isnan(info["optimal_cost"])
+    assert unsure.sum() > 25 and np.isnan(info["gap"][unsure]).all()
+    np.testing.assert_allclose(info["optimal_cost"][~unsure], optimum[~unsure], rtol=2e-6)
+    assert (info["lower_bound"] <= optimum * (1 + 2e-6)).all()

@@ -11,7 +11,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from dualconn_env import Outcome, make_task, picture
+from dualconn_env import Outcome, make_task
+from dualconn_env.rendering import picture
 from dualconn_env.sb3 import DualConnVecEnv
 from oracle import Instance
 from tests.dualconn_env.common import env_on, every_id, random_actions

@@ -5,7 +5,7 @@ from scipy import stats
 from benchmarks.stress_environments import wide_instances
 from dualconn_env import make_task
 from dualconn_env.scenarios.records import slots_of
-from dualconn_env.slot.outcome import servable
+from dualconn_env.scenarios.servable import servable
 from oracle.feasibility import is_feasible
 from oracle.instance import cell_of
 
