@@ -2,43 +2,56 @@
 
 import difflib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from dualconn_cli.options import text, with_options
+from dualconn_cli.reading import reading_options
+
 REPLAY_ID = "DualConn-Replay-v0"
 
-EnvOption = Annotated[
-    str | None, typer.Option("--env", metavar="ID", help="The environment, such as DualConn-8-v0.")
-]
-ActionModeOption = Annotated[
-    str | None, typer.Option("--action-mode", metavar="MODE", help="ap_power, split or joint.")
-]
-ChannelsOption = Annotated[
-    Path | None,
-    typer.Option(
-        "--channels", metavar="FILE", help=f"Replay this file's gains and demands ({REPLAY_ID})."
-    ),
-]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="A keyword of the environment, such as users=6 or demand_max=8Mbps. Repeatable.",
-    ),
-]
+_CHANNELS = (
+    f"Replay this file's gains and demands ({REPLAY_ID}). The flags below say how to read it."
+)
+_SET = "A keyword of the environment, such as users=6 or demand_max=8Mbps. Repeatable."
+
+Environment = tuple[str | None, dict[str, Any]]
+"""The id, or `None` if the options name none, and the keywords of `make`."""
 
 # Keywords that take the units of a quantity with another name.
 _QUANTITIES = {"demand_min": "demand", "demand_max": "demand", "outage_price": "price_bs"}
+_CONSTANTS = ("bandwidth", "noise_density", "max_power", "price")
+# A path loss would come out as a gain, and so is left to the environment.
+_KEPT_AS_TEXT = ("path", "path_loss_ap", "path_loss_bs")
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 
 
+@with_options(reading=reading_options)
+def environment_options(
+    env: Annotated[str | None, text("ID", "The environment, such as DualConn-8-v0.")] = None,
+    action_mode: Annotated[str | None, text("MODE", "ap_power, split or joint.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET)
+    ] = None,
+    channels: Annotated[Path | None, text("FILE", _CHANNELS)] = None,
+    *,
+    reading: dict[str, Any],
+) -> Iterator[Environment]:
+    """The group of options that yields an `Environment`."""
+    yield environment(env, action_mode, channels, settings, reading)
+
+
 def environment(
-    env: str | None, action_mode: str | None, channels: Path | None, settings: list[str] | None
-) -> tuple[str | None, dict[str, Any]]:
-    """Return the id, or `None` if the options name none, and the keywords of `make`."""
+    env: str | None,
+    action_mode: str | None,
+    channels: Path | None,
+    settings: list[str] | None,
+    reading: dict[str, Any] | None = None,
+) -> Environment:
+    """Return the environment that these options name."""
     keywords = assignments("--set", settings)
     if keywords:
         _refuse_unknown(keywords)
@@ -46,12 +59,19 @@ def environment(
         if env is not None and env.removeprefix("dualconn_env:") != REPLAY_ID:
             raise ValueError(f"--channels is for {REPLAY_ID}, not {env}: leave out --env")
         env = REPLAY_ID
-    own = (("--action-mode", "action_mode", action_mode), ("--channels", "path", channels))
+    own = [("--action-mode", "action_mode", action_mode)]
+    own += [("--channels", "path", None if channels is None else str(channels))]
+    for key, value in (reading or {}).items():
+        option = "--" + key.replace("_", "-")
+        # A file's reader checks the unit as it was typed. Other environments take numbers.
+        if env != REPLAY_ID and key.startswith(_CONSTANTS):
+            value = assignments(option, [f"{key}={value}"])[key]
+        own.append((option, key, value))
     for option, key, value in own:
         if value is not None:
             if key in keywords:
                 raise ValueError(f"{option} and --set {key}= set the same thing: give one")
-            keywords[key] = str(value)
+            keywords[key] = value
     return env, keywords
 
 
@@ -70,35 +90,35 @@ def assignments(option: str, settings: list[str] | None) -> dict[str, Any]:
     """Read `KEY=VALUE` texts. A value is JSON, else a quantity with its unit, else text."""
     keywords: dict[str, Any] = {}
     for setting in settings or []:
-        key, _, text = (part.strip() for part in setting.partition("="))
+        key, _, value = (part.strip() for part in setting.partition("="))
         key = key.replace("-", "_")
-        if not key or not text:
+        if not key or not value:
             raise ValueError(f"{option} takes KEY=VALUE, not {setting!r}")
         if key in keywords:
             raise ValueError(f"{option} gives {key} twice")
         try:
-            keywords[key] = _value(key, text)
+            keywords[key] = _value(key, value)
         except ValueError as error:
             cause = str(error).removeprefix(f"{_QUANTITIES.get(key, key)}: ")
             raise ValueError(f"{option} {key}: {cause}") from None
     return keywords
 
 
-def _value(key: str, text: str) -> Any:
+def _value(key: str, typed: str) -> Any:
     from oracle import units
 
-    if key == "path":
-        return text
+    if key in _KEPT_AS_TEXT:
+        return typed
     try:
-        return json.loads(_PYTHON_WORDS.get(text, text))
+        return json.loads(_PYTHON_WORDS.get(typed, typed))
     except ValueError:
         pass
     quantity = _QUANTITIES.get(key, key)
     if quantity in units.UNITS:
-        values = [units.parse(quantity, part) for part in units.split_list(text)]
+        values = [units.parse(quantity, part) for part in units.split_list(typed)]
     else:
         try:  # What JSON does not spell: `.5`, and `300,0` for a list.
-            values = [float(part) for part in text.strip("[]()").split(",")]
+            values = [float(part) for part in typed.strip("[]()").split(",")]
         except ValueError:
-            return text
+            return typed
     return values if len(values) > 1 else values[0]

@@ -2,13 +2,13 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import typer
 
-Group = Callable[..., AbstractContextManager[Any]]
+Group = Callable[..., Iterator[Any]]
 """Its parameters are options. It yields their meaning, and stays open while the command runs."""
 
 
@@ -28,18 +28,22 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_options(**groups: Group) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Put each group's options in the place of the parameter that then gets what it yields."""
+    """Put each group's options in the place of the parameter that then gets what it yields.
+
+    The function is a command, or itself a group.
+    """
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        @functools.wraps(function)
-        def run(**values: Any) -> Any:
-            with ExitStack() as stack:
-                for name, group in groups.items():
-                    own = {option: values.pop(option) for option in members[name]}
-                    values[name] = stack.enter_context(group(**own))
-                return function(**values)
+        def command(**values: Any) -> Any:
+            with _opened(groups, values) as arguments:
+                return function(**arguments)
 
+        def group(**values: Any) -> Iterator[Any]:
+            with _opened(groups, values) as arguments:
+                yield from function(**arguments)
+
+        run = functools.wraps(function)(group if inspect.isgeneratorfunction(function) else command)
         parameters = [
             parameter.replace(kind=parameter.KEYWORD_ONLY)
             for name, own in inspect.signature(function).parameters.items()
@@ -50,3 +54,12 @@ def with_options(**groups: Group) -> Callable[[Callable[..., Any]], Callable[...
         return run
 
     return decorate
+
+
+@contextmanager
+def _opened(groups: dict[str, Group], values: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    with ExitStack() as stack:
+        for name, group in groups.items():
+            own = {option: values.pop(option) for option in inspect.signature(group).parameters}
+            values[name] = stack.enter_context(contextmanager(group)(**own))
+        yield values

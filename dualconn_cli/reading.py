@@ -4,7 +4,6 @@ import logging
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any
 
 from dualconn_cli.options import given, switch, text
@@ -13,7 +12,6 @@ _COLUMNS = "Our names, with units, for the file's: gain_ap=h,demand_mbps=load."
 _TRANSPOSE = "Whether the file's arrays are users by slots."
 
 
-@contextmanager
 def reading_options(
     demand: Annotated[str | None, text("RATE", "5Mbps, or one for each user: 2,4,6Mbps.")] = None,
     gain_ap: Annotated[str | None, text("GAINS", "To the AP: 1e-5,4e-6 or -50,-54dB.")] = None,

@@ -7,27 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from dualconn_cli.environment import (
-    ActionModeOption,
-    ChannelsOption,
-    EnvOption,
-    SetOption,
-    assignments,
-    environment,
-)
+from dualconn_cli.environment import Environment, assignments, environment_options
+from dualconn_cli.options import with_options
 
 if TYPE_CHECKING:
     from agents.datasets import Dataset
 
 
+@with_options(environment=environment_options)
 def command(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The dataset's folder.")],
-    env: EnvOption = None,
+    *,
+    environment: Environment,
     rows: Annotated[int | None, Option(help="How many slots.  [default: 100000]")] = None,
     seed: Annotated[int | None, Option(help="The environment's seed.  [default: 0]")] = None,
-    action_mode: ActionModeOption = None,
-    channels: ChannelsOption = None,
-    settings: SetOption = None,
     expert: Annotated[str | None, Option(help="exact, cen or dis.  [default: exact]")] = None,
     expert_option: Annotated[
         list[str] | None,
@@ -65,7 +58,7 @@ def command(
     from agents.datasets.minari_export import check_minari
     from agents.datasets.npz_export import check_npz
 
-    env_id, keywords = environment(env, action_mode, channels, settings)
+    env_id, keywords = environment
     options: dict[str, Any] = {
         "env_id": env_id,
         "rows": rows,

@@ -6,14 +6,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from dualconn_cli.environment import (
-    ActionModeOption,
-    ChannelsOption,
-    EnvOption,
-    SetOption,
-    assignments,
-    environment,
-)
+from dualconn_cli.environment import Environment, assignments, environment_options
+from dualconn_cli.options import with_options
 
 _POLICIES = (
     "Run folders, policy files, your own code as FILE.py:NAME, pretrained names (such as "
@@ -22,12 +16,11 @@ _POLICIES = (
 )
 
 
+@with_options(environment=environment_options)
 def command(
     policies: Annotated[list[str], Argument(metavar="POLICY...", help=_POLICIES)],
-    env: EnvOption = None,
-    action_mode: ActionModeOption = None,
-    channels: ChannelsOption = None,
-    settings: SetOption = None,
+    *,
+    environment: Environment,
     split: Annotated[
         str | None, Option(help="test (the default), or validation for anything that you tune.")
     ] = None,
@@ -70,7 +63,7 @@ def command(
     import agents
     from dualconn_cli.reports import Outputs, Reports
 
-    env_id, options = environment(env, action_mode, channels, settings)
+    env_id, options = environment
     if split is not None and options.setdefault("split", split) != split:
         raise ValueError("--split and --set split= set the same thing: give one")
     if paired and len(policies) < 2:

@@ -6,24 +6,18 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from dualconn_cli.environment import (
-    ActionModeOption,
-    ChannelsOption,
-    EnvOption,
-    SetOption,
-    environment,
-)
+from dualconn_cli.environment import Environment, environment_options
+from dualconn_cli.options import with_options
 
 _ALGORITHMS = "ppo (the default), sac, td3, bc (cloning) or direct (descent through the physics)."
 _NETWORKS = "set (the default), plain-set (without the budget layer) or mlp."
 
 
+@with_options(environment=environment_options)
 def command(
     algorithm: Annotated[str | None, Option("--algorithm", "--algo", help=_ALGORITHMS)] = None,
-    env: EnvOption = None,
-    action_mode: ActionModeOption = None,
-    channels: ChannelsOption = None,
-    settings: SetOption = None,
+    *,
+    environment: Environment,
     out: Annotated[Path | None, Option(help="A new run folder; by default under runs/.")] = None,
     seed: Annotated[int | None, Option(help="By default 0.")] = None,
     steps: Annotated[int | None, Option(help="Slots to learn from.")] = None,
@@ -53,7 +47,7 @@ def command(
     threads: Annotated[int, Option(help="Threads for torch.")] = 1,
 ) -> None:
     """Train a policy, then print and plot its gap to the optimum."""
-    env_id, keywords = environment(env, action_mode, channels, settings)
+    env_id, keywords = environment
     flags = {
         "algorithm": algorithm,
         "env_id": env_id,

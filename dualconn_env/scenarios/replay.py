@@ -9,6 +9,7 @@ import numpy as np
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.records import slots_of
 from dualconn_env.scenarios.streams import choose
+from oracle.files import READ_OPTIONS, read_batch
 from oracle.instance import PAPER_CAPS, Cell, cell_of
 from oracle.runtime.checks import check_scalar
 
@@ -35,16 +36,14 @@ class Replay(Scenario):
         path: str | None = None,
         split: str = "train",
         test_fraction: float = 0.2,
-        **constants: Any,
+        **reading: Any,
     ) -> None:
-        from oracle.files import read_batch
-
         if split not in SPLITS:
             raise ValueError(f"split must be one of {', '.join(SPLITS)}, not {split!r}")
         if check_scalar("test_fraction", test_fraction) > 1:
             raise ValueError(f"test_fraction must be from 0 to 1, not {test_fraction}")
         self.path = SAMPLE if path is None else Path(path)
-        instance = read_batch(self.path, **constants)
+        instance = read_batch(self.path, **reading)
         self._rows = slots_of(instance)
         for name in PAPER_CAPS:
             if (self._rows[name] != self._rows[name][0]).any():
@@ -53,13 +52,17 @@ class Replay(Scenario):
                 )
         self.users, self.cell, self.split = instance.users, cell_of(instance), split
         self._test_fraction = test_fraction
+        self._stored_links = [
+            f"gain_{link}"
+            for link in ("ap", "bs")
+            if reading.get(f"gain_{link}") is None and reading.get(f"path_loss_{link}") is None
+        ]
         test = round(len(self._rows) * (1 - test_fraction))
         self._edges = (0, test - int(np.ceil(test * _VALIDATION_FRACTION)), test, len(self._rows))
 
     @classmethod
     def keywords(cls) -> list[str]:
-        own = ["path", "split", "test_fraction", "ignore", "decimal", "demand"]
-        return [*own, *PAPER_CAPS, *Cell._fields]
+        return ["path", "split", "test_fraction", *READ_OPTIONS]
 
     @property
     def first_test_row(self) -> int:
@@ -73,12 +76,12 @@ class Replay(Scenario):
 
     @property
     def gains_digest(self) -> str:
-        """A checksum that knows these channels again under other demands, caps or formats."""
-        gains = np.array([self._rows["gain_ap"], self._rows["gain_bs"]], "<f4")
+        """A checksum that knows these channels again under other constants or formats."""
+        gains = np.array([self._rows[link] for link in self._stored_links or ["demand"]], "<f4")
         return hashlib.sha256(gains.tobytes()).hexdigest()[:16]
 
     def rows(self, split: str) -> np.ndarray:
-        """All the slots of a split, in file order."""
+        """All the slots of a split, in order."""
         index = SPLITS.index(split)
         rows = self._rows[self._edges[index] : self._edges[index + 1]]
         if not len(rows):

@@ -1,6 +1,7 @@
 """Open a file, and return its instances."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,7 +11,13 @@ from oracle.files.options import LOGGER, Reading
 from oracle.instance import Instance
 
 
-def read_instances(path: str | os.PathLike[str], **options: Any) -> list[Instance]:
+def read_instances(
+    path: str | os.PathLike[str],
+    *,
+    ignore: Iterable[str] = (),
+    decimal: str | None = None,
+    **options: Any,
+) -> list[Instance]:
     """Read every instance of a file. They may differ in size and constants.
 
     Args:
@@ -28,16 +35,24 @@ def read_instances(path: str | os.PathLike[str], **options: Any) -> list[Instanc
     Raises:
         ValueError: The file cannot be read for certain. The message names the place and the fix.
     """
+    options |= {"ignore": ignore, "decimal": decimal}
     batches = [batch.instance for batch in read_file(path, options)]
     return [batch[i] for batch in batches for i in range(len(batch.gain_ap))]
 
 
-def read_batch(path: str | os.PathLike[str], **options: Any) -> Instance:
+def read_batch(
+    path: str | os.PathLike[str],
+    *,
+    ignore: Iterable[str] = (),
+    decimal: str | None = None,
+    **options: Any,
+) -> Instance:
     """Read a file as one `(n, users)` batch. The arguments are those of `read_instances`.
 
     Raises:
         ValueError: Also if instances differ in their users, or in bandwidths, noise or prices.
     """
+    options |= {"ignore": ignore, "decimal": decimal}
     return read_file(path, options, as_batch=True)[0].instance
 
 

@@ -1,8 +1,47 @@
+import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+from dualconn_cli import main
 from dualconn_cli.environment import environment
+from oracle.files import READ_OPTIONS
+
+TRACES = Path(__file__).parents[1] / "data" / "traces"
+
+
+def run(capsys, *arguments, status=0):
+    with pytest.raises(SystemExit) as stop:
+        main(list(map(str, arguments)))
+    printed = capsys.readouterr()
+    assert stop.value.code == status, printed.err
+    return printed
+
+
+@pytest.mark.parametrize("command", ["solve", "train", "evaluate", "dataset"])
+def test_every_command_has_a_flag_for_every_reading_option(capsys, command):
+    flags = set(re.findall(r"^  --([\w-]+)", run(capsys, command, "--help").out, re.MULTILINE))
+    assert flags >= {name.replace("_", "-") for name in READ_OPTIONS}
+
+
+def test_a_commands_advice_works_and_it_states_the_shape_once(capsys, tmp_path):
+    arguments = (
+        "dataset",
+        tmp_path / "rows",
+        "--rows",
+        4,
+        "--channels",
+        TRACES / "missing-sample.csv",
+    )
+    advice = re.search(r"pass (--[^.]*)", run(capsys, *arguments, status=2).err)[1]
+    assert run(capsys, *arguments, *shlex.split(advice)).err.count("20 slots of 3 users") == 1
+
+
+def test_a_constant_keeps_its_unit_for_a_file_and_is_a_number_elsewhere():
+    reading = {"max_power": "20W"}
+    assert environment(None, None, Path("c.csv"), None, reading)[1]["max_power"] == "20W"
+    assert environment("DualConn-8-v0", None, None, None, reading)[1] == {"max_power": 20}
 
 
 def test_no_options_name_no_environment():
@@ -28,6 +67,8 @@ def test_channels_imply_the_replay_environment():
         ("feasible_only=False", "feasible_only", False),
         ("outage_price=null", "outage_price", None),
         ("split=test", "split", "test"),
+        ("path_loss_bs=75dB", "path_loss_bs", "75dB"),
+        ('columns={"gain_ap": "h"}', "columns", {"gain_ap": "h"}),
         ("path=2024", "path", "2024"),
     ],
 )

@@ -1,5 +1,4 @@
 import gzip
-import inspect
 import io
 import json
 import re
@@ -10,9 +9,8 @@ import numpy as np
 import pytest
 
 from dualconn_cli import main
-from dualconn_cli.reading import reading_options
 from oracle import solve, solve_plan
-from oracle.files import READ_OPTIONS, read_batch
+from oracle.files import read_batch
 
 ROOT = Path(__file__).parents[2]
 TRACES, TRACE = ROOT / "tests" / "data" / "traces", ROOT / "examples" / "data" / "trace.csv"
@@ -28,10 +26,6 @@ def run(capsys):
         return printed
 
     return run
-
-
-def test_every_reading_option_is_a_flag():
-    assert set(inspect.signature(reading_options).parameters) == set(READ_OPTIONS)
 
 
 @pytest.mark.parametrize(

@@ -110,3 +110,29 @@ def test_a_cap_that_varies_is_refused_as_the_agent_could_not_see_it(tmp_path):
 def test_a_bad_keyword_is_named(keywords, message):
     with pytest.raises((ValueError, OSError), match=message):
         make_task(REPLAY, **keywords)
+
+
+def test_reading_options_are_keywords_that_survive_json(tmp_path):
+    path = tmp_path / "trace.npz"
+    np.savez(path, h=TRACE["gain_ap"].T, load=TRACE["demand"].T / 1e3, output=[1])
+    columns = {"gain_ap": "h", "demand_kbps": "load"}
+    reading = {"columns": columns, "ignore": "out*", "transpose": True, "gain_bs": "-80 dB"}
+    stored = make_task(REPLAY, path=path, **reading).keywords
+    task = make_task(REPLAY, **json.loads(json.dumps(stored)))
+    slots = make_suite(task).slots
+    np.testing.assert_array_equal(slots["gain_ap"], TRACE["gain_ap"][40:])
+    np.testing.assert_allclose(slots["demand"], TRACE["demand"][40:])
+    np.testing.assert_allclose(slots["gain_bs"], 1e-8)
+    # Or a policy could be tested on rows that it had seen under another constant.
+    other = make_task(REPLAY, **stored | {"gain_bs": 3e-8})
+    assert other.scenario.gains_digest == task.scenario.gains_digest
+
+
+def test_an_idle_user_is_played_and_solved(tmp_path):
+    demand = TRACE["demand"].copy()
+    demand[:, 1] = np.nan
+    path = save(tmp_path / "trace.npz", demand=demand, gain_ap=TRACE["gain_ap"] + 0 * demand)
+    env = gymnasium.make(REPLAY, path=path, missing="idle", oracle_info=True)
+    observation, _ = env.reset(seed=0)
+    assert observation in env.observation_space and env.unwrapped.instance.demand[1] == 0
+    assert abs(env.step(env.unwrapped.expert_action())[4]["gap"]) < 1e-4
