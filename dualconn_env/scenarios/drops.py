@@ -48,22 +48,37 @@ class Drops(Simulated):
         firsts = episodes[steps == 0]
         return self._first_slots(firsts, _budget(firsts))[1] + self._draw(episodes, steps)[1]
 
+    def demand_factors(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray | None:
+        """What multiplies all the demands of each slot, if anything does."""
+        return None
+
+    def redraw(self, slots: np.ndarray, streams: np.ndarray, factors: np.ndarray | None) -> None:
+        """Give the users of `slots` new fading and demands where they stand, from `streams`."""
+        self._fill(slots, streams, factors, False, _budget(streams))
+
     def _draw(self, episodes: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, int]:
         """The slots, and how many draws were rejected for those that do not begin an episode."""
         # The first slot of an episode settles the positions, so a later one draws it again.
         slots, rejected = self._first_slots(episodes, _budget(episodes))[0], 0
         if len(later := np.flatnonzero(steps)):
             streams = streams_of(episodes[later], steps[later])
-            slots[later], rejected = self._fill(slots[later], streams, False, _budget(episodes))
+            factors, budget = self.demand_factors(episodes[later], steps[later]), _budget(episodes)
+            slots[later], rejected = self._fill(slots[later], streams, factors, False, budget)
         return slots, rejected
 
     def _first_slots(self, episodes: np.ndarray, budget: int) -> tuple[np.ndarray, int]:
         slots = np.empty((len(episodes), self.users), SLOT_USER)
-        streams = streams_of(episodes, np.zeros(len(episodes), np.int64))
-        return self._fill(slots, streams, True, budget)
+        steps = np.zeros(len(episodes), np.int64)
+        factors = self.demand_factors(episodes, steps)
+        return self._fill(slots, streams_of(episodes, steps), factors, True, budget)
 
     def _fill(
-        self, slots: np.ndarray, streams: np.ndarray, place: bool, budget: int
+        self,
+        slots: np.ndarray,
+        streams: np.ndarray,
+        factors: np.ndarray | None,
+        place: bool,
+        budget: int,
     ) -> tuple[np.ndarray, int]:
         """Draw each slot from its own stream until it is accepted, and count the rejections."""
         draws = 0
@@ -78,6 +93,8 @@ class Drops(Simulated):
                 )
             chances = np.empty((len(rows), self.users, 2))
             _propose(slots, rows, streams, self.caps, self.layout, place, self.fading, chances)
+            if factors is not None:
+                slots["demand"][rows] *= factors[rows, None]
             # The logarithms are taken between the kernels, where NumPy is much quicker.
             logs = np.log(chances, out=chances)
             rows = rows[: _fade(slots, rows, logs, self.cell, self.feasible_only, scratch)]

@@ -117,7 +117,7 @@ class Batched:
     def predict(self, seen):
         return 0.1 + 0.3 * seen[:, 3::4], None
 
-halved = agents.WrappedPolicy(lambda seen: (rule(seen) + 1) / 2, lambda env: RescaleAction(env, 0, 1))
+halved = agents.WrappedPolicy(lambda x: (rule(x) + 1) / 2, lambda env: RescaleAction(env, 0, 1))
 """
 
 
