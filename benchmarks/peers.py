@@ -63,7 +63,13 @@ def _new_model(tolerance: float, time_limit: float) -> Any:
 
 
 def _tune(model: Any) -> None:
-    model.setParams({"heuristics/multistart/freq": -1, "propagating/obbt/freq": -1})
+    """The quickest settings found: of the heuristics, only one local solve at the root pays."""
+    from pyscipopt import SCIP_PARAMSETTING
+
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setParams(
+        {"heuristics/subnlp/freq": 0, "propagating/obbt/freq": -1, "conflict/enable": False}
+    )
 
 
 def _add_slot(model: Any, instance: Instance) -> tuple[Any, list[Any], list[Any]]:

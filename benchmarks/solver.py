@@ -69,8 +69,16 @@ def _against_slsqp(sized: Callable[[int], int]) -> Iterator[Row]:
 
 
 def _one_call(sized: Callable[[int], int]) -> Iterator[Row]:
-    seconds, _ = _each(_draw("DualConn-8-v0", sized(1000)))
+    batch = _draw("DualConn-8-v0", sized(1000))
+    seconds, _ = _each(batch)
     yield Row("One `solve` call on one DualConn-8-v0 slot", _spread(seconds))
+    one, in_batch = statistics.fmean(seconds), _seconds(batch)
+    yield Row(
+        "One `solve` call against a slot in a batch, on average",
+        f"{one / in_batch:.1f} times: {_shown(one)} against {_shown(in_batch)}",
+        "at most 2.5 times",
+        one / in_batch <= 2.5,
+    )
 
 
 def _threads(sized: Callable[[int], int]) -> Iterator[Row]:

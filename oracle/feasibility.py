@@ -37,7 +37,7 @@ def is_feasible(instance: Instance) -> Any:
 def refuse_unresolvable(instance: Instance) -> None:
     """Raise `ValueError` if a user's SINR at the AP could pass `MAX_SINR`."""
     wanting = instance.demand > instance.bandwidth_ap * math.log2(MAX_SINR)
-    if not wanting.any():
+    if not np.count_nonzero(wanting):
         return
     received = instance.gain_ap * np.minimum(instance.max_power_ap, instance.max_power)
     beyond = wanting & (received > MAX_SINR * instance.bandwidth_ap * instance.noise_density)

@@ -158,7 +158,7 @@ def user_arrays(instance: Instance) -> dict[str, Floats]:
 
 def records_of(instance: Instance, dtype: np.dtype = USER) -> np.ndarray:
     """Return the users as `(n, users)` records for a kernel; one problem has `n = 1`."""
-    records = np.zeros(np.atleast_2d(instance.gain_ap).shape, dtype)
+    records = np.zeros(instance.demand.shape if instance.is_batch else (1, instance.users), dtype)
     for name in USER_FIELDS:
         records[name] = getattr(instance, name)
     return records

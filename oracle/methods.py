@@ -34,7 +34,6 @@ def solve(
         raise TypeError(f"instance must be an oracle.Instance, not {type(instance).__name__}")
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    tolerance = check_scalar("tolerance", tolerance, positive=True)
     function, accepted = _load(method)
     if unknown := [option for option in options if option not in accepted]:
         raise ValueError(
@@ -42,6 +41,8 @@ def solve(
         )
     if "tolerance" in accepted:
         options["tolerance"] = tolerance
+    else:
+        check_scalar("tolerance", tolerance, positive=True)
     solution = function(instance, **options)
     return solution if instance.is_batch else solution[0]
 

@@ -52,13 +52,17 @@ class Solution:
         """Pick one solution, or a smaller batch, out of a batch."""
         if self.power_ap.ndim != 2:
             raise TypeError("only a batch can be indexed; this is a single solution")
-
-        def pick(values: np.ndarray) -> Any:
-            picked = values[index]
-            return picked.item() if isinstance(picked, np.generic) else picked
-
-        arrays = {f.name: pick(getattr(self, f.name)) for f in fields(self) if f.name != "stats"}
-        return Solution(**arrays, stats={name: pick(v) for name, v in self.stats.items()})
+        return Solution(
+            _pick(self.status, index),
+            _pick(self.cost, index),
+            _pick(self.lower_bound, index),
+            self.power_ap[index],
+            self.power_bs[index],
+            self.rate_ap[index],
+            self.rate_bs[index],
+            self.admitted[index],
+            {name: _pick(values, index) for name, values in self.stats.items()},
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as strict JSON values: an infinite cost or bound becomes `None`."""
@@ -69,6 +73,14 @@ def json_fields(result: Any) -> dict[str, Any]:
     """The fields of a dataclass of numbers, arrays and `stats`, as strict JSON values."""
     plain = {f.name: _plain(getattr(result, f.name)) for f in fields(result) if f.name != "stats"}
     return plain | {"stats": {name: _plain(value) for name, value in result.stats.items()}}
+
+
+def _pick(values: np.ndarray, index: Any) -> Any:
+    """Index an array, and give a single number as a plain one."""
+    if type(index) is int and values.ndim == 1:
+        return values.item(index)
+    picked = values[index]
+    return picked.item() if isinstance(picked, np.generic) else picked
 
 
 def _plain(value: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from oracle.exact.dominance import split_user
 from oracle.exact.heap import Node, push
+from oracle.exact.inlining import inlined_kernel
 from oracle.exact.kinks import corner_share, noise_share_needed
 from oracle.exact.knapsack import Bound, share_at
 from oracle.exact.state import DROPPED, NUDGE, OUTER, RELAXED, Workspace
@@ -32,7 +33,7 @@ class Probe(NamedTuple):
     share: float
 
 
-@inner_kernel
+@inlined_kernel
 def branch(work: Workspace, node: Node, bound: Bound, probe: Probe, cell: Cell) -> bool:
     """Open the node's two children; false if rounding leaves nothing to split."""
     search, heap = work.search[0], work.heap

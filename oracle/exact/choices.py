@@ -9,43 +9,29 @@ from typing import Any
 
 import numpy as np
 
+from oracle.exact.costs import cost_of, prefers_ap
+from oracle.exact.inlining import inlined_kernel
 from oracle.exact.kinks import first_noise_share
+from oracle.exact.sets import place_of, set_of
 from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
-from oracle.physics import LN2, bill_at, noise_ap, rate_of_share
+from oracle.physics import LN2, bill_at, noise_ap
 from oracle.runtime.compiling import inner_kernel
-from oracle.shares import Limits, power_bs_at, power_bs_saved, shares_within
+from oracle.shares import power_bs_at, power_bs_saved
+
+# The "share" of a user who has none. It overfills any budget.
+_RULED_OUT = 2.0
 
 
-@inner_kernel
-def prefers_ap(member: Any, cell: Cell) -> bool:
-    """Whether the AP is the user's cheaper link. If not, only its least share is of use."""
-    return cell.price_ap < member.price_bs
-
-
-@inner_kernel
-def rate_ap_of(member: Any, share: float, cell: Cell) -> float:
-    """The rate that a share offloads, exact at both ends."""
-    if share >= member.full:
-        return member.demand
-    return min(rate_of_share(share, cell), member.demand) if share > 0.0 else 0.0
-
-
-@inner_kernel
-def cost_of(member: Any, share: float, cell: Cell) -> float:
-    """A user's bill. It is concave in the share when the AP is the cheaper link."""
-    if share < 0.0:
-        return member.outage
-    rate_ap = rate_ap_of(member, share, cell)
-    return bill_at(rate_ap, member.demand - rate_ap, cell.price_ap, member.price_bs)
-
-
-@inner_kernel
-def list_choices(members: np.ndarray, row: np.ndarray, noise_share: float, cell: Cell) -> bool:
+@inlined_kernel
+def list_choices(
+    members: np.ndarray, sets: np.ndarray, row: np.ndarray, noise_share: float, cell: Cell
+) -> bool:
     """Fill `row` with the exact choices at a noise share; false if some user has none."""
-    possible = True
+    possible, place = True, place_of(noise_share)
     for i in range(len(members)):
-        possible &= _list_user(members[i], row[i], noise_share, cell)
+        known = set_of(members[i], sets, i, place, noise_share, cell)
+        possible &= _list_user(members[i], known, row[i], cell)
     return possible
 
 
@@ -58,105 +44,94 @@ def raise_bottom(members: np.ndarray, row: np.ndarray, bottom: float, cell: Cell
     return bottom * (1.0 + NUDGE)
 
 
-@inner_kernel
-def relax(members: np.ndarray, table: np.ndarray, bottom: float, top: float, cell: Cell) -> bool:
+@inlined_kernel
+def relax(
+    members: np.ndarray, sets: np.ndarray, table: np.ndarray, bottom: float, top: float, cell: Cell
+) -> bool:
     """Fill the outer and relaxed choices from the inner ones; true if the relaxed are exact."""
-    exact = True
+    exact, place = True, place_of(top)
     for i in range(len(members)):
         member, inner, outer = members[i], table[INNER, i], table[OUTER, i]
         if _is_saturated(member, inner, cell):
             table[OUTER, i] = table[RELAXED, i] = inner
             continue
-        _list_user(member, outer, top, cell)
-        if outer.low_cost == math.inf:
-            table[RELAXED, i] = outer
-        else:
+        _list_user(member, set_of(member, sets, i, place, top, cell), outer, cell)
+        table[RELAXED, i] = outer
+        if outer.low_cost < math.inf:
             relaxed = table[RELAXED, i]
-            _relax_user(member, outer, relaxed, bottom, top, cell)
+            _relax_user(member, inner, relaxed, bottom, top, cell)
             exact &= relaxed.low == inner.low and relaxed.high == inner.high
     return exact
 
 
-@inner_kernel
+@inlined_kernel
 def _is_saturated(member: Any, choices: Any, cell: Cell) -> bool:
     """Whether a larger noise share would give the user nothing more."""
-    reaches_top = choices.high == member.ceiling or not prefers_ap(member, cell)
-    return reaches_top and choices.low == max(member.least, member.floor)
+    reaches_top = (choices.high == member.ceiling) | (not prefers_ap(member, cell))
+    return reaches_top & (choices.low == max(member.least, member.floor))
 
 
-@inner_kernel
-def _list_user(member: Any, choices: Any, noise_share: float, cell: Cell) -> bool:
-    # A split of one user leaves the range, and so every user's uncut set, as it was.
-    if noise_share != choices.noise_share:
-        limits = Limits(member.least, member.full, member.snr, member.power_bs)
-        uncut = shares_within(member, limits, noise_share, cell)
-        choices.uncut_low, choices.uncut_high, choices.uncut_hole_low, choices.uncut_hole_high = (
-            uncut
-        )
-        choices.noise_share = noise_share
-    low, high = max(choices.uncut_low, member.floor), min(choices.uncut_high, member.ceiling)
-    hole_low, hole_high = choices.uncut_hole_low, choices.uncut_hole_high
-    if hole_low < low < hole_high:
-        low = hole_high
-    if hole_low < high < hole_high:
-        high = hole_low
-    if high <= hole_low or low >= hole_high:
-        hole_low = hole_high = high
-    choices.hole_low, choices.hole_high = hole_low, hole_high
+@inlined_kernel
+def _list_user(member: Any, known: Any, choices: Any, cell: Cell) -> bool:
+    """Cut a user's set to the node's floor and ceiling; false if it is left with no choice."""
+    low, high = max(known.low, member.floor), min(known.high, member.ceiling)
+    low_cost = member.floor_cost if low > known.low else known.low_cost
+    high_cost = member.ceiling_cost if high < known.high else known.high_cost
+    choices.hole_low = choices.hole_high = high
+    if known.hole_low < known.hole_high:
+        if known.hole_low < low < known.hole_high:
+            low, low_cost = known.hole_high, cost_of(member, known.hole_high, cell)
+        if known.hole_low < high < known.hole_high:
+            high, high_cost = known.hole_low, cost_of(member, known.hole_low, cell)
+        if low <= known.hole_low and known.hole_high <= high:
+            choices.hole_low, choices.hole_high = known.hole_low, known.hole_high
     choices.outage = member.outage if member.floor < 0.0 else math.inf
     if low > high:
-        _rule_out(choices)
+        _offer(choices, _RULED_OUT, math.inf, _RULED_OUT, math.inf)
         return member.floor < 0.0
-    _offer(member, choices, low, high if prefers_ap(member, cell) else low, cell)
+    if not prefers_ap(member, cell):
+        high, high_cost = low, low_cost
+    _offer(choices, low, low_cost, high, high_cost)
     return True
 
 
-@inner_kernel
+@inlined_kernel
 def _relax_user(
-    member: Any, outer: Any, relaxed: Any, bottom: float, top: float, cell: Cell
+    member: Any, inner: Any, choices: Any, bottom: float, top: float, cell: Cell
 ) -> None:
-    """Set the bottom ends of two lines that start at the outer set and enclose the shares."""
-    relaxed.outage = outer.outage
-    low, high = outer.low, outer.high
+    """Move the outer choices to the bottom ends of two lines that enclose the user's shares."""
+    low, low_cost, high, high_cost = choices.low, choices.low_cost, choices.high, choices.high_cost
     if low > max(member.least, member.floor):
         low = _rising_end(member, low, bottom, top, cell)
     if not prefers_ap(member, cell):
         # Only the least share is of use, and the bill is convex in it, so a tangent bounds it.
-        rate = cell.bandwidth_ap / LN2 * (low - outer.low) / (1.0 - outer.low)
-        relaxed.low = relaxed.high = low
-        rise = bill_at(rate, -rate, cell.price_ap, member.price_bs)
-        relaxed.low_cost = relaxed.high_cost = outer.low_cost + rise
+        rate = cell.bandwidth_ap / LN2 * (low - choices.low) / (1.0 - choices.low)
+        low_cost += bill_at(rate, -rate, cell.price_ap, member.price_bs)
+        _offer(choices, low, low_cost, low, low_cost)
         return
     if high == member.snr * top:
         high = member.snr * bottom
     elif high < member.ceiling:
         high = _falling_end(member, high, bottom, top, cell)
-    _offer(member, relaxed, low, high, cell)
-
-
-@inner_kernel
-def _rule_out(choices: Any) -> None:
-    # The share is one that `_offer` never meets, and so never takes for priced already.
-    choices.low = choices.high = 2.0
-    choices.low_cost = choices.high_cost = math.inf
-
-
-@inner_kernel
-def forget(table: np.ndarray) -> None:
-    """Clear the sets and costs remembered from another problem."""
-    for row in range(table.shape[0]):
-        for i in range(table.shape[1]):
-            _rule_out(table[row, i])
-            table[row, i].noise_share = 0.0
-
-
-@inner_kernel
-def _offer(member: Any, choices: Any, low: float, high: float, cell: Cell) -> None:
-    # Most shares are those of the previous node, and logarithms are the dearest part of a node.
     if low != choices.low:
-        choices.low, choices.low_cost = low, cost_of(member, low, cell)
+        low_cost = cost_of(member, low, cell)
     if high != choices.high:
-        choices.high, choices.high_cost = high, cost_of(member, high, cell)
+        high_cost = inner.high_cost if high == inner.high else cost_of(member, high, cell)
+    # The lines may cross, and the bound needs the ends of both.
+    if high < low:
+        low, low_cost, high, high_cost = high, high_cost, low, low_cost
+    _offer(choices, low, low_cost, high, high_cost)
+
+
+@inlined_kernel
+def _offer(choices: Any, low: float, low_cost: float, high: float, high_cost: float) -> None:
+    """Set a user's two shares, and the prices at which it gives each up."""
+    choices.low, choices.low_cost, choices.high, choices.high_cost = low, low_cost, high, high_cost
+    high_until = (low_cost - high_cost) / (high - low) if high > low else 0.0
+    served_until = math.inf
+    if choices.outage < math.inf:
+        served_until = max((choices.outage - low_cost) / low, (choices.outage - high_cost) / high)
+    choices.high_until, choices.served_until = min(high_until, served_until), served_until
 
 
 # On an edge set by the cap on total power, replace the BS power by a line of slope `-saved` that

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.choices import cost_of, prefers_ap
+from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.cuts import add_cut
 from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, Workspace
 from oracle.instance import Cell
@@ -38,7 +38,7 @@ def split_user(
         interval = _is_interval(member, outer, inner, cell)
         if i == user:
             above = below = True
-        elif _are_twins(member, pivot):
+        elif _are_twins(member, pivot) and prefers_ap(member, cell) == prefers_ap(pivot, cell):
             above, below = _is_confined_higher(member, pivot), _is_confined_higher(pivot, member)
         elif ranked and interval:
             above = _outranks(outer, inner, pivot, pivot_outer, pivot_inner, bottom)
@@ -55,11 +55,13 @@ def split_user(
             floor = inner.high if i != user and interval and above_bottom else 0.0
             floor = max(floor, share)
             if floor > member.floor and not (interval and floor <= outer.low):
-                upper = add_cut(search, cuts, upper, i, floor, 1.0)
+                upper = add_cut(search, cuts, upper, i, floor, 1.0, cost_of(member, floor, cell))
         if below and (i >= user or not above):
             ceiling = min(share, inner.low) if i != user and interval and below_top else share
             if ceiling < min(member.ceiling, outer.high):
-                lower = add_cut(search, cuts, lower, i, DROPPED, ceiling)
+                lower = add_cut(
+                    search, cuts, lower, i, DROPPED, ceiling, cost_of(member, ceiling, cell)
+                )
     return lower, upper
 
 

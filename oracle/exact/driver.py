@@ -32,6 +32,8 @@ MAX_TREE_BYTES = 2**27
 
 # Users in a chunk of rows: enough to outweigh the Python around it, and few enough to stay cached.
 _LEAST_CHUNK, _LARGEST_CHUNK = 256, 16_384
+# The last small workspace, by its number of users. A call takes it out, so threads never share it.
+_idle: dict[int, Workspace] = {}
 
 
 def solve_exact(
@@ -63,14 +65,25 @@ def solve_exact(
     users, cell = priced_records_of(instance, outage_price), unpriced_cell_of(instance)
     with progress_bar("Solving", len(users), progress) as count:
         answers = solve_records(users, cell, options, thread_count(threads), seconds, count)
-    fields = answers._asdict()
-    stats = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
-    return Solution(status=STATUSES[fields.pop("status")], stats=stats, **fields)
+    stats = {"nodes": answers.nodes, "stopped_by": STOPS[answers.stop]}
+    return Solution(
+        STATUSES[answers.status],
+        answers.cost,
+        answers.lower_bound,
+        answers.power_ap,
+        answers.power_bs,
+        answers.rate_ap,
+        answers.rate_bs,
+        answers.admitted,
+        stats,
+    )
 
 
 def check_options(tolerance: float, node_limit: int) -> Options:
     """Return the options for the kernels, or raise an error that names a bad one."""
-    tolerance = check_scalar("tolerance", tolerance)
+    # The general check would take a tenth of the time of a small solve.
+    if not (type(tolerance) is float and LEAST_TOLERANCE <= tolerance <= 1.0):
+        tolerance = check_scalar("tolerance", tolerance)
     if tolerance < LEAST_TOLERANCE:
         raise ValueError(
             f"tolerance is {tolerance:g}; below {LEAST_TOLERANCE:g}, rounding would void the proof"
@@ -128,18 +141,23 @@ def _solve_chunks(
     count: Callable[[int], None],
     chunks: Iterator[range],
 ) -> Iterator[None]:
-    work = new_workspace(users.shape[1])
+    size = users.shape[1]
+    work = first = _idle.pop(size, None) or new_workspace(size)
     search = work.search[0]
     for chunk in chunks:
-        search["row"] = chunk.start
-        while (row := search["row"]) < chunk.stop:
+        search["row"] = row = chunk.start
+        while row < chunk.stop:
             if time.monotonic() >= deadline:
                 options = options._replace(out_of_time=True)
-            advance(users, chunk.stop, cell, options, work, answers)
-            count(int(search["row"] - row))
-            if search["running"]:
+            reached = advance(users, chunk.stop, cell, options, work, answers)
+            count(reached - row)
+            row = reached
+            if row < chunk.stop and search["running"]:
                 work = _with_room(work)
             yield
+    if size <= _LEAST_CHUNK:
+        _idle.clear()
+        _idle[size] = first
 
 
 def _with_room(work: Workspace) -> Workspace:

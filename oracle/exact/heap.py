@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.runtime.compiling import inner_kernel
+from oracle.exact.inlining import inlined_kernel
 
 
 class Node(NamedTuple):
@@ -17,7 +17,7 @@ class Node(NamedTuple):
     cut: int
 
 
-@inner_kernel
+@inlined_kernel
 def push(search: Any, heap: np.ndarray, node: Node) -> None:
     """Open a node."""
     place = search.open_nodes
@@ -29,7 +29,7 @@ def push(search: Any, heap: np.ndarray, node: Node) -> None:
     slot.bound, slot.bottom, slot.top, slot.price, slot.cut = node
 
 
-@inner_kernel
+@inlined_kernel
 def pop(search: Any, heap: np.ndarray) -> Node:
     """Take the open node with the least bound."""
     first = heap[0]

@@ -1,8 +1,9 @@
 """Bound a node by putting a price on the budget of shares, and round the result to an allocation.
 
 At any price, let each user take its cheapest choice, share included. The total, less the price of
-the whole budget, is a lower bound. It is concave in the price, so the best price is found by
-intersecting the lines of one basket that overfills the budget and one that does not.
+the whole budget, is a lower bound. It is concave in the price, and best where the basket of choices
+goes from overfilling the budget to fitting it. That is seldom more than a few users' changes of
+mind from the parent's price; beyond those, it is found by intersecting two baskets' lines.
 """
 
 import math
@@ -10,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.exact.choices import cost_of
+from oracle.exact.costs import cost_of
+from oracle.exact.inlining import inlined_kernel
 from oracle.exact.state import DROPPED, SLACK
 from oracle.instance import Cell
 from oracle.runtime.compiling import inner_kernel
@@ -18,7 +20,10 @@ from oracle.shares import ShareSet, largest_share_up_to
 
 _PROHIBITIVE = 1e100
 _MOST_PRICES = 100
+_MOST_STEPS = 3
 _ROUNDING = 1e-14
+# A step goes this far, relatively, past a change of mind, so that near-twins change together.
+_OVERSTEP = 1e-12
 # What the shares may sum to: 1, and the rounding of that sum.
 _WHOLE = 1.0 + 4e-16
 
@@ -60,41 +65,49 @@ def best_bound(
 ) -> Bound:
     """Maximise the bound, starting from `price`; stop early if it reaches `cutoff`."""
     over = under = Basket(math.nan, top, math.nan, math.nan)
-    best, best_price, ceiling = -math.inf, price, math.inf
-    for _ in range(_MOST_PRICES):
+    best, best_price = -math.inf, price
+    for step in range(_MOST_PRICES):
         # The bottom of the range is nearly always the cheaper end, so steer by it alone until the
         # answer is in sight. Only a value that covers both ends is a bound.
         basket = _basket(at_bottom, bottom, price)
-        enough = min(cutoff, ceiling - _ROUNDING * (basket.cost + price))
-        settles = _value(basket) >= enough or (price == 0.0 and basket.overfill <= 0.0)
-        if settles or (price == _PROHIBITIVE and basket.overfill > 0.0):
+        if _value(basket) >= cutoff or _is_peak(basket, over, under):
             if bottom < top:
                 other = _basket(at_top, top, price)
                 if _value(other) < _value(basket):
                     basket = other
+            if price == _PROHIBITIVE and basket.overfill > 0.0:
+                return Bound(math.inf, best_price, basket, basket)
             if price < _PROHIBITIVE and _value(basket) > best:
                 best, best_price = _value(basket), price
-        if basket.overfill <= 0.0:
-            under = basket
-        elif price == _PROHIBITIVE:
-            return Bound(math.inf, best_price, basket, basket)
+            done = best >= cutoff or _is_peak(basket, over, under)
         else:
-            over = basket
-        if best >= enough:
+            done = False
+        over, under = (basket, under) if basket.overfill > 0.0 else (over, basket)
+        if done:
             break
-        if math.isnan(under.price):
-            price = _PROHIBITIVE
-        elif math.isnan(over.price):
-            if price == 0.0:
-                return Bound(best, price, under, under)
-            price = 0.0
-        else:
+        if not (math.isnan(over.price) or math.isnan(under.price)):
             price = max(0.0, (under.cost - over.cost) / (over.overfill - under.overfill))
-            ceiling = under.cost + price * under.overfill
-    return Bound(best, best_price, over, under)
+        elif step < _MOST_STEPS and price > 0.0:
+            price = _next_price(at_bottom, price, basket.overfill > 0.0)
+        else:
+            price = _PROHIBITIVE if basket.overfill > 0.0 else 0.0
+    return Bound(best, best_price, under if under.price == 0.0 else over, under)
 
 
-@inner_kernel
+@inlined_kernel
+def _is_peak(basket: Basket, over: Basket, under: Basket) -> bool:
+    """Whether no price does better: the line of a basket on the other side passes through it."""
+    price, overfills = basket.price, basket.overfill > 0.0
+    if price == (_PROHIBITIVE if overfills else 0.0):
+        return True
+    other = under if overfills else over
+    error = _ROUNDING * (basket.cost + price) + 2 * _OVERSTEP * price * abs(
+        basket.overfill - other.overfill
+    )
+    return price < _PROHIBITIVE and other.cost + price * other.overfill <= _value(basket) + error
+
+
+@inlined_kernel
 def noise_share_of(bound: Bound) -> float:
     """The noise share of the mix of baskets that fills the budget exactly."""
     over, under = bound.over, bound.under
@@ -104,7 +117,7 @@ def noise_share_of(bound: Bound) -> float:
     return under.noise_share + part * (over.noise_share - under.noise_share)
 
 
-@inner_kernel
+@inlined_kernel
 def round_off(members: np.ndarray, row: np.ndarray, bound: Bound, cell: Cell) -> Rounding:
     """Set each member's `share` to a feasible allocation near a bound at one noise share."""
     room = -bound.under.overfill
@@ -132,18 +145,18 @@ def round_off(members: np.ndarray, row: np.ndarray, bound: Bound, cell: Cell) ->
     return Rounding(cost, split, split_share)
 
 
-@inner_kernel
+@inlined_kernel
 def share_at(choices: Any, price: float) -> float:
     """The share that a user takes at a price."""
     return _choice(choices, price)[0]
 
 
-@inner_kernel
+@inlined_kernel
 def _value(basket: Basket) -> float:
     return basket.cost + basket.price * basket.overfill
 
 
-@inner_kernel
+@inlined_kernel
 def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
     cost = used = 0.0
     for i in range(len(row)):
@@ -153,12 +166,27 @@ def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
     return Basket(price, noise_share, cost, noise_share * (1.0 - SLACK) - (_WHOLE - used))
 
 
-@inner_kernel
+@inlined_kernel
+def _next_price(row: np.ndarray, price: float, upwards: bool) -> float:
+    """Just past the nearest price, above or below, at which some user changes its choice."""
+    nearest = _PROHIBITIVE if upwards else 0.0
+    for i in range(len(row)):
+        first, second = row[i].high_until, row[i].served_until
+        if upwards:
+            change = first if price < first else second
+            nearest = min(nearest, change if price < change else math.inf)
+        else:
+            change = second if price >= second else first
+            nearest = max(nearest, change if price >= change else 0.0)
+    return min(nearest * (1.0 + _OVERSTEP if upwards else 1.0 - _OVERSTEP), _PROHIBITIVE)
+
+
+@inlined_kernel
 def _choice(choices: Any, price: float) -> tuple[float, float]:
     share, cost = choices.low, choices.low_cost
-    high, high_cost = choices.high, choices.high_cost
-    if cost - high_cost > price * (high - share):
+    high, high_cost, outage = choices.high, choices.high_cost, choices.outage
+    if price < choices.high_until:
         share, cost = high, high_cost
-    if choices.outage < cost + price * share:
-        share, cost = DROPPED, choices.outage
+    if price >= choices.served_until:
+        share, cost = DROPPED, outage
     return share, cost

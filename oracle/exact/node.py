@@ -7,31 +7,31 @@ from oracle.exact.branching import Probe, branch
 from oracle.exact.choices import list_choices, raise_bottom, relax
 from oracle.exact.cuts import apply_cuts
 from oracle.exact.heap import Node
+from oracle.exact.inlining import inlined_kernel
 from oracle.exact.knapsack import Bound, best_bound, noise_share_of, round_off
 from oracle.exact.state import INNER, OUTER, PROBE, RELAXED, SLACK, Workspace
 from oracle.instance import Cell
-from oracle.runtime.compiling import inner_kernel
 
 
-@inner_kernel
+@inlined_kernel
 def cutoff_of(search: Any, tolerance: float) -> float:
     """The bound at which a node cannot improve on the best allocation by the tolerance."""
     return search.cost / (1.0 + tolerance)
 
 
-@inner_kernel
+@inlined_kernel
 def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
     """Return the node's bound if that closes it, or inf if it is empty or has opened children."""
     search, members, table = work.search[0], work.members, work.choices
     apply_cuts(members, work.cuts, node.cut)
     bottom, top = node.bottom, node.top
-    if not list_choices(members, table[INNER], bottom, cell):
+    if not list_choices(members, work.sets, table[INNER], bottom, cell):
         bottom = raise_bottom(members, table[INNER], bottom, cell)
         if bottom > top * (1.0 + SLACK):
             return math.inf
         top = max(bottom, top)
-        list_choices(members, table[INNER], bottom, cell)
-    exact = relax(members, table, bottom, top, cell)
+        list_choices(members, work.sets, table[INNER], bottom, cell)
+    exact = relax(members, work.sets, table, bottom, top, cell)
     cutoff = cutoff_of(search, tolerance)
     bound = best_bound(table[RELAXED], table[OUTER], bottom, top, node.price, cutoff)
     node = Node(max(bound.value, node.bound), bottom, top, bound.price, node.cut)
@@ -43,7 +43,7 @@ def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
     return node.bound
 
 
-@inner_kernel
+@inlined_kernel
 def _probe(work: Workspace, node: Node, bound: Bound, exact: bool, cell: Cell) -> Probe:
     """Bound and round at the one noise share that the node's bound points to.
 
@@ -54,7 +54,7 @@ def _probe(work: Workspace, node: Node, bound: Bound, exact: bool, cell: Cell) -
     place = PROBE if noise_share > node.bottom else INNER
     row = work.choices[place]
     if place == PROBE:
-        list_choices(members, row, noise_share, cell)
+        list_choices(members, work.sets, row, noise_share, cell)
     if not exact or bound.over.noise_share != bound.under.noise_share:
         bound = best_bound(row, row, noise_share, noise_share, bound.price, math.inf)
     if bound.value == math.inf:

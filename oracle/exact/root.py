@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.choices import cost_of, forget, prefers_ap
+from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.heap import Node, push
 from oracle.exact.kinks import noise_share_needed
-from oracle.exact.state import DROPPED, SOLVED, Workspace
+from oracle.exact.sets import forget
+from oracle.exact.state import DROPPED, NUDGE, SOLVED, Workspace
 from oracle.feasibility import least_shares
 from oracle.instance import Cell, Floats
 from oracle.runtime.compiling import inner_kernel
@@ -39,11 +40,24 @@ def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> No
         return
     search.cost, search.noise_share = 0.0, top
     for i in range(len(members)):
-        search.cost += cost_of(members[i], members[i].best, cell)
+        member = members[i]
+        at_least = member.best == member.least
+        search.cost += member.least_cost if at_least else cost_of(member, member.best, cell)
     if has_choice and not settled:
-        forget(work.choices)
-        bottom = min(top, max(rest, 1.0 / (1.0 + total_snr)))
+        forget(members, work.sets)
+        bottom = min(top, max(rest, 1.0 / (1.0 + total_snr), _floor_of_noise(members)))
         push(search, work.heap, Node(0.0, bottom, top, 0.0, -1))
+
+
+@inner_kernel
+def _floor_of_noise(members: np.ndarray) -> float:
+    """A noise share below which some user who must be served has no share."""
+    floor = 0.0
+    for i in range(len(members)):
+        member = members[i]
+        if member.outage == math.inf and member.least > 0.0:
+            floor = max(floor, member.least / member.snr)
+    return floor * (1.0 + NUDGE)
 
 
 @inner_kernel
@@ -52,8 +66,9 @@ def _enrol(member: Any, user: Any, cell: Cell) -> None:
     member.max_power_ap, member.max_power_bs = user.max_power_ap, user.max_power_bs
     member.max_power, member.price_bs = user.max_power, user.price_bs
     member.least, member.full, member.snr, member.power_bs = limits_of(member, cell)
+    member.least_cost = cost_of(member, member.least, cell)
     # A user on the BS alone harms nobody, so it is dropped only if that costs less.
-    stays = member.least == 0.0 and cost_of(member, 0.0, cell) <= user.outage
+    stays = member.least == 0.0 and member.least_cost <= user.outage
     member.outage = math.inf if stays else user.outage
 
 
@@ -63,18 +78,28 @@ def _take_favourites(members: np.ndarray, cell: Cell) -> float:
 
     If they fit they are the optimum. When all prefer the AP, this is Proposition 2.
     """
+    for i in range(len(members)):
+        member = members[i]
+        member.best, cost = member.least, member.least_cost
+        if prefers_ap(member, cell):
+            member.best, cost = member.full, cost_of(member, member.full, cell)
+        if member.outage < cost:
+            member.best = DROPPED
+    return _noise_share_left(members, cell)
+
+
+@inner_kernel
+def _noise_share_left(members: np.ndarray, cell: Cell) -> float:
+    """What `best` shares that are least or full leave to the noise; zero if that is too little."""
     rest, needed = 1.0, 0.0
     for i in range(len(members)):
         member = members[i]
-        member.best = member.full if prefers_ap(member, cell) else member.least
-        if member.outage < cost_of(member, member.best, cell):
-            member.best = DROPPED
-        elif member.best > 0.0:
+        if member.best > 0.0:
             rest -= member.best
-            if prefers_ap(member, cell):
-                needed = max(needed, member.full / member.snr)
-            else:
+            if member.best == member.least:
                 needed = max(needed, noise_share_needed(member, member.least, cell))
+            else:
+                needed = max(needed, member.full / member.snr)
     return rest if rest >= needed else 0.0
 
 
@@ -84,6 +109,11 @@ def _take_least(members: np.ndarray, users: np.ndarray, shares: Floats, cell: Ce
 
     Returns the noise share, which no allocation exceeds; at most zero if there is no allocation.
     """
+    for i in range(len(members)):
+        members[i].best = DROPPED if members[i].outage < math.inf else members[i].least
+    noise_share = _noise_share_left(members, cell)
+    if noise_share > 0.0:
+        return noise_share
     for i in range(len(members)):
         if members[i].outage < math.inf:
             members[i].demand = 0.0

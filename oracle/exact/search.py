@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.choices import rate_ap_of
+from oracle.exact.costs import rate_ap_of
 from oracle.exact.heap import pop
 from oracle.exact.node import cutoff_of, explore
 from oracle.exact.root import begin
@@ -20,26 +20,27 @@ from oracle.exact.state import (
 )
 from oracle.instance import Cell
 from oracle.physics import noise_bs, power_bs_of_rate, power_of_share
-from oracle.runtime.compiling import inner_kernel, kernel
+from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
 from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL
 
 # A call returns after this many users times nodes, some milliseconds, so that Python can look up.
 _EFFORT = 300_000
 
 
-@kernel
+@nonallocating_kernel
 def advance(
     users: np.ndarray, end: int, cell: Cell, options: Options, work: Workspace, answers: Answers
-) -> None:
-    """Answer rows from `search.row` up to `end`; return early for a pause, or for more memory.
+) -> int:
+    """Answer rows from `search.row` up to `end`, and return the first that is not answered.
 
+    It returns early for a pause, or for more memory.
     `users` is `(n, users)` records of `state.PRICED_USER`. The cell's own BS price is not read.
     """
     search, members = work.search[0], work.members
     for _ in range(_EFFORT // (len(members) + 8)):
         if not search.running:
             if search.row == end:
-                return
+                break
             begin(users[search.row], answers.rate_ap[search.row], cell, work)
         if search.open_nodes == 0 or work.heap[0].bound >= cutoff_of(search, options.tolerance):
             search.stop = SOLVED
@@ -49,12 +50,13 @@ def advance(
             search.stop = TIME_LIMIT
         elif search.stop == SOLVED:
             if search.open_nodes == len(work.heap) or search.cuts + len(members) >= len(work.cuts):
-                return
+                break
             search.nodes += 1
             bound = explore(work, pop(search, work.heap), options.tolerance, cell)
             search.closed_bound = min(search.closed_bound, bound)
             continue
         _finish(work, cell, options, answers)
+    return search.row
 
 
 @inner_kernel

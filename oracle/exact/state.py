@@ -36,19 +36,27 @@ MEMBER = _record(
     " ".join(USER_FIELDS)
     + " price_bs"
     + " least full snr power_bs"  # its `oracle.shares.Limits`
+    + " least_cost"  # its bill at the least share
     + " outage"  # the cost of dropping it; inf if that is forbidden, or never pays
     + " floor ceiling"  # where the present node confines its share
+    + " floor_cost ceiling_cost"  # its bills there, if a cut has set them
+    + " ample"  # a noise share known to allow every share that is of use to it, or inf
     + " share"  # in the allocation being built
     + " best"  # in the best allocation so far
 )
 """A user during a search."""
 
-CHOICES = _record(
-    "low low_cost high high_cost outage hole_low hole_high"
-    # The last `oracle.shares.ShareSet` computed here, before the node's cuts.
-    " noise_share uncut_low uncut_high uncut_hole_low uncut_hole_high"
-)
-"""A user's extreme shares at one noise share, and their costs: inf for one that is ruled out."""
+SET = _record("noise_share low high hole_low hole_high low_cost high_cost")
+"""A user's `oracle.shares.ShareSet` at a noise share, before any cut, and the bills at its ends."""
+# The rows of `Workspace.sets`: one for the set at the `ample` noise share, then a hash table.
+AMPLE, PLACES = 0, 13
+
+CHOICES = _record("low low_cost high high_cost hole_low hole_high outage high_until served_until")
+"""A user's extreme shares at one noise share, and their costs: inf for one that is ruled out.
+
+As the price of a share rises, the user takes `high` below `high_until`, then `low` below
+`served_until`, and is then dropped.
+"""
 # The rows of `Workspace.choices`. Over a node's range of noise shares: the exact choices at its
 # bottom, at its top and at a point inside, and the relaxed ones at its bottom.
 INNER, OUTER, PROBE, RELAXED = range(4)
@@ -56,8 +64,11 @@ INNER, OUTER, PROBE, RELAXED = range(4)
 NODE = _record("bound bottom top price", "cut")
 """A range of noise shares, a chain of cuts, and the parent's bound and price of a share."""
 
-CUT = _record("floor ceiling", "user previous")
-"""A limit on one user's share. Chains run towards the root, so nodes share them; -1 ends one."""
+CUT = _record("floor ceiling cost", "user previous")
+"""A floor or a ceiling on one user's share, and its bill there.
+
+Chains run towards the root, so nodes share them; -1 ends one.
+"""
 
 SEARCH = _record("cost noise_share closed_bound", "row running nodes open_nodes cuts stop")
 """The progress on one problem: the best allocation, and the least bound of any closed node."""
@@ -76,6 +87,7 @@ class Workspace(NamedTuple):
 
     search: np.ndarray
     members: np.ndarray
+    sets: np.ndarray
     choices: np.ndarray
     heap: np.ndarray
     cuts: np.ndarray
@@ -101,6 +113,7 @@ def new_workspace(users: int) -> Workspace:
     return Workspace(
         search=np.zeros(1, SEARCH),
         members=np.empty(users, MEMBER),
+        sets=np.empty((1 + PLACES, users), SET),
         choices=np.empty((4, users), CHOICES),
         heap=np.empty(256, NODE),
         cuts=np.empty(256 + 8 * users, CUT),

@@ -8,6 +8,8 @@ from oracle.plans.episode import RATE_AP, RATE_BS, Episode
 from oracle.plans.pool import Mix
 
 _MOST_SWEEPS = 4
+# Rounding costs no more in a long episode than in a short one, so this many slots can mend it.
+_MOST_SLOTS = 256
 # A move must save this part of the bill.
 _LEAST_SAVING = 1e-7
 
@@ -30,23 +32,27 @@ def improve(episode: Episode, schedule: Floats, most_bs: Floats, enough: float) 
         most_bs: `(slots, users)`: the most that the BS carries in any allocation.
         enough: Stop at this bill.
     """
-    slots = np.arange(len(most_bs))
-    for _ in range(_MOST_SWEEPS):
+    count = len(most_bs)
+    stride = max(1, count // _MOST_SLOTS)
+    for sweep in range(_MOST_SWEEPS):
         if (cost := episode.bill(schedule)) <= enough:
             return
-        left = episode.allowance - schedule[RATE_BS].sum(axis=0) + schedule[RATE_BS]
-        ample = left >= most_bs
+        slots = (np.arange(min(count, _MOST_SLOTS)) * stride + sweep) % count
+        left = episode.allowance - schedule[RATE_BS].sum(axis=0) + schedule[RATE_BS, slots]
+        ample = left >= most_bs[slots]
         prices = np.where(ample, 0.0, episode.price_bs)
         rival = episode.solve_beyond(slots, np.where(ample, 0.0, left), prices)
-        if not _adopt(episode, schedule, rival, _LEAST_SAVING * cost):
+        if not _adopt(episode, schedule, slots, rival, _LEAST_SAVING * cost):
             return
 
 
-def _adopt(episode: Episode, schedule: Floats, rival: Floats, least_saving: float) -> bool:
-    """Take slots from a rival schedule, the greatest saving first; false if none saves enough."""
+def _adopt(
+    episode: Episode, schedule: Floats, slots: np.ndarray, rival: Floats, least_saving: float
+) -> bool:
+    """Take `(4, k, users)` rival allocations of `k` slots, the best first; false if none saves."""
     spare = episode.allowance - schedule[RATE_BS].sum(axis=0)
-    more_bs = rival[RATE_BS] - schedule[RATE_BS]
-    on_ap = episode.cell.price_ap * (rival[RATE_AP] - schedule[RATE_AP]).sum(axis=1)
+    more_bs = rival[RATE_BS] - schedule[RATE_BS, slots]
+    on_ap = episode.cell.price_ap * (rival[RATE_AP] - schedule[RATE_AP, slots]).sum(axis=1)
     adopted = False
     # A move uses up some user's spare allowance, or its excess, so there are few.
     for _ in range(2 * len(spare)):
@@ -55,7 +61,7 @@ def _adopt(episode: Episode, schedule: Floats, rival: Floats, least_saving: floa
         slot = saving.argmax()
         if saving[slot] <= least_saving:
             break
-        schedule[:, slot] = rival[:, slot]
+        schedule[:, slots[slot]] = rival[:, slot]
         spare -= more_bs[slot]
         on_ap[slot], adopted = np.inf, True
     return adopted
