@@ -63,12 +63,16 @@ def _new_model(tolerance: float, time_limit: float) -> Any:
 
 
 def _tune(model: Any) -> None:
-    """The quickest settings found: of the heuristics, only one local solve at the root pays."""
+    """The quickest settings found, on other slots than the benchmark's.
+
+    Of the heuristics only the local solver pays. Run at the root alone, it leaves one slot in a
+    hundred very slow, so it also runs at every twentieth depth.
+    """
     from pyscipopt import SCIP_PARAMSETTING
 
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setParams(
-        {"heuristics/subnlp/freq": 0, "propagating/obbt/freq": -1, "conflict/enable": False}
+        {"heuristics/subnlp/freq": 20, "propagating/obbt/freq": -1, "conflict/enable": False}
     )
 
 

@@ -43,7 +43,7 @@ def _against_scip(sized: Callable[[int], int]) -> Iterator[Row]:
     yield Row(
         f"Exact solver against SCIP: {len(answers)} DualConn-8-v0 slots at 1e-6, one thread",
         f"{theirs / ours:,.0f} times faster: {_shown(ours)} against {_shown(theirs)} a slot; "
-        f"costs within {apart:.0e}",
+        f"SCIP's {_spread([answer.seconds for answer in answers])}; costs within {apart:.0e}",
         "5,000 times",
         bool(theirs / ours >= 5000 and apart <= 1e-5),
     )

@@ -101,9 +101,8 @@ def _is_peak(basket: Basket, over: Basket, under: Basket) -> bool:
     if price == (_PROHIBITIVE if overfills else 0.0):
         return True
     other = under if overfills else over
-    error = _ROUNDING * (basket.cost + price) + 2 * _OVERSTEP * price * abs(
-        basket.overfill - other.overfill
-    )
+    overstep = 2 * _OVERSTEP * price * abs(basket.overfill - other.overfill)
+    error = _ROUNDING * (basket.cost + price) + overstep
     return price < _PROHIBITIVE and other.cost + price * other.overfill <= _value(basket) + error
 
 
