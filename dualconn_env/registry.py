@@ -25,6 +25,9 @@ IDS: dict[str, dict[str, Any]] = {
     },
     "DualConn-Mobile-v0": {"scenario": "walks", "episode_length": 100},
     "DualConn-Replay-v0": {"scenario": "replay"},
+    "DualConn-Noisy-v0": {"scenario": "walks", "episode_length": 100, "estimation_noise": 0.003},
+    "DualConn-Urban-v0": {"scenario": "standard"},
+    "DualConn-Mixed-v0": {"scenario": "mixed"},
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dualconn_env.scenarios.replay import Replay
 from dualconn_env.scenarios.streams import TEST_EPISODES, VALIDATION_EPISODES
+from dualconn_env.shifts import SHIFTS
 from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
 
@@ -21,6 +22,9 @@ FINGERPRINTS = {
     "DualConn-Overload-v0": "1b94d36f9a8375e6",
     "DualConn-Mobile-v0": "c049c5eb722b2647",
     "DualConn-Replay-v0": "063685ac2923d4d5",
+    "DualConn-Noisy-v0": "f31760f1c46622a1",
+    "DualConn-Urban-v0": "a3d10d6bb49c93ca",
+    "DualConn-Mixed-v0": "fff5a22b2903a5c8",
 }
 
 _FIRST_EPISODES = {"test": TEST_EPISODES, "validation": VALIDATION_EPISODES}
@@ -55,13 +59,22 @@ def make_suite(task: BaseTask, split: str = "test", size: int = TEST_SLOTS) -> S
         slots = task.draw(*task.consecutive(_FIRST_EPISODES[split], count))
         block = task.episode_length
     found = fingerprint(task, slots)
-    standard = split == "test" and size == TEST_SLOTS and set(task.keywords) <= SCORING_KEYWORDS
-    if standard and found != (published := FINGERPRINTS.get(task.env_id or "", found)):
+    standard = split == "test" and size == TEST_SLOTS
+    if standard and (published := _published(task)) not in (None, found):
         raise ValueError(
             f"the test suite of {task.env_id} has fingerprint {found}, not the published "
             f"{published}: results would not be comparable; reinstall dualconn"
         )
     return Suite(slots, found, block)
+
+
+def _published(task: BaseTask) -> str | None:
+    """The fingerprint that the task's test suite must have, if it is an id's or a shift's."""
+    changes = {k: v for k, v in task.keywords.items() if k not in {*SCORING_KEYWORDS, "history"}}
+    if not changes:
+        return FINGERPRINTS.get(task.env_id or "")
+    same = (s for s in SHIFTS.values() if (s.env_id, s.keywords) == (task.env_id, changes))
+    return next((shift.fingerprint for shift in same), None)
 
 
 def redrawn_share(task: BaseTask, split: str, count: int) -> float:

@@ -17,6 +17,7 @@ from agents.datasets.npz_export import export_npz
 from agents.datasets.reader import column_type, read_rows
 from agents.datasets.rows import KNOWN_GAINS, STATUS_NAMES
 from dualconn_env.scenarios.records import slots_of
+from dualconn_env.slot.history import PAST_GAINS, with_past
 from dualconn_env.task import BaseTask
 from oracle import Instance
 from oracle.instance import USER_FIELDS
@@ -122,6 +123,10 @@ class Dataset:
         slots = slots_of(Instance(**{name: arrays[name] for name in USER_FIELDS}))
         for name in known:
             slots[name] = arrays[name]
+        if PAST_GAINS in self.columns:
+            past = self.arrays([PAST_GAINS], start=start, stop=stop)[PAST_GAINS]
+            history = past.shape[1] // (2 * slots.shape[1])
+            slots = with_past(slots, past.reshape(*slots.shape, history, 2))
         return slots
 
     def batches(

@@ -5,6 +5,7 @@ import numpy as np
 from agents.datasets.recipe import Recipe
 from dualconn_env.episodes import Episodes
 from dualconn_env.playthrough import in_lockstep
+from dualconn_env.slot.history import PAST_GAINS
 from dualconn_env.task import BaseTask
 from oracle import Status
 from oracle.instance import USER_FIELDS
@@ -41,9 +42,11 @@ def _step(episodes: Episodes, recipe: Recipe, noise: np.ndarray | None) -> Colum
         action = np.clip(action + noise, -1.0, 1.0).astype(np.float32)
     _, rewards, _, _, infos = episodes.step(action)
     problem = USER_FIELDS + (KNOWN_GAINS if task.scenario.stale else ())
+    recalled = {PAST_GAINS}.intersection(slots.dtype.names or ())
     status = np.asarray(solution.status).astype(str)
     return {
         **{name: slots[name] for name in problem},
+        **{name: slots[name].reshape(len(slots), -1) for name in recalled},
         "observation": observations,
         "status": (status[:, None] == STATUS_NAMES).argmax(axis=1).astype(np.int8),
         "lower_bound": solution.lower_bound,

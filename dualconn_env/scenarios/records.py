@@ -31,3 +31,8 @@ def as_known(slots: np.ndarray) -> np.ndarray:
     known = slots.copy()
     known["gain_ap"], known["gain_bs"] = slots["known_gain_ap"], slots["known_gain_bs"]
     return known
+
+
+def known_gains(slots: np.ndarray) -> np.ndarray:
+    """`(..., users, 2)`: the gains to the AP and to the BS, as the agent knows them."""
+    return np.stack([slots["known_gain_ap"], slots["known_gain_bs"]], axis=-1)

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.constants import Constants
 from dualconn_env.scenarios.streams import uniform
-from oracle.instance import MAX_USERS, PAPER_CAPS, PAPER_CELL, Cell, Instance, cell_of
-from oracle.runtime.checks import check_integer, check_scalar
+from oracle.runtime.checks import check_scalar
 from oracle.runtime.compiling import inner_kernel
 
 
@@ -27,13 +26,13 @@ class Layout(NamedTuple):
     path_loss_exponent: float
     demand_min: float
     demand_max: float
+    idle_probability: float
 
 
 @dataclass(frozen=True)
-class Simulated(Scenario):
+class Simulated(Constants):
     """Users in a disc, with path loss, and demands that are uniform and independent."""
 
-    users: int = 8
     demand_min: float = 2e6
     demand_max: float = 10e6
     ap_position: Sequence[float] = (350.0, 0.0)
@@ -41,18 +40,9 @@ class Simulated(Scenario):
     centre: Sequence[float] = (320.0, 0.0)
     radius: float = 20.0
     path_loss_exponent: float = 3.0
-    bandwidth_ap: float = PAPER_CELL.bandwidth_ap
-    bandwidth_bs: float = PAPER_CELL.bandwidth_bs
-    noise_density: float = PAPER_CELL.noise_density
-    max_power_ap: float | Sequence[float] = PAPER_CAPS["max_power_ap"]
-    max_power_bs: float | Sequence[float] = PAPER_CAPS["max_power_bs"]
-    max_power: float | Sequence[float] = PAPER_CAPS["max_power"]
-    price_ap: float = PAPER_CELL.price_ap
-    price_bs: float = PAPER_CELL.price_bs
 
     def __post_init__(self) -> None:
-        check_integer("users", self.users, most=MAX_USERS)
-        layout, _ = self.layout, self._template
+        layout = self.layout
         if layout.demand_min > layout.demand_max:
             raise ValueError(
                 f"demand_min ({self.demand_min:g}) is above demand_max ({self.demand_max:g})"
@@ -63,6 +53,7 @@ class Simulated(Scenario):
             )
         if layout.path_loss_exponent > 10:
             raise ValueError(f"path_loss_exponent is {self.path_loss_exponent}; the limit is 10")
+        super().__post_init__()
 
     @cached_property
     def layout(self) -> Layout:
@@ -72,21 +63,6 @@ class Simulated(Scenario):
             check_scalar(name, getattr(self, name)) for name in Layout._fields[2 * len(_POINTS) :]
         ]
         return Layout(*(value for point in points for value in point), *sizes)
-
-    @cached_property
-    def cell(self) -> Cell:
-        """The bandwidths, noise and prices, validated."""
-        return cell_of(self._template)
-
-    @cached_property
-    def caps(self) -> np.ndarray:
-        """`(users, 3)`: the caps on the AP's power, the BS's and their sum."""
-        return np.stack([getattr(self._template, name) for name in PAPER_CAPS], axis=1)
-
-    @cached_property
-    def _template(self) -> Instance:
-        constants = {name: getattr(self, name) for name in (*Cell._fields, *PAPER_CAPS)}
-        return Instance(np.ones(self.users), np.ones(self.users), 0.0, **constants)
 
 
 _POINTS = ("ap_position", "bs_position", "centre")
@@ -131,8 +107,13 @@ def path_gains(x: float, y: float, layout: Layout) -> tuple[float, float]:
 
 @inner_kernel
 def draw_demand(stream: np.ndarray, layout: Layout) -> float:
-    """Draw one user's demand."""
-    return layout.demand_min + (layout.demand_max - layout.demand_min) * uniform(stream)
+    """Draw one user's demand. One draw decides both whether it is idle and how much it wants."""
+    size, idle = uniform(stream), layout.idle_probability
+    if idle > 0.0:
+        if size < idle:
+            return 0.0
+        size = (size - idle) / (1.0 - idle)
+    return layout.demand_min + (layout.demand_max - layout.demand_min) * size
 
 
 @inner_kernel

@@ -56,8 +56,34 @@ def streams_of(episodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
 @inner_kernel
 def uniform(stream: np.ndarray) -> float:
     """Draw from the open interval (0, 1)."""
-    stream[0] += _STRIDE
-    return (np.int64(_scramble(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    counter = stream[0]
+    skip(stream, 1)
+    return uniform_ahead(counter, 0)
+
+
+@inner_kernel
+def uniform_ahead(counter: np.uint64, skipped: int) -> float:
+    """What a stream at `counter` would draw after `skipped` other draws."""
+    bits = _scramble(counter + np.uint64(skipped + 1) * _STRIDE)
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inner_kernel
+def skip(stream: np.ndarray, draws: int) -> None:
+    """Move `stream` past some draws."""
+    stream[0] += np.uint64(draws) * _STRIDE
+
+
+@kernel
+def uniforms(streams: np.ndarray, kinds: int, each: int) -> np.ndarray:
+    """Draw `(kinds, len(streams), each)` uniform values: a row of each kind from every stream."""
+    values = np.empty((kinds, len(streams), each))
+    for row in range(len(streams)):
+        for kind in range(kinds):
+            for index in range(each):
+                values[kind, row, index] = uniform_ahead(streams[row], kind * each + index)
+        streams[row] += np.uint64(kinds * each) * _STRIDE
+    return values
 
 
 @inner_kernel

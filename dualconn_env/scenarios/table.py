@@ -6,10 +6,18 @@ from typing import Any
 
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.drops import Drops
+from dualconn_env.scenarios.mixed import Mixed
 from dualconn_env.scenarios.mobility import Walks
 from dualconn_env.scenarios.replay import Replay
+from dualconn_env.scenarios.standard import Standard
 
-SCENARIOS: dict[str, type[Scenario]] = {"drops": Drops, "walks": Walks, "replay": Replay}
+SCENARIOS: dict[str, type[Scenario]] = {
+    "drops": Drops,
+    "walks": Walks,
+    "replay": Replay,
+    "standard": Standard,
+    "mixed": Mixed,
+}
 
 
 def make_scenario(name: str, parameters: dict[str, Any], task: type) -> Scenario:

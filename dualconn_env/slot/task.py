@@ -8,11 +8,12 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from dualconn_env.rules import make_rules
-from dualconn_env.scenarios.records import SLOT_USER, as_known, instance_of, slots_of
+from dualconn_env.scenarios.records import as_known, instance_of, known_gains, slots_of
 from dualconn_env.scenarios.servable import servable
 from dualconn_env.scenarios.table import make_scenario
 from dualconn_env.slot import observations, outcome
 from dualconn_env.slot.encoding import encode
+from dualconn_env.slot.history import MAX_HISTORY, past_steps, slot_type_with, with_past
 from dualconn_env.slot.outcome import Outcome
 from dualconn_env.slot.repair import mend, writable
 from dualconn_env.task import BaseTask
@@ -27,7 +28,6 @@ class Task(BaseTask):
 
     problem = "one AP"
     outcome_type = Outcome
-    slot_type = SLOT_USER
     problem_fields = (*USER_FIELDS, "known_gain_ap", "known_gain_bs")
 
     def __init__(
@@ -39,21 +39,33 @@ class Task(BaseTask):
         outage_price: float | None = None,
         shortfall_weight: float = 1.0,
         infeasible_penalty: float | None = None,
+        history: int = 0,
         **parameters: Any,
     ) -> None:
         self.action_mode, self.keywords = action_mode, {}
         self.episode_length = check_integer("episode_length", episode_length)
+        self.history = check_integer("history", history, least=0, most=MAX_HISTORY)
+        self.slot_type = slot_type_with(self.history)
         self.scenario = make_scenario(scenario, parameters, type(self))
         self.users, self.cell = self.scenario.users, self.scenario.cell
         self._scoring = (action_mode, outage_price, shortfall_weight, infeasible_penalty)
         self.rules = make_rules(self.cell, self.scenario.stale, *self._scoring)
         self.always_servable = self.scenario.feasible_only or self.rules.admission
-        self.observation_space = observations.observation_space(self.users)
+        self.observation_space = observations.observation_space(self.users, self.history)
         self.action_space = Box(-1.0, 1.0, (self.users * self.rules.values_per_user,), np.float32)
+
+    def draw(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        if not self.history:
+            return self.scenario.draw(episodes, steps)
+        recalled = past_steps(steps, self.history)
+        return with_past(*self.scenario.draw_with_past(episodes, steps, recalled))
+
+    def from_trace(self, rows: np.ndarray) -> np.ndarray:
+        return self._recalling(rows, self.episode_length)
 
     def observe(self, slots: np.ndarray) -> np.ndarray:
         self.check_slots(slots)
-        return observations.observe(slots, self.cell)
+        return observations.observe(slots, self.cell, self.history)
 
     def play_records(self, slots: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         per_user = actions.reshape(len(slots), self.users, self.rules.values_per_user)
@@ -73,7 +85,7 @@ class Task(BaseTask):
         task = copy.copy(self)
         task.cell, task.always_servable = cell_of(instance), self.rules.admission
         task.rules = make_rules(task.cell, self.rules.stale, *self._scoring)
-        return task, repeated(slots_of(instance), len(drawn))
+        return task, repeated(self._recalling(slots_of(instance), 1), len(drawn))
 
     def servable(self, slots: np.ndarray) -> np.ndarray:
         return np.ones(len(slots), np.bool_) if self.always_servable else servable(slots, self.cell)
@@ -105,6 +117,13 @@ class Task(BaseTask):
     def received(self, slots: np.ndarray, played: Outcome) -> np.ndarray:
         total = (played.power_ap * slots["gain_ap"]).sum(axis=1, keepdims=True)
         return np.broadcast_to(1.0 + total / noise_ap(self.cell), slots.shape)
+
+    def _recalling(self, rows: np.ndarray, length: int) -> np.ndarray:
+        """A copy of consecutive slots in episodes of `length`, with their past gains."""
+        positions = np.arange(len(rows))
+        steps = positions % length
+        recalled = (positions - steps)[:, None] + past_steps(steps, self.history)
+        return with_past(rows, known_gains(rows)[recalled].swapaxes(1, 2))
 
 
 def repeated(slots: np.ndarray, width: int) -> np.ndarray:

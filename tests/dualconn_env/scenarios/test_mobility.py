@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 from dualconn_env import make_task
+from dualconn_env.scenarios.clarke import phasor
 from oracle.feasibility import is_feasible
 from tests.dualconn_env.common import every_mode, random_actions
 
@@ -122,3 +123,9 @@ def test_a_slot_that_no_action_serves_is_played_and_flagged(mode):
 def test_a_bad_keyword_is_named(keywords):
     with pytest.raises(ValueError, match=next(iter(keywords))):
         make_task(MOBILE, **keywords)
+
+
+def test_the_vector_phasor_is_the_c_librarys_to_rounding():
+    turns = np.concatenate([np.arange(-16, 17) / 8, np.random.default_rng(0).uniform(-3, 3, 500)])
+    found = np.array([complex(*phasor(turn)) for turn in turns])
+    np.testing.assert_allclose(found, np.exp(2j * np.pi * turns), rtol=0, atol=4e-15)

@@ -15,8 +15,10 @@ def test_the_features_are_as_documented_and_scaled_for_learning(env_id):
     task = make_task(env_id)
     slots, band = task.sample(3000, seed=0), task.cell.bandwidth_ap
     seen = task.observe(slots).reshape(3000, task.users, 4)
-    snr_ap = 0.2 * slots["known_gain_ap"] / (band * 1e-15)
-    snr_bs = 0.25 * slots["known_gain_bs"] / 5e-9
+    urban = (0.1, 0.2, 1.380649e-23 * 290 * 10**0.7)
+    cap_ap, cap_bs, noise = urban if "Urban" in env_id else (0.2, 0.25, 1e-15)
+    snr_ap = cap_ap * slots["known_gain_ap"] / (band * noise)
+    snr_bs = cap_bs * slots["known_gain_bs"] / (5e6 * noise)
     beyond = np.maximum(slots["demand"] - 5e6 * np.log2(1 + snr_bs), 0)
     shares = [4 * (1 - 2 ** (-rate / band)) for rate in (slots["demand"], beyond)]
     expected = np.stack([np.log10(snr_ap) - 2.5, np.log10(snr_bs), *shares], axis=-1)

@@ -40,7 +40,7 @@ def test_no_action_breaks_a_cap_or_outruns_the_papers_rates(env_id, mode):
         spare = np.minimum(instance.max_power_bs, instance.max_power - out.power_ap)
         np.testing.assert_array_equal(out.power_bs[lacking], spare[lacking])
         np.testing.assert_allclose(out.rate_bs[lacking], most_bs[lacking], rtol=1e-9)
-        if env_id != "DualConn-Mobile-v0":
+        if not make_task(env_id).scenario.stale:
             np.testing.assert_allclose(out.rate_bs, most_bs, rtol=1e-9)
 
 
@@ -51,7 +51,7 @@ def test_the_reward_is_the_relative_bill_less_the_penalties(env_id, mode):
     dearest = 20 if "Overload" in env_id else 10
     lost = instance.demand - out.rate_ap - out.rate_bs
     cost = cost_of(instance, out.rate_ap, out.rate_bs) + dearest * lost.sum(1) / 1e9
-    lacking = lost * out.admitted / instance.demand
+    lacking = lost * out.admitted / np.maximum(instance.demand, 1.0)
     feasible = (lacking <= 1e-5).all(1)
     reward = -cost / cost_of(instance, 0, instance.demand) - 0.3 * lacking.sum(1) - 0.7 * ~feasible
     assert 0 < feasible.mean() < 1
