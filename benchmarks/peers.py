@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle import Instance
+from oracle import Instance, MultiApInstance
 
 
 class Answer(NamedTuple):
@@ -50,6 +50,63 @@ def scip_plan_cost(slots: Instance, allowance: np.ndarray, tolerance: float = 1e
     model.setObjective(slots.price_ap * offloaded.sum() + (price_bs * beyond).sum())
     solved = _optimise(model)[0] == "optimal"
     return model.getObjVal() * bits_per_nat / 1e9 if solved else math.nan
+
+
+class Bracket(NamedTuple):
+    """Where SCIP leaves the optimum: both ends are inf if it proves that there is none."""
+
+    status: str
+    lower_bound: float
+    cost: float
+    seconds: float
+
+
+def scip_bracket(
+    instance: MultiApInstance, tolerance: float = 1e-6, time_limit: float = 60.0
+) -> Bracket:
+    """Solve one problem with several APs, with a binary variable for each user at each AP."""
+    from pyscipopt import exp, quicksum
+
+    model, users = _new_model(tolerance, time_limit), range(instance.users)
+    power_ap = [model.addVar(ub=cap) for cap in instance.max_power_ap]
+    power_bs = [model.addVar(ub=cap) for cap in instance.max_power_bs]
+    each = [_add_ap(model, instance.at(ap), power_ap) for ap in range(instance.aps)]
+    chosen, offloaded = (np.array(part) for part in zip(*each, strict=True))
+    bits = offloaded * instance.bandwidth_ap[:, None] / math.log(2)
+    to_bs, snr_bs = instance.demand - bits.sum(axis=0), _scaled(instance.at(0))[1]
+    for i in users:
+        model.addCons(quicksum(chosen[:, i]) == 1)
+        nats = to_bs[i] * (math.log(2) / instance.bandwidth_bs)
+        model.addCons(exp(nats) - 1 <= snr_bs[i] * power_bs[i])
+        model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
+    bill = (instance.price_ap[:, None] * bits).sum() + (instance.price_bs * to_bs).sum()
+    model.setObjective(bill * (1 / (instance.demand.sum() or 1)))
+    status, seconds = _optimise(model)
+    ends = model.getDualbound(), model.getPrimalbound()
+    costs = [math.inf if model.isInfinity(end) else _cost(instance.at(0), end) for end in ends]
+    return Bracket(status, *costs, seconds)
+
+
+def _add_ap(model: Any, instance: Instance, power_ap: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Add one of several APs; return who chooses it, and the nats that they offload to it."""
+    from pyscipopt import exp, quicksum
+
+    snr_ap, snr_bs, nats = _scaled(instance)
+    most_bs = np.log1p(snr_bs * np.minimum(instance.max_power_bs, instance.max_power))
+    least = np.maximum(nats - most_bs * instance.bandwidth_bs / instance.bandwidth_ap, 0)
+    inverse_noise = model.addVar(lb=1, ub=1 + snr_ap @ instance.max_power_ap)
+    chosen = [model.addVar(vtype="B") for _ in nats]
+    shares = [model.addVar(ub=-math.expm1(-most)) for most in nats]
+    offloaded = [model.addVar(ub=most) for most in nats]
+    model.addCons(inverse_noise * (1 - quicksum(shares)) >= 1)
+    for i in range(instance.users):
+        model.addCons(1 - shares[i] == exp(-offloaded[i]))
+        model.addCons(shares[i] * inverse_noise <= snr_ap[i] * power_ap[i])
+        # Both ends of the choice are tied to the binary, which tightens the relaxation.
+        model.addCons(offloaded[i] <= nats[i] * chosen[i])
+        model.addCons(offloaded[i] >= least[i] * chosen[i])
+        model.addCons(shares[i] <= -math.expm1(-nats[i]) * chosen[i])
+    return chosen, offloaded
 
 
 def _new_model(tolerance: float, time_limit: float) -> Any:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from oracle import Instance
+from oracle import Instance, MultiApInstance
 from oracle.feasibility import is_feasible
 
 
@@ -48,6 +48,38 @@ def with_mixed_prices(batch: Instance, seed: int) -> Instance:
     special = rng.choice([0, batch.price_ap, batch.price_ap + 1e-6, 5, 10, 10, 10 - 1e-9], shape)
     drawn = rng.random(shape) < rng.choice([0, 0.5, 1], (shape[0], 1))
     return batch.replace(price_bs=np.where(drawn, rng.uniform(0, 18, shape), special))
+
+
+def wide_with_aps(seed: int, count: int, users: int | None = None) -> MultiApInstance:
+    """A `wide_batch` with 2 to 5 APs: copies of the first, near-copies, or others altogether."""
+    rng = np.random.default_rng([seed, 1])
+    one, aps = wide_batch(seed, count, users or int(rng.integers(1, 9))), int(rng.integers(2, 6))
+    if rng.random() < 0.3:
+        one = with_mixed_prices(one, seed)
+    shape, each = (count, aps, one.users), (count, 1, 1)
+    scatter = 10 ** (rng.choice([0, 1e-4, 0.5, 2], each) * rng.uniform(-1, 1, shape))
+    alive = rng.random(shape) >= rng.choice([0, 0, 0.3], each)
+    differ = rng.random(2) < 0.4
+    load = np.where(rng.random((count, 1)) < 0.2, 1, rng.uniform(1, aps, (count, 1)))
+    changes = {
+        "gain_ap": np.minimum(one.gain_ap[:, None] * scatter * alive, 0.1),
+        "demand": one.demand * load,
+        "bandwidth_ap": one.bandwidth_ap * 2 ** (differ[0] * rng.uniform(-1, 1, aps)),
+        "price_ap": rng.choice([0, 2, 5, 10, 15], aps) if differ[1] else one.price_ap,
+    }
+    return MultiApInstance(**vars(one) | changes)
+
+
+def around_aps(
+    seed: int, count: int, users: int, aps: int, mbits: tuple[float, float]
+) -> MultiApInstance:
+    """Users in the paper's disc, with APs evenly on a circle of 30 m; some are infeasible."""
+    rng, shape = np.random.default_rng(seed), (count, users)
+    places = 20 * np.sqrt(rng.random(shape)) * np.exp(2j * np.pi * rng.random(shape))
+    stations = np.append(30 * np.exp(2j * np.pi * np.arange(aps) / aps), -320)
+    gains = np.abs(places[:, None] - stations[:, None]) ** -3.0
+    gains *= rng.exponential(size=gains.shape)
+    return MultiApInstance(gains[:, :-1], gains[:, -1], 1e6 * rng.uniform(*mbits, shape))
 
 
 def edge_of(instance: Instance) -> np.ndarray:

@@ -150,7 +150,7 @@ def unpriced_cell_of(instance: Instance) -> Cell:
     return Cell(*shared, price_bs=math.nan)
 
 
-def user_arrays(instance: Instance) -> dict[str, Floats]:
+def user_arrays(instance: Any) -> dict[str, Floats]:
     """Return the fields that have the gains' shape: `USER_FIELDS`, and `price_bs` if per user."""
     names = (*USER_FIELDS, "price_bs") if np.ndim(instance.price_bs) else USER_FIELDS
     return {name: getattr(instance, name) for name in names}

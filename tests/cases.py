@@ -3,7 +3,9 @@
 import json
 from pathlib import Path
 
-from oracle import Instance
+import numpy as np
+
+from oracle import Instance, MultiApInstance
 
 _LABELS = ("scenario", "optimal_cost", "printed", "allowance", "at_least", "at_most")
 
@@ -17,4 +19,7 @@ def stored(name):
 
 
 def instance_of(case):
-    return Instance(**{key: value for key, value in case.items() if key not in _LABELS})
+    several_aps = np.ndim(case["gain_ap"]) > np.ndim(case["gain_bs"])
+    return (MultiApInstance if several_aps else Instance)(
+        **{key: value for key, value in case.items() if key not in _LABELS}
+    )

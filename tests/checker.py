@@ -1,5 +1,7 @@
 """Check a solution against equations (1), (2) and (4) of the paper, sharing no code with oracle."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 ROUNDING = 1e-9
@@ -7,17 +9,30 @@ ROUNDING = 1e-9
 
 def rates_of(instance, power_ap, power_bs):
     """The rates that these powers carry to the AP and to the BS: equations (1) and (2)."""
-    received = power_ap * instance.gain_ap
-    # Sum the users before and after each one: a total less its own part would lose weak ones.
-    nothing = np.zeros_like(received[..., :1])
-    before = np.concatenate([nothing, received[..., :-1]], -1).cumsum(-1)
-    after = np.concatenate([nothing, received[..., :0:-1]], -1).cumsum(-1)[..., ::-1]
-    sinr = received / (before + after + instance.bandwidth_ap * instance.noise_density)
+    received, ap = power_ap * instance.gain_ap, getattr(instance, "ap", 0)
+    others = sum((ap == k) * _others(received * (ap == k)) for k in np.unique(ap))
+    sinr = received / (others + instance.bandwidth_ap * instance.noise_density)
     snr = power_bs * instance.gain_bs / (instance.bandwidth_bs * instance.noise_density)
     return (
         instance.bandwidth_ap * np.log1p(sinr) / np.log(2),
         instance.bandwidth_bs * np.log1p(snr) / np.log(2),
     )
+
+
+def _others(received):
+    # Sum the users before and after each one: a total less its own part would lose weak ones.
+    nothing = np.zeros_like(received[..., :1])
+    before = np.concatenate([nothing, received[..., :-1]], -1).cumsum(-1)
+    return before + np.concatenate([nothing, received[..., :0:-1]], -1).cumsum(-1)[..., ::-1]
+
+
+def associated(instance, ap):
+    """A problem with several APs, with the gain, bandwidth and price of each user's own `ap`."""
+    assert ap.shape == instance.demand.shape, f"ap has shape {ap.shape}"
+    _require((ap >= 0) & (ap < instance.aps), "there is no such AP")
+    own = {name: getattr(instance, name)[ap] for name in ("bandwidth_ap", "price_ap")}
+    gain_ap = np.take_along_axis(instance.gain_ap, ap[..., None, :], -2)[..., 0, :]
+    return SimpleNamespace(**vars(instance) | own | {"gain_ap": gain_ap, "ap": ap})
 
 
 def cost_of(instance, rate_ap, rate_bs):
@@ -31,6 +46,8 @@ def check_allocation(instance, solution, *, outage_price=None, tolerance=1e-7):
     A problem with no allocation must be silent and cost `inf`. Pass `outage_price` if users may be
     dropped. `tolerance` is the error allowed in a rate, as a part of the user's demand.
     """
+    if hasattr(instance, "aps"):
+        instance = associated(instance, solution.ap)
     allocated = _check_certificate(solution)
     served = solution.admitted & allocated[..., None]
     dropped = ~solution.admitted & allocated[..., None]

@@ -2,7 +2,7 @@ import dataclasses
 
 import pytest
 
-from oracle import Instance, solve, solve_plan
+from oracle import Instance, MultiApInstance, solve, solve_plan
 from tests.checker import check_allocation, check_plan
 
 INSTANCE = Instance([1e-5] * 8, [3e-8] * 8, 6e6)
@@ -50,3 +50,12 @@ def test_a_falsified_plan_is_caught(field, factor, fault):
     check_plan(slots, 1e6, plan)
     with pytest.raises(AssertionError, match=fault):
         check_plan(slots, 1e6, dataclasses.replace(plan, **{field: getattr(plan, field) * factor}))
+
+
+def test_a_falsified_association_is_caught():
+    instance = MultiApInstance([[1e-5] * 4] * 2, [3e-8] * 4, 14e6)
+    solution = solve(instance)
+    check_allocation(instance, solution)
+    for ap, fault in ((0 * solution.ap, "rate_ap"), (solution.ap - 1, "no such AP")):
+        with pytest.raises(AssertionError, match=fault):
+            check_allocation(instance, dataclasses.replace(solution, ap=ap))

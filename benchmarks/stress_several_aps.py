@@ -1,0 +1,81 @@
+"""The solver for several APs under stress: wide ranges against enumeration, and its limits."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.enumeration import enumerate_associations
+from benchmarks.report import Row
+from benchmarks.solver_draws import around_aps, wide_with_aps
+from oracle import MultiApInstance, MultiApSolution, solve
+from oracle.several_aps import partitions
+from oracle.several_aps.instance import MAX_AP_USERS, MAX_APS
+from tests.checker import check_allocation
+
+BATCH = 10
+OUTAGE_PRICE = 20.0
+
+
+def run(quick: bool) -> list[Row]:
+    """Run every stress test; `quick` runs a slice of each."""
+    batches = 2 if quick else 100
+    return [_wide_row(batches, None), _wide_row(batches, OUTAGE_PRICE), _largest_row(quick)]
+
+
+def by_prices_alone(instance: MultiApInstance, **options: Any) -> MultiApSolution:
+    """Solve without the tables of subsets, so that a small problem is searched as a large one."""
+    with mock.patch.object(partitions, "MOST_STEPS", 0):
+        return solve(instance, **options)
+
+
+def check_wide(seed: int, outage_price: float | None) -> list[MultiApSolution]:
+    """Solve one wide batch both ways, and assert that each agrees with enumeration."""
+    batch = wide_with_aps(seed, BATCH)
+    known = [enumerate_associations(batch[row], outage_price=outage_price) for row in range(BATCH)]
+    ways: list[Callable[..., MultiApSolution]] = [solve, by_prices_alone]
+    solutions = [way(batch, outage_price=outage_price, node_limit=10**6, threads=1) for way in ways]
+    for solution in solutions:
+        check_allocation(batch, solution, outage_price=outage_price)
+        beaten = solution.lower_bound > np.multiply(known, 1 + 1e-9)
+        beaten |= solution.cost < np.multiply(known, 1 - 2e-6)
+        assert not beaten.any(), f"rows {np.flatnonzero(beaten).tolist()} belie enumeration"
+    return solutions
+
+
+def _wide_row(batches: int, outage_price: float | None) -> Row:
+    counts: Counter[str] = Counter()
+    faults = []
+    for seed in range(batches):
+        try:
+            counts.update(str(s) for each in check_wide(seed, outage_price) for s in each.status)
+        except AssertionError as fault:
+            faults.append(f"seed {seed}: {fault}")
+    result = ", ".join(f"{number:,} {status}" for status, number in counts.most_common())
+    return Row(
+        f"{batches * BATCH:,} wide problems of up to 8 users and 5 APs"
+        f"{', with admission' if outage_price else ''}, with and without the tables of subsets: "
+        "the checker, and enumeration",
+        "; ".join([result, f"{len(faults)} faults", *faults[:3]]),
+        "no fault",
+        not faults,
+    )
+
+
+def _largest_row(quick: bool) -> Row:
+    instance, limit = around_aps(0, 1, MAX_AP_USERS, MAX_APS, (6, 16))[0], 0.2 if quick else 5.0
+    start = time.perf_counter()
+    solution = solve(instance, time_limit=limit)
+    seconds = time.perf_counter() - start
+    check_allocation(instance, solution)
+    return Row(
+        f"The largest problem, {MAX_AP_USERS} users and {MAX_APS} APs, with {limit:g} s",
+        f"{solution.status} after {seconds:.1f} s, with a gap of "
+        f"{solution.cost / solution.lower_bound - 1:.2%}",
+        "an allocation, within 2 s of the limit",
+        math.isfinite(solution.cost) and seconds < limit + 2,
+    )

@@ -1,0 +1,82 @@
+"""`solve_several_aps`: check the options, and search each problem of a batch."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from oracle.exact.driver import check_options
+from oracle.exact.state import STOPS, Answers, new_answers
+from oracle.runtime.checks import check_scalar
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.threads import share_rows, thread_count
+from oracle.several_aps.allocation import Allocation
+from oracle.several_aps.instance import MultiApInstance
+from oracle.several_aps.problem import Integers, problem_of, records_and_cells
+from oracle.several_aps.solution import MultiApSolution
+from oracle.several_aps.subsets import new_solver
+from oracle.several_aps.tree import Search
+from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, UNKNOWN
+
+_PER_USER = ("power_ap", "power_bs", "rate_ap", "rate_bs", "admitted")
+
+
+def solve_several_aps(
+    instance: MultiApInstance,
+    *,
+    tolerance: float = 1e-6,
+    node_limit: int = 20_000_000,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    outage_price: float | None = None,
+    progress: bool = False,
+) -> MultiApSolution:
+    """Choose each user's AP and powers, with a certificate. The result is always a batch.
+
+    The options are those of `oracle.exact.solve_exact`. `node_limit` and `stats["nodes"]` count
+    that method's nodes over all its solves for one problem, and `stats["branches"]` the nodes of
+    the search over associations. A search that is stopped has a true bound; if it has found no
+    allocation, its status is `"unknown"`.
+    """
+    options = check_options(tolerance, node_limit)
+    seconds = math.inf if time_limit is None else check_scalar("time_limit", time_limit)
+    users, cells = records_and_cells(instance, outage_price)
+    answers, branches = new_answers(len(users), instance.users), np.zeros(len(users), np.int64)
+    ap = users["gain_ap"].argmax(axis=1)
+    deadline = time.monotonic() + seconds
+
+    def worker(chunks: Iterator[range]) -> Iterator[None]:
+        solver = new_solver(instance.users)
+        for (row,) in chunks:
+            search = Search(problem_of(users[row], cells), options, deadline, solver)
+            yield from search.run()
+            answers.status[row], answers.stop[row] = _status_of(search), search.stop
+            answers.cost[row], answers.lower_bound[row] = search.cost, search.bound
+            answers.nodes[row], branches[row] = search.nodes, search.branches
+            if search.best is not None:
+                write_allocation(search.best, row, answers, ap)
+            count(1)
+            yield
+
+    with progress_bar("Solving", len(users), progress) as count:
+        share_rows(worker, len(users), thread_count(threads), 1, 1)
+    fields = answers._asdict()
+    stats = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
+    status = STATUSES[fields.pop("status")]
+    return MultiApSolution(status=status, stats=stats | {"branches": branches}, ap=ap, **fields)
+
+
+def write_allocation(found: Allocation, row: int, answers: Answers, ap: Integers) -> None:
+    """Copy an allocation into a row of `answers`, and its senders' APs into `(n, users)` `ap`."""
+    for users, part in found.parts:
+        for name in _PER_USER:
+            getattr(answers, name)[row, users] = getattr(part, name)[0]
+    np.copyto(ap[row], found.ap, where=answers.power_ap[row] > 0.0)
+
+
+def _status_of(search: Search) -> int:
+    proved = search.bound >= search.cutoff
+    if search.best is None:
+        return INFEASIBLE if proved else UNKNOWN
+    return OPTIMAL if proved else FEASIBLE

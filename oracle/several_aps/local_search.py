@@ -1,0 +1,171 @@
+"""Improve an association by moving one user or swapping two, with each AP solved exactly."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from oracle.instance import Floats
+from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
+from oracle.several_aps.estimates import Estimates, floor_of
+from oracle.several_aps.problem import Integers, Problem, holds
+from oracle.several_aps.subsets import Solver, serve
+from oracle.several_aps.vertices import MOST_VERTICES, VERTEX, vertex_floor
+
+_TOLERANCE = 1e-8
+_MEMO_BITS = 12
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Memo(NamedTuple):
+    """The costs of the sets solved lately, as a hash table for each AP."""
+
+    sets: Integers
+    """`(aps, places)`. Zero, the empty set, costs nothing."""
+    costs: Floats
+    """`(aps, places)`."""
+    sums: Floats
+    """`(2, users + 2)` scratch."""
+    vertices: np.ndarray
+    """Scratch for `vertex_floor`."""
+
+
+class Association(NamedTuple):
+    """Who is at which AP."""
+
+    ap: Integers
+    """`(users,)`."""
+    sets: Integers
+    """`(aps,)`: each AP's users."""
+    costs: Floats
+    """`(aps,)`: above `Problem.ceiling` where the AP cannot serve them."""
+
+
+def new_memo(problem: Problem) -> Memo:
+    """Return an empty memo."""
+    aps, users = problem.users.shape
+    shape = (aps, 2 ** min(_MEMO_BITS, users + 1))
+    scratch = np.empty((2, users + 2)), np.empty(MOST_VERTICES, VERTEX)
+    return Memo(np.zeros(shape, np.int64), np.zeros(shape), *scratch)
+
+
+@kernel
+def spread(
+    problem: Problem, table: Estimates, hertz: Floats, order: Integers, ap: Integers
+) -> None:
+    """Put each user whose `ap` is -1, in this order, where its `hertz` load an AP least."""
+    load = np.zeros(len(problem.cells))
+    for i in range(len(ap)):
+        if ap[i] >= 0:
+            load[ap[i]] += hertz[i]
+    for i in order:
+        if ap[i] < 0:
+            least = math.inf
+            for k in range(len(load)):
+                dead = table.shares[k, i, 0] == math.inf
+                after = (load[k] + hertz[i]) / problem.cells[k, 0] + (len(ap) if dead else 0.0)
+                if ap[i] < 0 or after < least:
+                    ap[i], least = k, after
+            load[ap[i]] += hertz[i]
+
+
+def association_of(ap: Integers, aps: int) -> Association:
+    """Wrap `(users,)` APs, which `improve` changes in place."""
+    return Association(ap, np.zeros(aps, np.int64), np.zeros(aps))
+
+
+@nonallocating_kernel
+def improve(
+    problem: Problem,
+    table: Estimates,
+    now: Association,
+    enough: float,
+    most_nodes: int,
+    memo: Memo,
+    solver: Solver,
+) -> float:
+    """Move and swap users until nothing helps, and return the cost.
+
+    It stops early at a cost of `enough`, or once the solver has counted `most_nodes`.
+    """
+    aps, users = problem.users.shape
+    for i in range(users):
+        now.sets[now.ap[i]] |= 1 << i
+    for ap in range(aps):
+        now.costs[ap] = _cost_of(problem, table, ap, now.sets[ap], memo, solver)
+    i = unchanged = 0
+    while unchanged < users and _total(now.costs) > enough and solver.nodes[0] < most_nodes:
+        unchanged += 1
+        # The options are a move to each AP, and then a swap with each later user.
+        for option in range(aps + users - i - 1):
+            partner = i + 1 + option - aps if option >= aps else i
+            here, there = now.ap[i], now.ap[partner] if option >= aps else option
+            moved = (1 << i) | (1 << partner)
+            if here != there and _exchange(problem, table, now, here, there, moved, memo, solver):
+                now.ap[partner], now.ap[i], unchanged = here, there, 0
+        i = (i + 1) % users
+    return _total(now.costs)
+
+
+@inner_kernel
+def _total(costs: Floats) -> float:
+    total = 0.0
+    for cost in costs:
+        total += cost
+    return total
+
+
+@inner_kernel
+def _exchange(
+    problem: Problem,
+    table: Estimates,
+    now: Association,
+    here: int,
+    there: int,
+    moved: int,
+    memo: Memo,
+    solver: Solver,
+) -> bool:
+    """Send the `moved` users of two APs each to the other, if that costs less."""
+    stay, go = now.sets[here] ^ moved, now.sets[there] ^ moved
+    to_beat = (now.costs[here] + now.costs[there]) * (1.0 - 10 * _TOLERANCE)
+    floor = 0.0
+    if to_beat < problem.ceiling:  # Otherwise a set that cannot be served may still be progress.
+        floor = floor_of(table, here, stay, memo.sums)
+        if floor + floor_of(table, there, go, memo.sums) >= to_beat:
+            return False
+        floor = max(floor, vertex_floor(problem, table, here, stay, memo.vertices))
+        if floor + vertex_floor(problem, table, there, go, memo.vertices) >= to_beat:
+            return False
+    cost_there = _cost_of(problem, table, there, go, memo, solver)
+    if floor + cost_there >= to_beat:
+        return False
+    cost_here = _cost_of(problem, table, here, stay, memo, solver)
+    if cost_here + cost_there >= to_beat:
+        return False
+    now.sets[here], now.costs[here] = stay, cost_here
+    now.sets[there], now.costs[there] = go, cost_there
+    return True
+
+
+@inner_kernel
+def _cost_of(
+    problem: Problem, table: Estimates, ap: int, users: int, memo: Memo, solver: Solver
+) -> float:
+    place = np.int64((np.uint64(users) * _SPREAD) >> np.uint64(40)) & (memo.sets.shape[1] - 1)
+    if memo.sets[ap, place] != users:
+        cost = serve(problem, ap, users, problem.outside, math.inf, _TOLERANCE, solver).cost
+        if cost == math.inf:
+            cost = problem.ceiling * (1.0 + _overload(table, ap, users))
+        memo.sets[ap, place], memo.costs[ap, place] = users, cost
+    return memo.costs[ap, place]
+
+
+@inner_kernel
+def _overload(table: Estimates, ap: int, users: int) -> float:
+    """How far a set is from being served: something for the search to descend."""
+    load = 0.0
+    for i in range(table.shares.shape[1]):
+        if holds(users, i):
+            load += min(table.shares[ap, i, 0], 2.0)
+    return load * load

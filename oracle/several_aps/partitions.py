@@ -1,0 +1,209 @@
+"""Close a branch that has few free users, by a dynamic programme over their subsets.
+
+Each subset's cost at each AP starts as a floor. A backward pass finds the least floor of placing
+any subset on the later APs. A forward pass then goes AP by AP, and solves a subset exactly only if
+it could be part of a partition below the cutoff. One that could not is ruled out: its cost is inf.
+
+A *subset* here has one bit for each free user, and so is an index into the tables.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oracle.exact.state import Options
+from oracle.instance import Floats
+from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
+from oracle.several_aps.estimates import WHOLE, Estimates
+from oracle.several_aps.problem import Branch, Integers, Problem, first_of, holds
+from oracle.several_aps.subsets import Solver, serve
+from oracle.several_aps.vertices import vertex_floor
+
+MOST_STEPS = 10_000_000
+"""In one pass, at worst."""
+
+
+class Partitions(NamedTuple):
+    """The tables of one branch."""
+
+    users: Integers
+    """`(subsets,)`: each subset as a set of all the users."""
+    bound: Floats
+    """`(aps, subsets)`: no more than the cost at that AP of the subset and the users it owns."""
+    solved: NDArray[np.bool_]
+    """`(aps, subsets)`: whether that bound is the exact method's."""
+    earlier: Floats
+    """`(aps + 1, subsets)`: the least bound of the APs before that one, sharing the subset."""
+    later: Floats
+    """`(aps, subsets)`: the same for the APs after it."""
+    scratch: Floats
+    """`(2, subsets)`."""
+
+
+def is_small(aps: int, free_users: int) -> bool:
+    """Whether the tables are cheaper than splitting the branch."""
+    return max((aps - 2) * 3**free_users, 100 * aps * 2**free_users) <= MOST_STEPS
+
+
+def new_partitions(aps: int, free_users: int) -> Partitions:
+    """Return room for the tables."""
+    size = 2**free_users
+    bound, later, earlier = np.empty((aps, size)), np.empty((aps, size)), np.empty((aps + 1, size))
+    solved = np.zeros((aps, size), np.bool_)
+    return Partitions(np.zeros(size, np.int64), bound, solved, earlier, later, np.empty((2, size)))
+
+
+@nonallocating_kernel
+def fill_floors(
+    problem: Problem,
+    table: Estimates,
+    branch: Branch,
+    cutoff: float,
+    tables: Partitions,
+    vertices: np.ndarray,
+) -> None:
+    """Give every subset a floor at every AP."""
+    users, bound = tables.users, tables.bound
+    for subset in range(1, len(users)):
+        users[subset] = (users[subset - 1] - branch.free) & branch.free
+    for ap in range(len(bound)):
+        _priced_floors(table, branch, ap, tables)
+    _rule_out(branch, cutoff, tables)
+    for ap in range(len(bound)):
+        owned = branch.allowed[ap] & ~branch.free
+        for subset in range(len(users)):
+            if bound[ap, subset] < math.inf:
+                floor = vertex_floor(problem, table, ap, users[subset] | owned, vertices)
+                bound[ap, subset] = max(bound[ap, subset], floor)
+    _rule_out(branch, cutoff, tables)
+    for subset in range(len(users)):
+        tables.later[-1, subset] = tables.earlier[0, subset] = math.inf if subset else 0.0
+
+
+@inner_kernel
+def _priced_floors(table: Estimates, branch: Branch, ap: int, tables: Partitions) -> None:
+    """`estimates.floor_of` for all subsets at once."""
+    bound, totals, surcharges = tables.bound[ap], tables.scratch[0], tables.scratch[1]
+    for subset in range(len(bound)):
+        bound[subset] = math.inf if tables.users[subset] & ~branch.allowed[ap] else 0.0
+    for j in range(table.prices.shape[1]):
+        totals[0], surcharges[0], size = -table.prices[ap, j] * WHOLE, 0.0, 1
+        for i in range(len(branch.prices)):
+            if holds(branch.allowed[ap] | branch.free, i):
+                to = size if holds(branch.free, i) else 0
+                _add(totals[:size], table.values[ap, i, j], totals[to:])
+                _raise(surcharges[:size], table.surcharges[ap, i, j], surcharges[to:])
+                size += to
+        for subset in range(len(bound)):
+            bound[subset] = max(bound[subset], totals[subset] + surcharges[subset])
+
+
+@inner_kernel
+def _add(values: Floats, amount: float, out: Floats) -> None:
+    for place in range(len(values)):
+        out[place] = values[place] + amount
+
+
+@inner_kernel
+def _raise(values: Floats, least: float, out: Floats) -> None:
+    for place in range(len(values)):
+        out[place] = max(values[place], least)
+
+
+@inner_kernel
+def _rule_out(branch: Branch, cutoff: float, tables: Partitions) -> None:
+    """Rule out the subsets that lift the bound at the branch's prices to the cutoff."""
+    worth, size = tables.scratch[0], 1
+    worth[0] = 0.0
+    for i in range(len(branch.prices)):
+        if holds(branch.free, i):
+            _add(worth[:size], branch.prices[i], worth[size:])
+            size *= 2
+    room = cutoff - worth[-1]
+    for bound in tables.bound:
+        room -= _least_excess(bound, worth)
+    for bound in tables.bound:
+        most = room + _least_excess(bound, worth)
+        for subset in range(size):
+            bound[subset] = bound[subset] if bound[subset] - worth[subset] < most else math.inf
+
+
+@inner_kernel
+def _least_excess(bound: Floats, worth: Floats) -> float:
+    least = math.inf
+    for subset in range(len(bound)):
+        least = min(least, bound[subset] - worth[subset])
+    return least
+
+
+@inner_kernel
+def _combine(first: Floats, second: Floats, out: Floats) -> None:
+    """For each subset, the least sum over the ways to divide it between two tables."""
+    for subset in range(len(out)):
+        out[subset] = first[subset] + second[0]
+    for subset in range(len(out)):
+        cost = first[subset]
+        rest = part = (len(out) - 1) ^ subset if cost < math.inf else 0
+        while part:
+            place = np.uint64(subset | part)
+            out[place] = min(out[place], cost + second[np.uint64(part)])
+            part = (part - 1) & rest
+
+
+@nonallocating_kernel
+def search_partitions(
+    problem: Problem,
+    branch: Branch,
+    cutoff: float,
+    options: Options,
+    tables: Partitions,
+    solver: Solver,
+) -> bool:
+    """Make the forward pass, after `best_partition`; return whether all that matters is solved.
+
+    It solves no more once the solver has counted `options.node_limit`. A later call goes on.
+    """
+    everyone, others, ended = len(tables.users) - 1, tables.scratch[0], True
+    for ap in range(len(tables.bound)):
+        bound, so_far = tables.bound[ap], tables.earlier[ap + 1]
+        _combine(tables.earlier[ap], tables.later[ap], others)
+        for subset in range(everyone + 1):
+            room = cutoff - others[everyone ^ subset]
+            if bound[subset] < room and not tables.solved[ap, subset]:
+                if solver.nodes[0] >= options.node_limit:
+                    ended = False
+                    continue
+                users = tables.users[subset] | branch.allowed[ap] & ~branch.free
+                known = room * (1.0 + 2.0 * options.tolerance)
+                got = serve(problem, ap, users, problem.outside, known, options.tolerance, solver)
+                bound[subset], tables.solved[ap, subset] = max(bound[subset], got.bound), True
+            if bound[subset] >= room:
+                bound[subset] = math.inf
+        _combine(tables.earlier[ap], bound, so_far)
+        for subset in range(everyone + 1):
+            if so_far[subset] + tables.later[ap, everyone ^ subset] >= cutoff:
+                so_far[subset] = math.inf
+    return ended
+
+
+@nonallocating_kernel
+def best_partition(branch: Branch, tables: Partitions, association: Integers) -> float:
+    """Make the backward pass; return the least bound of a partition, and write its users' APs."""
+    bound, later = tables.bound, tables.later
+    for ap in range(len(bound) - 1, 0, -1):
+        _combine(later[ap], bound[ap], later[ap - 1])
+    left, total = len(tables.users) - 1, 0.0
+    for ap in range(len(bound)):
+        best, least, part = 0, bound[ap, 0] + later[ap, left], left
+        while part:
+            if bound[ap, part] + later[ap, left ^ part] < least:
+                best, least = part, bound[ap, part] + later[ap, left ^ part]
+            part = (part - 1) & left
+        users = tables.users[best] | branch.allowed[ap] & ~branch.free
+        while users:
+            association[first_of(users)] = ap
+            users &= users - 1
+        left, total = left ^ best, total if ap else least
+    return total

@@ -1,0 +1,94 @@
+"""One problem as the kernels read it. A set of users is an integer, with bit i for user i."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from oracle.exact.driver import priced_records_of
+from oracle.instance import Cell, Floats
+from oracle.physics import GIGABIT, bill_at
+from oracle.runtime.compiling import inner_kernel, kernel
+from oracle.several_aps.instance import MultiApInstance
+from oracle.shares import least_share
+
+Integers = NDArray[np.int64]
+
+
+class Problem(NamedTuple):
+    """Costs are in dollars per second."""
+
+    users: np.ndarray
+    """`(aps, users)` records of `oracle.exact.state.PRICED_USER`: each user as each AP sees it."""
+    cells: Floats
+    """`(aps, 4)`: the fields of each AP's `Cell`, but for the BS price."""
+    outside: Floats
+    """`(users,)`: the cost of a user who has no AP, on the BS alone or dropped; or inf."""
+    ceiling: float
+    """Above the cost of every allocation, so that a bound this high proves that there is none."""
+
+
+class Branch(NamedTuple):
+    """A part of the search. A user allowed only one AP is *owned* by it; the others are *free*."""
+
+    allowed: Integers
+    """`(aps,)`: the users that each AP may serve. Every user is in at least one set."""
+    free: int
+    prices: Floats
+    """`(users,)`: the best prices so far on the free users; `pricing.py` changes them."""
+
+
+def records_and_cells(
+    instance: MultiApInstance, outage_price: float | None
+) -> tuple[np.ndarray, Floats]:
+    """Return `Problem.users` for each problem, `(n, aps, users)`, and `Problem.cells`."""
+    each = [instance.at(ap) for ap in range(instance.aps)]
+    users = np.stack([priced_records_of(one, outage_price) for one in each], axis=1)
+    cells = [(one.bandwidth_ap, one.bandwidth_bs, one.noise_density, one.price_ap) for one in each]
+    return users, np.array(cells)
+
+
+@kernel
+def problem_of(users: np.ndarray, cells: Floats) -> Problem:
+    """Work out what follows from one problem's users and cells."""
+    outside, dearest = np.empty(users.shape[1]), 0.0
+    for i in range(len(outside)):
+        user = users[0, i]
+        on_bs = bill_at(0.0, user.demand, 0.0, user.price_bs)
+        needs_ap = least_share(user, cell_at(cells, 0))[0] > 0.0
+        outside[i] = user.outage if needs_ap else on_bs
+        most = max(on_bs, user.outage if user.outage < math.inf else 0.0)
+        for ap in range(len(cells)):
+            most = max(most, cell_at(cells, ap).price_ap * user.demand / GIGABIT)
+        dearest += most
+    return Problem(users, cells, outside, 2.0 * dearest if dearest > 0.0 else 1.0)
+
+
+@inner_kernel
+def cell_at(cells: Floats, ap: int) -> Cell:
+    """One AP's cell. Each user has its own BS price."""
+    return Cell(cells[ap, 0], cells[ap, 1], cells[ap, 2], cells[ap, 3], math.nan)
+
+
+@inner_kernel
+def holds(users: int, user: int) -> bool:
+    """Whether a set holds a user."""
+    return (users >> user) & 1 == 1
+
+
+@inner_kernel
+def total_over(users: int, values: Floats) -> float:
+    """The sum of `(users,)` values over a set."""
+    total = 0.0
+    while users:
+        total += values[first_of(users)]
+        users &= users - 1
+    return total
+
+
+@inner_kernel
+def first_of(users: int) -> int:
+    """The first user of a set that is not empty."""
+    return trailing_zeros(users)  # type: ignore[call-arg]

@@ -1,0 +1,192 @@
+"""Branch and price on one problem: least bound first, with a local search from every mix."""
+
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from oracle.exact.driver import LEAST_TOLERANCE
+from oracle.exact.state import MEMORY, NODE_LIMIT, PRECISION, SOLVED, TIME_LIMIT, Options
+from oracle.instance import Floats
+from oracle.physics import GIGABIT
+from oracle.several_aps.allocation import Allocation, allocate
+from oracle.several_aps.estimates import estimates_of, pooled_prices
+from oracle.several_aps.local_search import association_of, improve, new_memo, spread
+from oracle.several_aps.partitions import (
+    best_partition,
+    fill_floors,
+    is_small,
+    new_partitions,
+    search_partitions,
+)
+from oracle.several_aps.pricing import new_pricing, raise_bound
+from oracle.several_aps.problem import Branch, Integers, Problem
+from oracle.several_aps.splits import Flags, split
+from oracle.several_aps.subsets import MOST_NODES, Solver
+
+MAX_OPEN_BRANCHES = 100_000
+"""About 128 MiB at the largest size."""
+
+# A kernel returns after about this many nodes, some tenths of a second, so Python can look up.
+_EFFORT = 200_000
+
+
+class Search:
+    """The search on one problem. `best`, `bound` and `stop` are its answer, after `run`."""
+
+    def __init__(self, problem: Problem, options: Options, deadline: float, solver: Solver) -> None:
+        self._problem, self._options, self._deadline = problem, options, deadline
+        self._solver = solver
+        self._fine = Options(max(min(options.tolerance, 1e-6) / 4, LEAST_TOLERANCE), MOST_NODES)
+        solver.nodes[0] = 0
+        self._table, self._memo = estimates_of(problem), new_memo(problem)
+        self._pricing = new_pricing(*problem.users.shape)
+        prices, self._hertz = pooled_prices(problem, self._table)
+        self._largest_first = np.argsort(-self._hertz, kind="stable")
+        self._bits = 1 << np.arange(len(prices))
+        self._open: list[tuple[float, int, Flags, Floats]] = []
+        self._order = itertools.count()
+        self._closed_bound = math.inf
+        self._push(_least_conceivable(problem), np.ones(problem.users.shape, np.bool_), prices)
+        self.best: Allocation | None = None
+        self.stop, self.branches = SOLVED, 0
+
+    @property
+    def cost(self) -> float:
+        """Of the best allocation so far."""
+        return math.inf if self.best is None else self.best.cost
+
+    @property
+    def bound(self) -> float:
+        """No allocation costs less; inf if there is none."""
+        bound = min(self.cost, self._closed_bound, self._open[0][0] if self._open else math.inf)
+        return bound if bound < self.cutoff or self.best is not None else math.inf
+
+    @property
+    def cutoff(self) -> float:
+        """The bound at which a branch is closed."""
+        if self.best is None:
+            return self._problem.ceiling
+        return self.best.cost / (1.0 + self._options.tolerance)
+
+    @property
+    def _fine_cutoff(self) -> float:
+        """For the tables of subsets, where a fine answer takes little longer than a coarse one."""
+        return max(self.cutoff, min(self.cost / (1.0 + 1e-6), self._problem.ceiling))
+
+    @property
+    def nodes(self) -> int:
+        """The exact method's nodes so far, over all its solves."""
+        return self._solver.nodes.item()
+
+    def run(self) -> Iterator[None]:
+        """Search, and yield whenever the search may be abandoned."""
+        if len(self._problem.cells) > 1:
+            self._try(np.full(len(self._bits), -1))
+        while self._open and self._open[0][0] < self.cutoff:
+            if self.branches and (limit := self._limit_reached()):
+                self.stop = limit
+                return
+            bound, _, allowed, prices = heapq.heappop(self._open)
+            self.branches += 1
+            branch = Branch(allowed @ self._bits, int(self._bits @ (allowed.sum(0) > 1)), prices)
+            if not branch.free:
+                self._settle(bound, allowed.argmax(axis=0))
+            else:
+                if is_small(len(allowed), branch.free.bit_count()):
+                    bound = max(bound, (yield from self._partition(branch)))
+                yield from self._explore(bound, allowed, branch)
+            yield
+        self.stop = SOLVED if self.bound >= self.cutoff else self.stop or PRECISION
+
+    def _limit_reached(self) -> int:
+        if self.nodes >= self._options.node_limit:
+            return NODE_LIMIT
+        if time.monotonic() >= self._deadline:
+            return TIME_LIMIT
+        return MEMORY if len(self._open) >= MAX_OPEN_BRANCHES else SOLVED
+
+    def _pause_at(self) -> int:
+        """The count of nodes at which a kernel should return."""
+        if time.monotonic() >= self._deadline:
+            return 0
+        return min(self.nodes + _EFFORT, self._options.node_limit)
+
+    def _push(self, bound: float, allowed: Flags, prices: Floats) -> None:
+        heapq.heappush(self._open, (bound, next(self._order), allowed, prices.copy()))
+
+    def _partition(self, branch: Branch) -> Generator[None, None, float]:
+        """Search all of a branch's associations, and return a bound on them."""
+        problem, solver = self._problem, self._solver
+        tables = new_partitions(len(branch.allowed), branch.free.bit_count())
+        fill_floors(problem, self._table, branch, self._fine_cutoff, tables, self._memo.vertices)
+        ended = False
+        while True:
+            bound = best_partition(branch, tables, ap := np.empty_like(self._bits))
+            if bound < self._fine_cutoff:
+                self._keep(allocate(problem, ap, self._fine))
+            cutoff = self._fine_cutoff
+            if ended or bound >= cutoff or self._limit_reached():
+                return min(bound, cutoff)
+            options = self._fine._replace(node_limit=self._pause_at())
+            ended = search_partitions(problem, branch, cutoff, options, tables, solver)
+            yield
+
+    def _explore(self, bound: float, allowed: Flags, branch: Branch) -> Iterator[None]:
+        """Raise a branch's bound, and try its mix, until it closes or must be split."""
+        problem, pricing, weights = self._problem, self._pricing, self._pricing.weights
+        while bound < (cutoff := self.cutoff):
+            margin = cutoff * min(self._options.tolerance, 0.01)
+            found, done = raise_bound(
+                problem, branch, cutoff, margin, self._pause_at(), pricing, self._solver
+            )
+            stuck, bound = found <= bound, max(bound, found)
+            if bound < cutoff:
+                self._try(_rounded(allowed, weights))
+            settled = self.cutoff == cutoff and (done or stuck)
+            if bound < self.cutoff and (settled or self._limit_reached()):
+                for child in split(problem, allowed, weights, branch.prices):
+                    self._push(bound, child, branch.prices)
+                return
+            yield
+        self._closed_bound = min(self._closed_bound, bound)
+
+    def _try(self, ap: Integers) -> None:
+        """Place the users whose AP is -1, improve the association, and keep it if it is best."""
+        problem = self._problem
+        spread(problem, self._table, self._hertz, self._largest_first, ap)
+        enough = 0.0 if self.branches else self._open[0][0] * (1.0 + LEAST_TOLERANCE)
+        now = association_of(ap, len(problem.cells))
+        most_nodes = self.nodes + _EFFORT
+        cost = improve(problem, self._table, now, enough, most_nodes, self._memo, self._solver)
+        if cost < min(self.cost * (1.0 - 1e-7), problem.ceiling):
+            self._keep(allocate(problem, ap, self._fine))
+
+    def _settle(self, bound: float, ap: Integers) -> None:
+        """Close a branch in which every user has one AP."""
+        left = self._options._replace(node_limit=max(self._options.node_limit - self.nodes, 1))
+        found = allocate(self._problem, ap, left, self._deadline)
+        self._keep(found)
+        self._closed_bound = min(self._closed_bound, max(bound, found.bound))
+        self.stop = self.stop or found.stop
+
+    def _keep(self, found: Allocation) -> None:
+        self._solver.nodes[0] += found.nodes
+        if found.cost < self.cost:
+            self.best = found
+
+
+def _least_conceivable(problem: Problem) -> float:
+    """The cost if every bit went at the lowest price that its user has."""
+    users = problem.users[0]
+    prices = np.minimum(users["price_bs"], problem.cells[:, 3].min())
+    return float(np.minimum(prices * users["demand"] / GIGABIT, problem.outside).sum())
+
+
+def _rounded(allowed: Flags, weights: Floats) -> Integers:
+    """Each user's only AP, or its likeliest in the mix; -1 if the mix gives it none."""
+    likeliest = np.where(weights.max(axis=0) > 1e-3, weights.argmax(axis=0), -1)
+    return np.where(allowed.sum(axis=0) == 1, allowed.argmax(axis=0), likeliest)

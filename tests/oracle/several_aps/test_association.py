@@ -1,0 +1,163 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from benchmarks.enumeration import enumerate_associations
+from benchmarks.peers import scip_bracket
+from benchmarks.solver_draws import around_aps, wide_batch
+from benchmarks.stress_several_aps import by_prices_alone, check_wide
+from oracle import MultiApInstance, solve
+from tests.cases import instance_of, stored
+from tests.checker import check_allocation
+
+WAYS = pytest.mark.parametrize("way", [solve, by_prices_alone])
+
+
+def test_every_stored_case():
+    for case in stored("several-aps"):
+        instance, optimum = instance_of(case), case["optimal_cost"]
+        solution = solve(instance)
+        check_allocation(instance, solution)
+        assert solution.status == ("infeasible" if optimum is None else "optimal")
+        assert solution.cost == pytest.approx(optimum or np.inf, rel=2e-6)
+
+
+def test_prices_alone_bracket_every_stored_case():
+    for case in stored("several-aps"):
+        instance, optimum = instance_of(case), case["optimal_cost"] or np.inf
+        solution = by_prices_alone(instance, tolerance=2e-3)
+        check_allocation(instance, solution)
+        assert solution.status in ("optimal", "infeasible")
+        assert solution.lower_bound <= optimum * (1 + 1e-9) <= solution.cost * (1 + 2e-6)
+
+
+@pytest.mark.parametrize("outage_price", [None, 20.0])
+@pytest.mark.parametrize("seed", range(6))
+def test_wide_problems_agree_with_enumeration(seed, outage_price):
+    for solution in check_wide(seed, outage_price):
+        assert set(solution.status) <= {"optimal", "infeasible"}
+
+
+def test_a_problem_too_large_for_one_table_agrees_with_enumeration():
+    instance = around_aps(1, 1, 16, 2, (3, 9))[0]
+    solution = solve(instance)
+    assert solution.status == "optimal"
+    assert solution.cost == pytest.approx(enumerate_associations(instance), rel=2e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scip_agrees(seed):
+    pytest.importorskip("pyscipopt")
+    instance = around_aps(seed, 1, 4, 2, (12, 24))[0].replace(
+        bandwidth_ap=[20e6, 15e6], price_ap=[2, 1 + seed]
+    )
+    ours, theirs = solve(instance), scip_bracket(instance)
+    assert ours.rate_bs.any()
+    assert (theirs.status, theirs.cost) == ("optimal", pytest.approx(ours.cost, rel=1e-5))
+
+
+@pytest.mark.parametrize("outage_price", [None, 20.0])
+def test_one_ap_is_the_exact_method(outage_price):
+    one = wide_batch(3, 30, users=8)
+    several = MultiApInstance(**vars(one) | {"gain_ap": one.gain_ap[:, None]})
+    ours, theirs = (solve(each, outage_price=outage_price) for each in (several, one))
+    for name in ("status", "cost", "power_ap", "power_bs", "admitted"):
+        assert np.array_equal(getattr(ours, name), getattr(theirs, name))
+    assert ours.lower_bound == pytest.approx(theirs.lower_bound, rel=1e-6)
+    assert not ours.ap.any()
+
+
+def test_one_more_ap_never_costs_more():
+    batch = around_aps(0, 10, 9, 4, (6, 22))
+    found = [solve(batch.replace(gain_ap=batch.gain_ap[:, :aps])) for aps in (1, 2, 3, 4)]
+    for fewer, more in itertools.pairwise(found):
+        assert (more.cost <= fewer.cost * (1 + 1e-6)).all()
+        assert (more.cost < fewer.cost * 0.99).any()
+
+
+def test_the_order_of_users_and_aps_changes_nothing():
+    batch = around_aps(1, 10, 10, 3, (6, 16)).replace(price_ap=[1, 2, 3])
+    users, aps = np.random.default_rng(0).permutation(10), [2, 0, 1]
+    shuffled = MultiApInstance(
+        batch.gain_ap[:, aps][..., users],
+        batch.gain_bs[:, users],
+        batch.demand[:, users],
+        price_ap=batch.price_ap[aps],
+    )
+    assert solve(shuffled).cost == pytest.approx(solve(batch).cost, rel=2e-6)
+
+
+def test_identical_users_and_aps_do_not_multiply_the_search():
+    instance = MultiApInstance(np.full((3, 11), 3e-5), np.full(11, 3e-8), 12e6)
+    solution = by_prices_alone(instance)
+    check_allocation(instance, solution)
+    assert solution.status == "optimal"
+    assert solution.cost == pytest.approx(enumerate_associations(instance), rel=2e-6)
+    assert solution.stats["branches"] < 100
+
+
+@WAYS
+def test_a_user_goes_where_its_link_is_up(way):
+    instance = MultiApInstance([[1e-4, 0, 0], [0, 1e-6, 0]], [3e-8] * 3, [20e6, 20e6, 1e6])
+    solution = way(instance)
+    assert solution.ap.tolist() == [0, 1, 0]
+    assert solution.rate_bs.tolist() == [0, 0, 1e6]
+    assert way(instance.replace(demand=20e6)).status == "infeasible"
+    assert way(instance.replace(demand=20e6), outage_price=20).admitted.tolist() == [1, 1, 0]
+
+
+def test_a_large_overload_is_proved_infeasible():
+    solution = solve(around_aps(0, 3, 24, 4, (10, 20)))
+    assert set(solution.status) == {"infeasible"}
+    assert not solution.power_ap.any()
+
+
+@pytest.mark.parametrize(
+    ("limit", "cause"), [({"node_limit": 5000}, "node_limit"), ({"time_limit": 0}, "time_limit")]
+)
+@pytest.mark.parametrize("size", [(12, 3, (6, 16)), (24, 4, (3, 12))])
+def test_a_stopped_search_has_an_allocation_and_a_true_bound(size, limit, cause):
+    instance = around_aps(2, 1, *size)[0]
+    if "node_limit" in limit and size[0] == 12:
+        limit = {"node_limit": 100}
+    stopped, longer = solve(instance, **limit), solve(instance, tolerance=2e-3)
+    check_allocation(instance, stopped)
+    assert (stopped.status, stopped.stats["stopped_by"]) == ("feasible", cause)
+    assert 0.9 * longer.cost < stopped.lower_bound <= longer.cost
+    assert (longer.status, longer.stats["stopped_by"]) == ("optimal", "")
+
+
+def test_threads_and_progress_change_nothing():
+    batch = around_aps(3, 6, 10, 3, (6, 16))
+    one, many = solve(batch, threads=1), solve(batch, threads=3, progress=True)
+    assert one.to_dict() == many.to_dict()
+    assert one[2].to_dict() == solve(batch[2]).to_dict()
+    assert solve(batch[:0]).ap.shape == (0, 10)
+
+
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ({"gain_ap": [1e-5] * 3}, r"must be \(aps, users\)"),
+        ({"gain_ap": np.ones((3, 2))}, "transposed"),
+        ({"gain_ap": [[1e-5] * 3, [1e-5, -1, 1e-5]]}, r"gain_ap\[1, 1\]"),
+        ({"gain_ap": np.ones((17, 3))}, "limit is 16 APs"),
+        ({"gain_ap": np.ones((2, 63)), "gain_bs": np.ones(63), "demand": 1}, "62 users"),
+        ({"price_ap": [1, 2, 3]}, "each of the 2 APs"),
+        ({"bandwidth_ap": [1e6, 0]}, "above zero"),
+        ({"demand": [1e6, 1e6]}, "demand has shape"),
+    ],
+)
+def test_a_bad_instance_is_named(changes, fault):
+    with pytest.raises(ValueError, match=fault):
+        MultiApInstance(**{"gain_ap": np.ones((2, 3)), "gain_bs": [1] * 3, "demand": 1} | changes)
+
+
+def test_an_instance_survives_json_and_has_only_the_exact_method():
+    instance = around_aps(0, 2, 3, 2, (1, 2)).replace(price_ap=[1, 2])
+    assert MultiApInstance(**instance.to_dict()) == instance != instance.replace(price_ap=1)
+    with pytest.raises(ValueError, match="several APs need the exact method"):
+        solve(instance, "cen")
+    with pytest.raises(ValueError, match="node_limit"):
+        solve(instance, node_limit=0)
