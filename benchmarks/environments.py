@@ -12,7 +12,8 @@ from benchmarks.report import Row
 from dualconn_env.registry import DEFAULT_ID
 
 WIDTH = 4096
-SINGLE_TARGET, VECTOR_TARGET = 2.0, 15.0
+SINGLE_TARGET, VECTOR_TARGET, MOBILE_TARGET = 2.0, 30.0, 6.0
+MOBILE_ID = "DualConn-Mobile-v0"
 MOBILE_ENV_ID = "mobile-small-central-v0"
 
 
@@ -48,13 +49,21 @@ def _vector_rows(seconds: float) -> list[Row]:
     native = gymnasium.make_vec(DEFAULT_ID, WIDTH, **same_step)
     peer = gymnasium.make_vec("Pendulum-v1", WIDTH, "sync", vector_kwargs=same_step)
     pendulum, ours, ratio = _race(_vector(peer, 1), _vector(native, 16), seconds)
+    walking = _vector(gymnasium.make_vec(MOBILE_ID, WIDTH, **same_step), 4)
+    mobile, still, slower = _race(walking, _vector(native, 16), seconds / 2)
     return [
         Row(
             f"native vector environment, {WIDTH:,} wide, against `SyncVectorEnv` of `Pendulum-v1`",
             f"{ratio:.1f} times ({1 / ours:,.0f} against {1 / pendulum:,.0f} transitions a second)",
             f"at least {VECTOR_TARGET:g} times",
             ratio >= VECTOR_TARGET,
-        )
+        ),
+        Row(
+            f"`{MOBILE_ID}`'s vector environment, as wide, against `{DEFAULT_ID}`'s",
+            f"{slower:.1f} times its time ({mobile * 1e6:.2f} µs against {still * 1e6:.2f} µs)",
+            f"at most {MOBILE_TARGET:g} times",
+            slower <= MOBILE_TARGET,
+        ),
     ]
 
 

@@ -100,7 +100,8 @@ class DualConnVectorEnv(Face, VectorEnv):
         return np.full(self.num_envs, value)
 
     def _masked(self, infos: dict[str, Any]) -> dict[str, Any]:
-        return infos | {f"_{key}": self._all(True) for key in infos}
+        masks = np.ones((len(infos), self.num_envs), np.bool_)
+        return infos | {f"_{key}": mask for key, mask in zip(infos, masks, strict=True)}
 
     def _shown(self, observations: np.ndarray) -> np.ndarray:
         if self._screen.live:

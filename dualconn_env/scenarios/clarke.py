@@ -17,9 +17,9 @@ PATHS = 16
 DRAWS_PER_LINK = 3 * PATHS
 
 # Taylor's series for sin(x) / x and cos(x) in x^2, highest power first: exact to rounding within
-# a quarter of a turn.
-_SINE = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(10, -1, -1))
-_COSINE = tuple((-1) ** power / math.factorial(2 * power) for power in range(10, -1, -1))
+# an eighth of a turn.
+_SINE = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(7, -1, -1))
+_COSINE = tuple((-1) ** power / math.factorial(2 * power) for power in range(8, -1, -1))
 
 
 def amplitudes(counters: np.ndarray, times: np.ndarray, doppler: float) -> np.ndarray:
@@ -80,11 +80,12 @@ def _add_path(
 @inner_kernel
 def phasor(turns: float) -> tuple[float, float]:
     """The cosine and sine of `2 pi turns`. The C library's take one value at a time."""
-    halves = np.rint(2.0 * turns)
-    angle = 2.0 * math.pi * (turns - 0.5 * halves)
-    sign = 1.0 - 2.0 * abs(halves - 2.0 * np.rint(0.5 * halves))
-    squared = angle * angle
-    return sign * _series(_COSINE, squared), sign * angle * _series(_SINE, squared)
+    quarter = 0.5 * math.pi * (turns - np.rint(turns))
+    squared = quarter * quarter
+    cosine, sine = _series(_COSINE, squared), quarter * _series(_SINE, squared)
+    for _ in range(2):  # Double the angle.
+        cosine, sine = (cosine - sine) * (cosine + sine), 2.0 * cosine * sine
+    return cosine, sine
 
 
 @inner_kernel

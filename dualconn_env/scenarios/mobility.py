@@ -23,7 +23,7 @@ from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
 
 SPEED_OF_LIGHT = 299_792_458.0
 # This many users' paths stay in the processor's cache.
-_CHUNK = 512
+_CHUNK = 2048
 # In each slot a user draws the size and the phase of each link's error, and then its demand.
 _ERROR_DRAWS = 4
 _WALKER = np.dtype([(name, np.complex128) for name in ("start", "heading")])

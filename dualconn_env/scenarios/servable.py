@@ -39,9 +39,10 @@ def _plainly_feasible(slot: np.ndarray, cell: Cell) -> bool:
         user = slot[index]
         power_bs = min(user.max_power_bs, user.max_power)
         snr = power_bs * user.gain_bs * per_watt_bs
-        carried = cell.bandwidth_bs * 3.0 * snr * (2.0 + snr) / (6.0 + snr * (6.0 + snr))
-        rest = max(user.demand * LN2 * (1.0 + _MARGIN) - carried, 0.0) * per_hertz_ap
-        share = 2.0 * rest / (2.0 + rest)
+        # The BS carries `carried / divisor` nats a second. Divisions are slow, so one is put off.
+        carried, divisor = cell.bandwidth_bs * 3.0 * snr * (2.0 + snr), 6.0 + snr * (6.0 + snr)
+        rest = max(user.demand * LN2 * (1.0 + _MARGIN) * divisor - carried, 0.0) * per_hertz_ap
+        share = 2.0 * rest / (2.0 * divisor + rest)
         noise_share -= share
         received = user.gain_ap * min(user.max_power_ap, user.max_power - power_bs)
         needed = max(needed, share / max(received, 1e-300))

@@ -88,27 +88,39 @@ def point_in_disc(stream: np.ndarray) -> tuple[float, float]:
 
 
 @inner_kernel
-def _path_gain(dx: float, dy: float, exponent: float) -> float:
-    # Within a metre the far-field law would amplify the signal.
+def path_gain(dx: float, dy: float, exponent: float) -> float:
+    """The mean gain over an offset. Within a metre the far-field law would amplify the signal."""
+    if exponent == 3.0:
+        return cubic_path_gain(dx, dy)
+    return max(max(dx * dx + dy * dy, 1.0) ** (-0.5 * exponent), 1e-20)
+
+
+@inner_kernel
+def cubic_path_gain(dx: float, dy: float) -> float:
+    """`path_gain` at the default exponent, where a root is several times quicker than a power."""
     squared = max(dx * dx + dy * dy, 1.0)
-    if exponent == 3.0:  # The default: a root is several times quicker than a power.
-        return 1.0 / (squared * np.sqrt(squared))
-    return max(squared ** (-0.5 * exponent), 1e-20)
+    return 1.0 / (squared * np.sqrt(squared))
 
 
 @inner_kernel
 def path_gains(x: float, y: float, layout: Layout) -> tuple[float, float]:
     """The mean gains from a position to the AP and to the BS."""
     return (
-        _path_gain(x - layout.ap_x, y - layout.ap_y, layout.path_loss_exponent),
-        _path_gain(x - layout.bs_x, y - layout.bs_y, layout.path_loss_exponent),
+        path_gain(x - layout.ap_x, y - layout.ap_y, layout.path_loss_exponent),
+        path_gain(x - layout.bs_x, y - layout.bs_y, layout.path_loss_exponent),
     )
 
 
 @inner_kernel
 def draw_demand(stream: np.ndarray, layout: Layout) -> float:
-    """Draw one user's demand. One draw decides both whether it is idle and how much it wants."""
-    size, idle = uniform(stream), layout.idle_probability
+    """Draw one user's demand."""
+    return demand_of(uniform(stream), layout)
+
+
+@inner_kernel
+def demand_of(size: float, layout: Layout) -> float:
+    """One uniform draw decides both whether a user is idle and how much it wants."""
+    idle = layout.idle_probability
     if idle > 0.0:
         if size < idle:
             return 0.0

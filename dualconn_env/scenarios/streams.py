@@ -64,14 +64,20 @@ def uniform(stream: np.ndarray) -> float:
 @inner_kernel
 def uniform_ahead(counter: np.uint64, skipped: int) -> float:
     """What a stream at `counter` would draw after `skipped` other draws."""
-    bits = _scramble(counter + np.uint64(skipped + 1) * _STRIDE)
+    bits = _scramble(advanced(counter, skipped + 1))
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inner_kernel
 def skip(stream: np.ndarray, draws: int) -> None:
     """Move `stream` past some draws."""
-    stream[0] += np.uint64(draws) * _STRIDE
+    stream[0] = advanced(stream[0], draws)
+
+
+@inner_kernel
+def advanced(counter: np.uint64, draws: int) -> np.uint64:
+    """A stream's counter after so many draws."""
+    return counter + np.uint64(draws) * _STRIDE
 
 
 @kernel
@@ -82,7 +88,7 @@ def uniforms(streams: np.ndarray, kinds: int, each: int) -> np.ndarray:
         for kind in range(kinds):
             for index in range(each):
                 values[kind, row, index] = uniform_ahead(streams[row], kind * each + index)
-        streams[row] += np.uint64(kinds * each) * _STRIDE
+        streams[row] = advanced(streams[row], kinds * each)
     return values
 
 

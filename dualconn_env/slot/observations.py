@@ -22,7 +22,7 @@ DECADES = 8.0
 # A link that is down has no logarithm.
 _LEAST_SNR = 1e-100
 # This many users' intermediate arrays stay in the processor's cache.
-_CHUNK = 8192
+_CHUNK = 16384
 
 
 def observation_space(users: int, history: int = 0) -> Box:
@@ -49,10 +49,12 @@ def observe(slots: np.ndarray, cell: Cell, history: int = 0) -> np.ndarray:
 
 
 @inner_kernel
-def _snrs(user: Any, gain_ap: float, gain_bs: float, cell: Cell) -> tuple[float, float]:
-    """The SNRs at full power at the AP and at the BS."""
-    snr_ap = min(user.max_power_ap, user.max_power) * gain_ap * (1.0 / noise_ap(cell))
-    snr_bs = min(user.max_power_bs, user.max_power) * gain_bs * (1.0 / noise_bs(cell))
+def _snrs(
+    user: Any, gain_ap: float, gain_bs: float, per_watt: tuple[float, float]
+) -> tuple[float, float]:
+    """The SNRs at full power at the AP and at the BS, whose noises are `1 / per_watt`."""
+    snr_ap = min(user.max_power_ap, user.max_power) * gain_ap * per_watt[0]
+    snr_bs = min(user.max_power_bs, user.max_power) * gain_bs * per_watt[1]
     return max(snr_ap, _LEAST_SNR), max(snr_bs, _LEAST_SNR)
 
 
@@ -65,9 +67,12 @@ def _clipped(decades: float) -> float:
 def _snrs_and_demands(users: np.ndarray, cell: Cell) -> tuple[np.ndarray, np.ndarray]:
     """Two rows each: the known SNRs, and the demands twice."""
     snrs, demands = np.empty((2, len(users))), np.empty((2, len(users)))
+    per_watt = 1.0 / noise_ap(cell), 1.0 / noise_bs(cell)
     for index in range(len(users)):
         user = users[index]
-        snrs[0, index], snrs[1, index] = _snrs(user, user.known_gain_ap, user.known_gain_bs, cell)
+        snrs[0, index], snrs[1, index] = _snrs(
+            user, user.known_gain_ap, user.known_gain_bs, per_watt
+        )
         demands[0, index] = demands[1, index] = user.demand
     return snrs, demands
 
@@ -85,9 +90,10 @@ def _pack(decades: np.ndarray, shares: np.ndarray, observations: np.ndarray) -> 
 def _past_snrs(users: np.ndarray, gains: np.ndarray, cell: Cell) -> np.ndarray:
     """`(users, history, 2)`, as `gains` is."""
     snrs = np.empty(gains.shape)
+    per_watt = 1.0 / noise_ap(cell), 1.0 / noise_bs(cell)
     for index in range(len(users)):
         for age in range(gains.shape[1]):
-            ap, bs = _snrs(users[index], gains[index, age, 0], gains[index, age, 1], cell)
+            ap, bs = _snrs(users[index], gains[index, age, 0], gains[index, age, 1], per_watt)
             snrs[index, age, 0], snrs[index, age, 1] = ap, bs
     return snrs
 

@@ -9,7 +9,7 @@ from dualconn_env.slot.actions import TRANSMISSION, decode
 from dualconn_env.slot.array_physics import bills, capacities
 from dualconn_env.task import SCORE
 from oracle.instance import Cell
-from oracle.physics import GIGABIT, bill, noise_ap, noise_bs, power_bs_of_rate
+from oracle.physics import GIGABIT, LN2, bill, noise_ap, noise_bs
 from oracle.runtime.checks import SMALLEST
 from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
 
@@ -35,8 +35,14 @@ def play_records(
     """Play float64 actions `(n, users, values)`: a `SCORE` a slot, and a `TRANSMISSION` a user."""
     scores, sent = np.empty(len(slots), SCORE), np.empty(slots.shape, TRANSMISSION)
     sinrs = np.empty((*slots.shape, 2))
-    _transmit(slots, actions, cell, rules, sent, sinrs)
-    _receive(slots, capacities(1.0, sinrs), cell, rules, sent, scores)
+    # Numba takes a microsecond to recognise a named tuple, so the kernels get plain ones.
+    terms = (tuple(cell), tuple(rules))
+    _transmit(slots, actions, *terms, sent, sinrs)
+    _receive(slots, capacities(1.0, sinrs), *terms, sent, scores)
+    # Trimming the BS's power to the least that serves needs the present channel.
+    if rules.mode != JOINT and not rules.stale:
+        snrs = np.multiply(sent["rate_bs"], LN2 / cell.bandwidth_bs)
+        _trim_power_bs(slots, np.expm1(snrs, out=snrs), terms[0], sent)
     return scores, sent
 
 
@@ -61,12 +67,13 @@ def user_rewards(slots: np.ndarray, played: Outcome, cell: Cell, rules: Rules) -
 def _transmit(
     slots: np.ndarray,
     actions: np.ndarray,
-    cell: Cell,
-    rules: Rules,
+    cell_fields: tuple,
+    rules_fields: tuple,
     sent: np.ndarray,
     sinrs: np.ndarray,
 ) -> None:
     """Decode the actions, and write each user's SINR at the AP and SNR at the BS."""
+    cell, rules = Cell(*cell_fields), Rules(*rules_fields)
     for row in range(len(slots)):
         slot, out = slots[row], sent[row]
         decode(slot, actions[row], cell, rules, out)
@@ -83,11 +90,12 @@ def _transmit(
 def _receive(
     slots: np.ndarray,
     bits_per_hertz: np.ndarray,
-    cell: Cell,
-    rules: Rules,
+    cell_fields: tuple,
+    rules_fields: tuple,
     sent: np.ndarray,
     scores: np.ndarray,
 ) -> None:
+    cell, rules = Cell(*cell_fields), Rules(*rules_fields)
     for row in range(len(slots)):
         slot, out = slots[row], sent[row]
         for index in range(len(slot)):
@@ -95,9 +103,6 @@ def _receive(
             carried_bs = cell.bandwidth_bs * bits_per_hertz[row, index, 1]
             _deliver(slot[index], carried_ap, carried_bs, out[index])
         _score(slot, out, cell, rules, scores[row])
-        # Trimming the BS's power to the least that serves needs the present channel.
-        if rules.mode != JOINT and not rules.stale:
-            _trim_power_bs(slot, cell, out)
 
 
 @inner_kernel
@@ -109,12 +114,18 @@ def _deliver(user: Any, carried_ap: float, carried_bs: float, out: Any) -> None:
     out.unserved = rest - out.rate_bs
 
 
-@inner_kernel
-def _trim_power_bs(slot: np.ndarray, cell: Cell, sent: np.ndarray) -> None:
-    for index in range(len(slot)):
-        user, out = slot[index], sent[index]
-        if out.unserved == 0.0:
-            out.power_bs = min(out.power_bs, power_bs_of_rate(out.rate_bs, user.gain_bs, cell))
+@nonallocating_kernel
+def _trim_power_bs(
+    slots: np.ndarray, snrs: np.ndarray, cell_fields: tuple, sent: np.ndarray
+) -> None:
+    """Lower each served user's BS power to what gives the SNR that its rate needs."""
+    noise = noise_bs(Cell(*cell_fields))
+    for row in range(len(slots)):
+        for index in range(slots.shape[1]):
+            out, snr = sent[row, index], snrs[row, index]
+            least = noise * snr / max(slots[row, index].gain_bs, SMALLEST)
+            served = out.unserved == 0.0
+            out.power_bs = least if served & (least < out.power_bs) else out.power_bs
 
 
 @inner_kernel
