@@ -10,12 +10,15 @@ import typer
 
 from dualconn_cli.options import text, with_options
 from dualconn_cli.reading import reading_options
+from oracle.runtime.user_code import names_code, run_file
 
 REPLAY_ID = "DualConn-Replay-v0"
 
 _CHANNELS = (
     f"Replay this file's gains and demands ({REPLAY_ID}). The flags below say how to read it."
 )
+_ENV = "The environment, such as DualConn-8-v0; or FILE.py:ID for a scenario of your own."
+_IMPORT = "Run this file, which registers the scenario of a stored run or dataset. Repeatable."
 _SET = "A keyword of the environment, such as users=6 or demand_max=8Mbps. Repeatable."
 
 Environment = tuple[str | None, dict[str, Any]]
@@ -31,7 +34,10 @@ _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null"}
 
 @with_options(reading=reading_options)
 def environment_options(
-    env: Annotated[str | None, text("ID", "The environment, such as DualConn-8-v0.")] = None,
+    env: Annotated[str | None, text("ID", _ENV)] = None,
+    imports: Annotated[
+        list[Path] | None, typer.Option("--import", metavar="FILE.py", help=_IMPORT)
+    ] = None,
     action_mode: Annotated[str | None, text("MODE", "ap_power, split or joint.")] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET)
@@ -41,6 +47,8 @@ def environment_options(
     reading: dict[str, Any],
 ) -> Iterator[Environment]:
     """The group of options that yields an `Environment`."""
+    for path in imports or []:
+        run_file(path)
     yield environment(env, action_mode, channels, settings, reading)
 
 
@@ -52,6 +60,8 @@ def environment(
     reading: dict[str, Any] | None = None,
 ) -> Environment:
     """Return the environment that these options name."""
+    if env is not None and names_code(env):
+        env = _own_id(env)
     keywords = assignments("--set", settings)
     if keywords:
         _refuse_unknown(keywords)
@@ -73,6 +83,18 @@ def environment(
                 raise ValueError(f"{option} and --set {key}= set the same thing: give one")
             keywords[key] = value
     return env, keywords
+
+
+def _own_id(named: str) -> str:
+    """Run the file of `FILE.py:ID`, and return the id."""
+    from dualconn_env.own_ids import own_ids
+
+    stem, _, env_id = named.rpartition(".py")
+    run_file(Path(f"{stem}.py"))
+    if (env_id := env_id.removeprefix(":")) not in own_ids():
+        known = " or ".join(own_ids()) or "nothing: call dualconn_env.register_scenario in it"
+        raise ValueError(f"--env takes FILE.py:ID, and {stem}.py registers {known}")
+    return env_id
 
 
 def _refuse_unknown(keywords: dict[str, Any]) -> None:

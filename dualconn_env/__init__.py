@@ -1,6 +1,7 @@
 """Gymnasium environments for dual-connectivity offloading. Importing this registers the ids."""
 
 from dualconn_env.env import DualConnEnv
+from dualconn_env.own_ids import register_scenario
 from dualconn_env.registry import make_task, register
 from dualconn_env.slot.outcome import Outcome
 from dualconn_env.slot.task import Task
@@ -15,6 +16,7 @@ __all__ = [
     "Task",
     "VectorRepairAction",
     "make_task",
+    "register_scenario",
 ]
 
 register()

@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 
 from dualconn_env.problems import build_task
+from dualconn_env.scenarios.table import SCENARIOS
 from dualconn_env.task import BaseTask
 
 DEFAULT_ID = "DualConn-8-v0"
@@ -33,13 +34,18 @@ IDS: dict[str, dict[str, Any]] = {
 
 def register() -> None:
     """Make the ids known to Gymnasium."""
-    for env_id, keywords in IDS.items():
-        gymnasium.register(
-            env_id,
-            entry_point="dualconn_env:DualConnEnv",
-            vector_entry_point="dualconn_env:DualConnVectorEnv",
-            kwargs=dict(keywords),
-        )
+    for env_id in IDS:
+        register_id(env_id)
+
+
+def register_id(env_id: str) -> None:
+    """Make one of `IDS` known to Gymnasium."""
+    gymnasium.register(
+        env_id,
+        entry_point="dualconn_env:DualConnEnv",
+        vector_entry_point="dualconn_env:DualConnVectorEnv",
+        kwargs=dict(IDS[env_id]),
+    )
 
 
 def make_task(env_id: str = DEFAULT_ID, **keywords: Any) -> BaseTask:
@@ -52,7 +58,11 @@ def make_task(env_id: str = DEFAULT_ID, **keywords: Any) -> BaseTask:
 def ids_keywords(env_id: str) -> dict[str, Any]:
     """The keywords that an id stands for."""
     if _bare(env_id) not in IDS:
-        raise ValueError(f"there is no environment {env_id!r}; the ids are {', '.join(IDS)}")
+        raise ValueError(
+            f"there is no environment {env_id!r}; the ids are {', '.join(IDS)}. If it is a "
+            "scenario of your own, first import the file that registers it (in the command, "
+            "--import FILE.py)"
+        )
     return IDS[_bare(env_id)]
 
 
@@ -64,6 +74,8 @@ def identify(task: BaseTask) -> tuple[str, dict[str, Any]]:
     # The default id's keywords are the defaults, so it stands for them even if they are left out.
     fitting = [DEFAULT_ID] if "scenario" not in given else []
     fitting += [name for name, own in IDS.items() if own.keys() <= given.keys()]
+    # A user's scenario is named after itself, and names nothing else.
+    fitting = [n for n in fitting if n not in SCENARIOS or n == given["scenario"]]
     changes = [
         (name, {key: value for key, value in given.items() if IDS[name].get(key, ...) != value})
         for name in fitting or [DEFAULT_ID]

@@ -14,6 +14,7 @@ WITH_PYTHON = [
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("own_ids_forgotten")
 @pytest.mark.parametrize("page", WITH_PYTHON)
 def test_a_pages_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -28,6 +28,14 @@ def test_fine_tuning_lowers_the_regret_of_a_cloned_policy(capsys):
     assert tuned < cloned
 
 
+@pytest.mark.usefixtures("own_ids_forgotten")
+def test_a_policy_learns_on_an_own_scenario_and_plays_another(capsys):
+    learned, random, elsewhere, random_elsewhere = printed(
+        "own_scenario.py", r"gap ([\d.]+)%", capsys
+    )
+    assert 0 < learned < random / 2 and 0 < elsewhere < random_elsewhere / 2
+
+
 def test_the_shipped_sample_is_what_its_script_writes(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "sample.npz")])
     runpy.run_path(str(EXAMPLES / "make_sample_channels.py"), run_name="__main__")

@@ -62,6 +62,7 @@ def export_minari(
     from minari.dataset.minari_storage import MinariStorage
     from minari.storage import get_dataset_path
 
+    recipe.task()  # Gymnasium would import a module that a stored id names.
     with gymnasium.make(recipe.env_id, **recipe.keywords) as env:
         spec = env.spec
     # Minari ignores hidden folders, so a killed export leaves no half of a dataset.

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from dualconn_env import make_task
+from dualconn_env.own_ids import code_digest
 from dualconn_env.scenarios.replay import Replay
 from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer, check_scalar
@@ -44,7 +45,7 @@ class Recipe:
         return range(shard * self.shard_rows, min((shard + 1) * self.shard_rows, self.rows))
 
     def task(self) -> BaseTask:
-        """Make the task again, and refuse if it replays a file that has changed."""
+        """Make the task again, and refuse if a replayed file or a user's scenario has changed."""
         task = make_task(self.env_id, **self.keywords)
         if isinstance(task.scenario, Replay) and (
             task.scenario.digest != self.channels_digest or task.cell._asdict() != self.cell
@@ -52,6 +53,11 @@ class Recipe:
             raise ValueError(
                 f"{task.scenario.path} has changed since the dataset was made from it: restore "
                 "the file, or make the dataset anew"
+            )
+        if not isinstance(task.scenario, Replay) and code_digest(task) != self.channels_digest:
+            raise ValueError(
+                f"the scenario {self.env_id} has changed since the dataset was made from it: "
+                "restore its code and keywords, or make the dataset anew"
             )
         return task
 
@@ -97,7 +103,9 @@ def make_recipe(
         shard_rows=check_integer("shard_rows", shard_rows, most=MAX_SHARD_USERS // users),
         users=users,
         cell=task.cell._asdict(),
-        channels_digest=task.scenario.digest if isinstance(task.scenario, Replay) else None,
+        channels_digest=task.scenario.digest
+        if isinstance(task.scenario, Replay)
+        else code_digest(task),
     )
     if recipe.shards > MAX_SHARDS:
         raise ValueError(

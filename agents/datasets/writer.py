@@ -20,6 +20,7 @@ from agents.datasets.recipe import Recipe, make_recipe
 from agents.datasets.rows import STATUS_NAMES, make_rows
 from agents.datasets.shards import encode_shard
 from dualconn_env import make_task
+from dualconn_env.own_ids import with_scenarios
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.task import BaseTask
 from oracle.runtime.progress import progress_bar
@@ -85,7 +86,7 @@ def make_dataset(
         )
     # One row finds a bad option before any worker starts or any file changes.
     manifest = new_manifest(folder, recipe, make_rows(task, recipe, range(1)))
-    _write(manifest, list(range(recipe.shards)), workers, scheduler, progress)
+    _write(task, manifest, list(range(recipe.shards)), workers, scheduler, progress)
     return load_dataset(folder)
 
 
@@ -102,18 +103,23 @@ def resume_dataset(
     for index, fault in faults.items():
         print(f"{manifest.path_of(index)} is {fault}: writing it again", file=sys.stderr)
     if wanted := [*faults, *range(len(manifest.shards), manifest.recipe.shards)]:
-        manifest.recipe.task()
+        task = manifest.recipe.task()
         for leftover in (manifest.folder / SHARDS).glob(".partial-*"):
             leftover.unlink()
-        _write(manifest, wanted, workers, scheduler, progress)
+        _write(task, manifest, wanted, workers, scheduler, progress)
     return load_dataset(path)
 
 
 def _write(
-    manifest: Manifest, wanted: list[int], workers: int | None, scheduler: str | None, show: bool
+    task: BaseTask,
+    manifest: Manifest,
+    wanted: list[int],
+    workers: int | None,
+    scheduler: str | None,
+    show: bool,
 ) -> None:
     recipe = manifest.recipe
-    work = functools.partial(_make_shard, json.dumps(asdict(recipe)))
+    work = with_scenarios(functools.partial(_make_shard, json.dumps(asdict(recipe))), task)
     results = run_all(work, wanted, workers=workers, scheduler=scheduler)
     total = sum(len(recipe.rows_of(index)) for index in wanted)
     with closing(results), progress_bar("Writing shards", total, show) as advance:

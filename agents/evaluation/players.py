@@ -20,6 +20,8 @@ from agents.evaluation.layers import (
 from agents.evaluation.spaces import check_not_normalised, check_spaces, is_sb3_policy, spaces_of
 from agents.stored.leakage import refuse_seen, seen_in
 from agents.stored.sources import policy_file
+from dualconn_env import make_task
+from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import run_length, user_spaces
 from dualconn_env.playthrough import Playthrough
 from dualconn_env.registry import identify
@@ -159,7 +161,11 @@ class _StoredPlayer(_ObjectPlayer):
             raise ValueError(f"{name} decides for all users at once: leave out multi_agent")
 
     def check(self, task: BaseTask) -> None:
-        self._policy.check_fits(task)
+        policy = self._policy
+        policy.check_fits(task)
+        trained_on = policy.training.get("checksums", {}).get("scenario")
+        if trained_on and task.env_id == policy.env_id and trained_on != _code_now(policy):
+            self.doubts.append(f"the scenario {task.env_id} has changed since it was trained")
 
 
 class _ModelPlayer(_ObjectPlayer):
@@ -226,6 +232,13 @@ def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) 
     if (env := _own_env(policy)) is not None:
         return _ModelPlayer(name, given, env)
     return _ObjectPlayer(name, given)
+
+
+def _code_now(policy: Any) -> str | None:
+    try:
+        return code_digest(make_task(policy.env_id, **policy.keywords))
+    except ValueError:  # The scenario no longer takes the policy's keywords.
+        return None
 
 
 def _own_env(policy: Any) -> Any:

@@ -16,6 +16,7 @@ from agents.stored.leakage import Seen, refuse_seen, seen_in, together
 from agents.stored.sources import means_training_env
 from agents.training.settings import Settings, complete
 from dualconn_env import make_task
+from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import user_observations
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.scenarios.replay import SPLITS, Replay
@@ -72,6 +73,8 @@ def rows_seen(settings: Settings, task: BaseTask) -> Seen:
 def checksums(settings: Settings, task: BaseTask) -> dict[str, str]:
     """Those of the user's files that a run learns from, which must not change under it."""
     found = {"channel file": task.scenario.digest} if isinstance(task.scenario, Replay) else {}
+    if code := code_digest(task):
+        found["scenario"] = code
     if settings.dataset:
         found["dataset"] = load_dataset(settings.dataset).manifest["sha256"]
     return found

@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from agents.cluster import run_all
+from agents.datasets import load_dataset
 from agents.evaluation.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.training import folder as files
 from agents.training.preparation import make_settings
 from agents.training.run import resume, train
+from dualconn_env import make_task
+from dualconn_env.own_ids import with_scenarios
 from oracle.runtime.progress import progress_bar
 from oracle.runtime.storage import refuse_existing
 
@@ -54,10 +57,12 @@ def sweep(
             refuse_existing(folder)
         elif files.read_config(folder) != settings:
             raise FileExistsError(f"{folder} is a run with other settings: choose another folder")
-    results = []
+    tasks = [make_task(settings.env_id, **settings.keywords)]
+    tasks += [load_dataset(settings.dataset).task] if settings.dataset else []
+    results, work = [], with_scenarios(_train_seed, *tasks)
     with progress_bar("seeds", len(jobs), progress and not here) as advance:
         advance(0, f"each run's progress is in {out}/seed-N/{files.METRICS}")
-        for result in run_all(_train_seed, jobs, workers=workers, scheduler=scheduler):
+        for result in run_all(work, jobs, workers=workers, scheduler=scheduler):
             results.append(result)
             advance()
     plot_gaps(results, root / files.GAPS)

@@ -70,11 +70,14 @@ class Redrawn(Constants):
 
     def _drafts(self, episodes: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, int]:
         """The slots, and how many draws were rejected for those that do not begin an episode."""
-        drafts, rejected = self._first_drafts(episodes, _budget(episodes))[0], 0
-        if len(later := np.flatnonzero(steps)):
-            streams = streams_of(episodes[later], steps[later])
-            factors, budget = self.demand_factors(episodes[later], steps[later]), _budget(episodes)
-            drafts[later], rejected = self._fill(drafts[later], streams, factors, False, budget)
+        budget = _budget(episodes)
+        if not len(later := np.flatnonzero(steps)):
+            return self._first_drafts(episodes, budget)[0], 0
+        numbers, where = np.unique(episodes, return_inverse=True)
+        drafts = self._first_drafts(numbers, budget)[0][where]
+        streams = streams_of(episodes[later], steps[later])
+        factors = self.demand_factors(episodes[later], steps[later])
+        drafts[later], rejected = self._fill(drafts[later], streams, factors, False, budget)
         return drafts, rejected
 
     def _first_drafts(self, episodes: np.ndarray, budget: int) -> tuple[np.ndarray, int]:

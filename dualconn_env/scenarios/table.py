@@ -2,7 +2,7 @@
 
 import difflib
 import inspect
-from typing import Any
+from typing import Any, Protocol
 
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.drops import Drops
@@ -11,7 +11,18 @@ from dualconn_env.scenarios.mobility import Walks
 from dualconn_env.scenarios.replay import Replay
 from dualconn_env.scenarios.standard import Standard
 
-SCENARIOS: dict[str, type[Scenario]] = {
+
+class ScenarioKind(Protocol):
+    """What builds scenarios: a subclass of `Scenario`, or what a user registered."""
+
+    def keywords(self) -> list[str]:
+        """The keywords that it takes."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Scenario:
+        """Build one."""
+
+
+SCENARIOS: dict[str, ScenarioKind] = {
     "drops": Drops,
     "walks": Walks,
     "replay": Replay,

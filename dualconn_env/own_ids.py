@@ -1,0 +1,185 @@
+"""Give a user's own scenario an id, here and in the processes that work for this one.
+
+Stored runs and datasets hold only the id, so opening one never runs any code.
+"""
+
+import functools
+import hashlib
+import inspect
+import json
+import multiprocessing
+import pickle
+import re
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import gymnasium
+
+from dualconn_env.problems import PROBLEMS, build_task
+from dualconn_env.registry import IDS, register_id
+from dualconn_env.scenarios.own import Definition, Own, plain
+from dualconn_env.scenarios.own_code import name_of, parameters_of, source_of
+from dualconn_env.scenarios.streams import VALIDATION_EPISODES
+from dualconn_env.scenarios.table import SCENARIOS, named_keywords
+from dualconn_env.slot.task import Task
+from dualconn_env.suites import FINGERPRINTS, fingerprint
+from dualconn_env.task import BaseTask
+
+Result = TypeVar("Result")
+
+RESERVED = {
+    *("action_mode", "algorithm", "allow_pickle", "autoreset_mode", "batch_size"),
+    *("dataset", "depth", "env_id", "expert", "expert_options"),
+    *("fingerprint", "init", "learning_rate", "max_episode_steps", "multi_agent"),
+    *("network", "noise", "noisy_fraction", "num_envs", "oracle_info"),
+    *("out", "overwrite", "policies", "policy", "progress"),
+    *("reference", "render_mode", "repair", "resume", "reward"),
+    *("rows", "scheduler", "seed", "seeds", "shard_rows"),
+    *("slots", "split", "steps", "tensorboard", "threads"),
+    *("width", "workers", "wrappers"),
+}
+"""Options that travel beside an environment's keywords, and would swallow one of the same name."""
+
+_REGISTERED_HERE: set[str] = set()
+_LEAST_DIGEST_SLOTS, _MOST_DIGEST_SLOTS = 256, 4096
+
+
+def register_scenario(
+    env_id: str,
+    generator: Callable[..., Any],
+    /,
+    *,
+    fingerprint: str | None = None,
+    **keywords: Any,
+) -> None:
+    """Make an environment of your own channels and demands. See `docs/channels.md`.
+
+    Args:
+        env_id: Its id, such as `"Campus-v0"`. Registering it again replaces it.
+        generator: A function `(rng, ...)` that returns one slot's `gain_ap`, `gain_bs` and
+            `demand`, with a value for each user. Or a class that is built as `(rng, ...)` for each
+            episode, and called as `(rng)` for each slot. It must draw only from `rng`, a NumPy
+            generator. Its other parameters are keywords of the environment, such as `users`.
+        fingerprint: If given, a test suite with any other fingerprint is an error.
+        keywords: The id's defaults, for constants such as `bandwidth_ap`, for the task (such as
+            `episode_length`), and for the generator's own parameters.
+    """
+    _check_id(env_id)
+    options = RESERVED.union(named_keywords(Task), *(marks for _, marks in PROBLEMS))
+    if taken := parameters_of(generator).keys() & options:
+        raise ValueError(
+            f"{name_of(generator)} has a parameter {min(taken)!r}, which is also the name of one "
+            "of dualconn's options: rename it"
+        )
+    if "scenario" in keywords:
+        raise ValueError("the generator is the scenario: leave out the keyword scenario")
+    definition = Definition(env_id, generator, plain(keywords), source_of(generator), fingerprint)
+    earlier = SCENARIOS.get(env_id)
+    _install(definition)
+    try:
+        build_task(**IDS[env_id])
+    except BaseException:
+        _remove(env_id)
+        if isinstance(earlier, Definition):
+            _install(earlier)
+        raise
+    _REGISTERED_HERE.add(env_id)
+
+
+def code_digest(task: BaseTask) -> str | None:
+    """A checksum that tells whether a user's scenario has changed; `None` for any other.
+
+    It covers the generator's source, and a sample of slots for the sake of all that it calls.
+    """
+    if not isinstance(task.scenario, Own):
+        return None
+    definition = task.scenario.definition
+    count = min(max(task.episode_length, _LEAST_DIGEST_SLOTS), _MOST_DIGEST_SLOTS)
+    sample = fingerprint(task, task.draw(*task.consecutive(VALIDATION_EPISODES, count)))
+    content = json.dumps([definition.source, definition.defaults, sample], sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+
+def own_ids() -> list[str]:
+    """The ids that users have registered."""
+    return [name for name, kind in SCENARIOS.items() if isinstance(kind, Definition)]
+
+
+def with_scenarios(function: Callable[..., Result], *tasks: BaseTask) -> Callable[..., Result]:
+    """`function`, such that a process that unpickles it knows the ids of these tasks."""
+    own = [task.scenario for task in tasks if isinstance(task.scenario, Own)]
+    return functools.partial(_call, [_Name(each.definition) for each in own], function)
+
+
+def _call(names: list[str], function: Callable[..., Result], *arguments: Any) -> Result:
+    return function(*arguments)
+
+
+class _Name(str):
+    """An id that is plain text in JSON, and takes its code along when it is pickled."""
+
+    definition: Definition
+
+    def __new__(cls, definition: Definition) -> "_Name":
+        name = super().__new__(cls, definition.env_id)
+        name.definition = definition
+        return name
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Name":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrive, (self.definition.env_id, _packed(self.definition))
+
+
+def _packed(definition: Definition) -> bytes:
+    """Pickle the generator's module by value: a worker may not be able to import it."""
+    import cloudpickle
+
+    generator = getattr(definition.generator, "func", definition.generator)
+    module = sys.modules.get(getattr(inspect.unwrap(generator), "__module__", ""))
+    lent = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    if lent:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(definition)
+    except Exception as error:
+        raise ValueError(
+            f"{definition.env_id} cannot be sent to a worker ({error}): open files and the like "
+            "inside the generator, or use one worker"
+        ) from error
+    finally:
+        if lent:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _arrive(env_id: str, packed: bytes) -> str:
+    """A worker takes the code that it is sent. The user's own process keeps what it has."""
+    if env_id not in _REGISTERED_HERE.intersection(IDS) or multiprocessing.parent_process():
+        _install(pickle.loads(packed))
+    return IDS[env_id]["scenario"]
+
+
+def _check_id(env_id: str) -> None:
+    if not isinstance(env_id, str) or not re.fullmatch(r"[A-Za-z][\w-]*-v\d+", env_id):
+        raise ValueError(f"an id is a name and a version, such as 'Campus-v0', not {env_id!r:.60}")
+    if env_id.startswith("DualConn-"):
+        raise ValueError(f"ids that begin as {env_id} does are the benchmark's: choose another")
+    if env_id in gymnasium.registry and env_id not in own_ids():
+        raise ValueError(f"{env_id} is another Gymnasium environment: choose another id")
+
+
+def _install(definition: Definition) -> None:
+    env_id = definition.env_id
+    _remove(env_id)
+    SCENARIOS[env_id] = definition
+    IDS[env_id] = {"scenario": _Name(definition), **definition.defaults}
+    if definition.fingerprint is not None:
+        FINGERPRINTS[env_id] = definition.fingerprint
+    register_id(env_id)
+
+
+def _remove(env_id: str) -> None:
+    for table in (SCENARIOS, IDS, FINGERPRINTS, gymnasium.registry):
+        table.pop(env_id, None)
