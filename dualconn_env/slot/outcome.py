@@ -34,15 +34,14 @@ def play_records(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Play float64 actions `(n, users, values)`: a `SCORE` a slot, and a `TRANSMISSION` a user."""
     scores, sent = np.empty(len(slots), SCORE), np.empty(slots.shape, TRANSMISSION)
-    sinrs = np.empty((*slots.shape, 2))
+    sinrs, nats = np.empty((*slots.shape, 2)), np.empty(slots.shape)
     # Numba takes a microsecond to recognise a named tuple, so the kernels get plain ones.
     terms = (tuple(cell), tuple(rules))
     _transmit(slots, actions, *terms, sent, sinrs)
-    _receive(slots, capacities(1.0, sinrs), *terms, sent, scores)
+    _receive(slots, capacities(1.0, sinrs), *terms, sent, scores, nats)
     # Trimming the BS's power to the least that serves needs the present channel.
     if rules.mode != JOINT and not rules.stale:
-        snrs = np.multiply(sent["rate_bs"], LN2 / cell.bandwidth_bs)
-        _trim_power_bs(slots, np.expm1(snrs, out=snrs), terms[0], sent)
+        _trim_power_bs(slots, np.expm1(nats, nats), terms[0], sent)
     return scores, sent
 
 
@@ -94,7 +93,9 @@ def _receive(
     rules_fields: tuple,
     sent: np.ndarray,
     scores: np.ndarray,
+    nats: np.ndarray,
 ) -> None:
+    """Deliver and score, and write the `(n, users)` nats a hertz that each user sends to the BS."""
     cell, rules = Cell(*cell_fields), Rules(*rules_fields)
     for row in range(len(slots)):
         slot, out = slots[row], sent[row]
@@ -102,6 +103,7 @@ def _receive(
             carried_ap = cell.bandwidth_ap * bits_per_hertz[row, index, 0]
             carried_bs = cell.bandwidth_bs * bits_per_hertz[row, index, 1]
             _deliver(slot[index], carried_ap, carried_bs, out[index])
+            nats[row, index] = out[index].rate_bs * (LN2 / cell.bandwidth_bs)
         _score(slot, out, cell, rules, scores[row])
 
 
@@ -118,7 +120,7 @@ def _deliver(user: Any, carried_ap: float, carried_bs: float, out: Any) -> None:
 def _trim_power_bs(
     slots: np.ndarray, snrs: np.ndarray, cell_fields: tuple, sent: np.ndarray
 ) -> None:
-    """Lower each served user's BS power to what gives the SNR that its rate needs."""
+    """Lower each served user's BS power to `power_bs_of_rate`, from the SNR that it needs."""
     noise = noise_bs(Cell(*cell_fields))
     for row in range(len(slots)):
         for index in range(slots.shape[1]):

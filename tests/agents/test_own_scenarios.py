@@ -55,7 +55,7 @@ def command(capsys, *arguments, status=0):
 def test_workers_get_the_scenario_without_its_file(file, tmp_path):
     run_file(file)
     file.unlink()
-    options = {"rows": 40, "shard_rows": 20, "top": 5e6, "progress": False}
+    options = {"rows": 40, "top": 5e6, "progress": False}
     expected = make_task(ID, top=5e6).sample(40, seed=0)["demand"]
     spawned = agents.make_dataset(tmp_path / "spawned", ID, workers=2, **options)
     np.testing.assert_array_equal(spawned.slots()["demand"], expected)
