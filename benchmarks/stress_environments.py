@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from benchmarks.report import Row
-from dualconn_env import Task, make_task
+from dualconn_env import make_task
+from dualconn_env.problems import build_task
 from dualconn_env.registry import IDS
 from dualconn_env.rules import ACTION_MODES
 from dualconn_env.scenarios.records import as_known
 from dualconn_env.slot.outcome import reward_of_cost
-from oracle import Instance
+from dualconn_env.task import BaseTask
+from oracle import Instance, MultiApInstance
 from oracle.runtime.progress import progress_bar
 
 TOLERANCE = 1e-4
@@ -72,23 +74,30 @@ def _row(measure: str, faults: int, count: int, note: str = "") -> Row:
 
 
 def stress(slots: int, cells: int, progress: bool = True, seed: int = 0) -> Tally:
-    """Play `slots` slots of each id, and 25 in each of `cells` random cells, in every mode."""
+    """Play `slots` slots of each id, and 25 in each of `cells` random cells, in every mode.
+
+    A fifth of the cells have two APs. The id that is slow to solve gets a twentieth of the slots.
+    """
     rng, tally = np.random.default_rng(seed), Tally()
     with progress_bar("stress", len(ACTION_MODES) * (len(IDS) + cells), progress) as advance:
         for mode in ACTION_MODES:
             for env_id in IDS:
                 task = make_task(env_id, action_mode=mode)
-                _try(task, task.sample(slots, seed), rng, tally)
+                count = slots // 20 if env_id == "DualConn-24x4-v0" else slots
+                _try(task, task.sample(count, seed), rng, tally)
                 advance()
             for cell in range(cells):
                 instance = wide_instances(rng, 25)
-                task = Task(
+                several = {"aps": 2} if cell % 5 == 4 else {}
+                task = build_task(
+                    **several,
                     users=instance.users,
                     action_mode=mode,
                     feasible_only=False,
                     outage_price=25.0 if cell % 4 == 0 else None,
                 )
-                _try(*task.adopt(instance, np.empty(len(instance.gain_ap))), rng, tally)
+                played = _with_second_ap(instance) if several else instance
+                _try(*task.adopt(played, np.empty(len(instance.gain_ap))), rng, tally)
                 advance()
     return tally
 
@@ -116,7 +125,13 @@ def wide_instances(rng: np.random.Generator, count: int) -> Instance:
     )
 
 
-def _try(task: Task, slots: np.ndarray, rng: np.random.Generator, tally: Tally) -> None:
+def _with_second_ap(instance: Instance) -> MultiApInstance:
+    """The second AP has the gains of the problem before."""
+    gains = np.stack([instance.gain_ap, np.roll(instance.gain_ap, 1, axis=0)], axis=1)
+    return MultiApInstance(**vars(instance) | {"gain_ap": gains})
+
+
+def _try(task: BaseTask, slots: np.ndarray, rng: np.random.Generator, tally: Tally) -> None:
     space, seen = task.observation_space, task.observe(slots)
     tally.observations += len(slots)
     tally.outside_space += _count(~((seen >= space.low) & (seen <= space.high)).all(axis=1))

@@ -3,10 +3,13 @@
 from typing import Any
 
 from dualconn_env.scenarios.table import SCENARIOS, named_keywords
+from dualconn_env.several_aps.task import SeveralApsTask
 from dualconn_env.slot.task import Task
 from dualconn_env.task import BaseTask
 
-PROBLEMS: list[tuple[type[BaseTask], set[str]]] = []
+PROBLEMS: list[tuple[type[BaseTask], set[str]]] = [
+    (SeveralApsTask, {"aps", "ap_positions"}),
+]
 """Each problem beyond the paper's, with the keywords of which any one selects it."""
 
 

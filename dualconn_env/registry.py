@@ -26,6 +26,8 @@ IDS: dict[str, dict[str, Any]] = {
     },
     "DualConn-Mobile-v0": {"scenario": "walks", "episode_length": 100},
     "DualConn-Replay-v0": {"scenario": "replay"},
+    "DualConn-12x3-v0": {"users": 12, "aps": 3, "demand_min": 6e6, "demand_max": 16e6},
+    "DualConn-24x4-v0": {"users": 24, "aps": 4, "demand_min": 3e6, "demand_max": 12e6},
     "DualConn-Noisy-v0": {"scenario": "walks", "episode_length": 100, "estimation_noise": 0.003},
     "DualConn-Urban-v0": {"scenario": "standard"},
     "DualConn-Mixed-v0": {"scenario": "mixed"},

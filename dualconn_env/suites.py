@@ -22,6 +22,8 @@ FINGERPRINTS = {
     "DualConn-Overload-v0": "1b94d36f9a8375e6",
     "DualConn-Mobile-v0": "c049c5eb722b2647",
     "DualConn-Replay-v0": "063685ac2923d4d5",
+    "DualConn-12x3-v0": "df53b6e518b0fc7a",
+    "DualConn-24x4-v0": "308da973ae623cd8",
     "DualConn-Noisy-v0": "f31760f1c46622a1",
     "DualConn-Urban-v0": "a3d10d6bb49c93ca",
     "DualConn-Mixed-v0": "fff5a22b2903a5c8",

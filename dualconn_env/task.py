@@ -62,6 +62,10 @@ class BaseTask(ABC):
     """The fields of a slot that a suite's fingerprint covers."""
     suite_size: int = 10_000
     """The slots in the test suite."""
+    validation_size: int = 2000
+    """The most validation slots that a training curve can afford to solve."""
+    costly_reference: ClassVar[bool] = False
+    """Whether references take long enough to be worth keeping on disk."""
 
     scenario: Scenario
     users: int

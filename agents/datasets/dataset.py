@@ -17,9 +17,10 @@ from agents.datasets.npz_export import export_npz
 from agents.datasets.reader import column_type, read_rows
 from agents.datasets.rows import KNOWN_GAINS, STATUS_NAMES
 from dualconn_env.scenarios.records import slots_of
+from dualconn_env.several_aps import records as several_aps
 from dualconn_env.slot.history import PAST_GAINS, with_past
 from dualconn_env.task import BaseTask
-from oracle import Instance
+from oracle import Instance, MultiApInstance
 from oracle.instance import USER_FIELDS
 from oracle.runtime.checks import check_integer
 
@@ -120,6 +121,8 @@ class Dataset:
         """Return rows as slots, for `task.play` and `task.instance`. Positions are NaN."""
         known = [name for name in KNOWN_GAINS if name in self.columns]
         arrays: dict[str, Any] = self.arrays([*USER_FIELDS, *known], start=start, stop=stop)
+        if arrays["gain_ap"].ndim == 3:
+            return several_aps.slots_of(MultiApInstance(**arrays))
         slots = slots_of(Instance(**{name: arrays[name] for name in USER_FIELDS}))
         for name in known:
             slots[name] = arrays[name]

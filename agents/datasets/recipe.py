@@ -91,6 +91,8 @@ def make_recipe(
     users = int(task.users)
     if shard_rows is None:
         shard_rows = max(_SHARD_USERS[expert] // users, 1)
+        if task.costly_reference:
+            shard_rows = min(shard_rows, task.validation_size)
     recipe = Recipe(
         env_id=str(task.env_id),
         keywords=task.keywords,

@@ -43,18 +43,20 @@ def _step(episodes: Episodes, recipe: Recipe, noise: np.ndarray | None) -> Colum
     _, rewards, _, _, infos = episodes.step(action)
     problem = USER_FIELDS + (KNOWN_GAINS if task.scenario.stale else ())
     recalled = {PAST_GAINS}.intersection(slots.dtype.names or ())
+    allocation = (*ALLOCATION, "ap") if "ap" in infos else ALLOCATION
     status = np.asarray(solution.status).astype(str)
     return {
-        **{name: slots[name] for name in problem},
+        # Users go last, as in an instance: with several APs, the gains are (aps, users).
+        **{name: np.moveaxis(slots[name], 1, -1) for name in problem},
         **{name: slots[name].reshape(len(slots), -1) for name in recalled},
         "observation": observations,
         "status": (status[:, None] == STATUS_NAMES).argmax(axis=1).astype(np.int8),
         "lower_bound": solution.lower_bound,
         "expert_action": expert_action,
-        **{f"expert_{name}": getattr(solution, name) for name in ("cost", *ALLOCATION)},
+        **{f"expert_{name}": getattr(solution, name) for name in ("cost", *allocation)},
         "action": action,
         "reward": rewards,
-        **{name: infos[name] for name in ("cost", "feasible", "shortfall", *ALLOCATION)},
+        **{name: infos[name] for name in ("cost", "feasible", "shortfall", *allocation)},
     }
 
 

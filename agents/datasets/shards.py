@@ -29,8 +29,10 @@ def decode_shard(source: bytes | str, names: Sequence[str]) -> Columns:
 def _to_arrow(name: str, values: np.ndarray) -> pa.Array:
     if name == "status":
         return pa.array(STATUS_NAMES.tolist()).take(pa.array(values))
-    flat = pa.array(np.ascontiguousarray(values).ravel())
-    return flat if values.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, values.shape[1])
+    array = pa.array(np.ascontiguousarray(values).ravel())
+    for size in values.shape[:0:-1]:
+        array = pa.FixedSizeListArray.from_arrays(array, size)
+    return array
 
 
 def _to_numpy(name: str, values: pa.Array) -> np.ndarray:
@@ -39,5 +41,6 @@ def _to_numpy(name: str, values: pa.Array) -> np.ndarray:
         positions = [STATUS_NAMES.tolist().index(text) for text in coded.dictionary.to_pylist()]
         return np.array(positions, np.int8)[coded.indices.to_numpy()]
     if pa.types.is_fixed_size_list(values.type):
-        return values.flatten().to_numpy(zero_copy_only=False).reshape(len(values), -1)
+        items = _to_numpy(name, values.flatten())
+        return items.reshape(len(values), -1, *items.shape[1:])
     return values.to_numpy(zero_copy_only=False)

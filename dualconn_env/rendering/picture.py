@@ -10,13 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dualconn_env.rules import SHORTFALL_TOLERANCE
-from dualconn_env.scenarios.simulated import Layout, Simulated
+from dualconn_env.scenarios.simulated import Simulated
+from dualconn_env.several_aps.records import links_of
+from dualconn_env.several_aps.scenario import SeveralApDrops
 from dualconn_env.slot.outcome import Outcome
 from dualconn_env.task import BaseTask
 
 INCHES, DPI = (11.2, 6.4), 100
 
 AP, BS, SHORT, DROPPED, INK = "#0072b2", "#e69f00", "#d7191c", "#bbbbbb", "#333333"
+_APS = (AP, "#009e73", "#cc79a7", "#56b4e9", "#7f3c8d", "#8c6d31")
 _SPLIT = LinearSegmentedColormap.from_list("split", [BS, AP])
 _MOST_NAMED = 16
 # A link that is down is drawn this far below the weakest one that is up.
@@ -26,17 +29,18 @@ _DOWN_DB = 10.0
 def draw(figure: Figure, task: BaseTask, slot: np.ndarray, played: Outcome | None) -> None:
     """Draw a slot `(users,)`, and what an action achieved in it, if one has been played."""
     figure.clear()
+    title, slot = headline(task, slot, played), _as_associated(slot, played)
     grid = figure.add_gridspec(
         2, 2, width_ratios=(2, 3), left=0.07, right=0.985, top=0.87, bottom=0.08, hspace=0.38
     )
     placed = isinstance(task.scenario, Simulated) and np.isfinite(slot["x"]).all()
     if placed:
-        _map(figure.add_subplot(grid[0, 0]), task.scenario.layout, slot, played)  # type: ignore[attr-defined]
+        _map(figure.add_subplot(grid[0, 0]), task.scenario, slot, played)  # type: ignore[arg-type]
     _channels(figure.add_subplot(grid[1, 0] if placed else grid[:, 0]), slot, played)
     _traffic(figure.add_subplot(grid[0, 1]), slot, played)
     _powers(figure.add_subplot(grid[1, 1]), slot, played)
     failed = played is not None and not played.feasible
-    figure.suptitle(headline(task, slot, played), y=0.975, color=SHORT if failed else INK)
+    figure.suptitle(title, y=0.975, color=SHORT if failed else INK)
 
 
 def headline(task: BaseTask, slot: np.ndarray, played: Outcome | None) -> str:
@@ -55,19 +59,35 @@ def headline(task: BaseTask, slot: np.ndarray, played: Outcome | None) -> str:
     return "   |   ".join(parts)
 
 
-def _map(axes: Axes, layout: Layout, slot: np.ndarray, played: Outcome | None) -> None:
+def _as_associated(slot: np.ndarray, played: Any) -> np.ndarray:
+    """With several APs, keep each user's link to its own; before the action, to its strongest."""
+    if slot["gain_ap"].ndim == 1:
+        return slot
+    ap = slot["gain_ap"].argmax(axis=1) if played is None else played.ap
+    return links_of(slot[None])[0, np.arange(len(slot)), ap]
+
+
+def _map(axes: Axes, scenario: Simulated, slot: np.ndarray, played: Any) -> None:
     """The users' disc, enlarged. A station far from it is an arrow with its distance."""
+    layout = scenario.layout
     centre, reach = complex(layout.centre_x, layout.centre_y), 1.25 * max(layout.radius, 1.0)
-    stations = (("AP", layout.ap_x, layout.ap_y, AP), ("BS", layout.bs_x, layout.bs_y, BS))
-    for name, x, y, colour in stations:
+    stations = [("AP", layout.ap_x, layout.ap_y, AP)]
+    if isinstance(scenario, SeveralApDrops):
+        places = enumerate(scenario.places)
+        stations = [(f"AP {ap}", x, y, _APS[ap % len(_APS)]) for ap, (x, y) in places]
+    for ap, (name, x, y, colour) in enumerate([*stations, ("BS", layout.bs_x, layout.bs_y, BS)]):
         away = complex(x, y) - centre
         marker: Any = "^"
         if abs(away) > 2 * reach:
             name, marker = f"{name}\n{abs(away):,.0f} m away", _arrow(away)
-            away *= 1.4 * reach / abs(away)
+            away *= (1.4 if len(stations) == 1 else 2.4) * reach / abs(away)
         point = centre + away
         axes.plot(point.real, point.imag, marker=marker, color=colour, markersize=13)
         _name(axes, name, point.real, point.imag, offset=(0, 9), ha="center")
+        if hasattr(played, "ap"):
+            for user in slot[(played.ap == ap) & (played.rate_ap > 0)]:
+                ends = [user["x"], point.real], [user["y"], point.imag]
+                axes.plot(*ends, color=colour, linewidth=0.9, alpha=0.7, zorder=1, gid=name)
     edge = centre + layout.radius * np.exp(1j * np.linspace(0, 2 * np.pi, 90))
     axes.plot(edge.real, edge.imag, color=DROPPED, linewidth=0.8, zorder=0)
     _users(axes, slot["x"], slot["y"], slot, played)

@@ -146,6 +146,12 @@ def _score(slot: np.ndarray, sent: np.ndarray, cell: Cell, rules: Rules, score: 
     lost = (rules.shortfall_price * unserved + rules.outage_price * dropped) / GIGABIT
     score.cost = bill(rate_ap, rate_bs, cell) + lost
     score.shortfall, score.feasible = shortfall, feasible
+    set_reward(score, demand, rules)
+
+
+@inner_kernel
+def set_reward(score: Any, demand: float, rules: Rules) -> None:
+    """Work out a `SCORE`'s reward from its other fields, and the slot's whole demand."""
     relative_cost = score.cost * GIGABIT / (rules.reference_price * demand) if demand > 0 else 0.0
-    penalty = rules.shortfall_weight * shortfall + (0.0 if feasible else rules.infeasible_penalty)
-    score.reward = -relative_cost - penalty
+    penalty = 0.0 if score.feasible else rules.infeasible_penalty
+    score.reward = -relative_cost - (rules.shortfall_weight * score.shortfall + penalty)

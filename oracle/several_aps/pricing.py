@@ -32,8 +32,8 @@ from oracle.several_aps.subsets import Solver, serve
 _POOL = MOST_COLUMNS // 2
 _ROUNDING = 1e-14
 _MOST_ROUNDS = 500
-# No price need be higher than this many ceilings to prove a branch empty.
-_PROHIBITIVE = 4.0
+# The highest price, in ceilings: a mix that leaves out a sliver of a user proves a branch empty.
+_PROHIBITIVE = 1000.0
 # The box starts at this part of a user's mean cost, and widens when it holds the prices back.
 _FIRST_WIDTH, _WIDENING = 0.003, 3.0
 # The part of the gap between the mix and the bound that inexact solves may add to it.

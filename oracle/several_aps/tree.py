@@ -13,7 +13,7 @@ from oracle.exact.state import MEMORY, NODE_LIMIT, PRECISION, SOLVED, TIME_LIMIT
 from oracle.instance import Floats
 from oracle.physics import GIGABIT
 from oracle.several_aps.allocation import Allocation, allocate
-from oracle.several_aps.estimates import estimates_of, pooled_prices
+from oracle.several_aps.estimates import WHOLE, Estimates, estimates_of, pooled_prices
 from oracle.several_aps.local_search import association_of, improve, new_memo, spread
 from oracle.several_aps.partitions import (
     best_partition,
@@ -50,7 +50,8 @@ class Search:
         self._open: list[tuple[float, int, Flags, Floats]] = []
         self._order = itertools.count()
         self._closed_bound = math.inf
-        self._push(_least_conceivable(problem), np.ones(problem.users.shape, np.bool_), prices)
+        anywhere = np.ones(problem.users.shape, np.bool_)
+        self._push(_least_conceivable(problem, self._table), anywhere, prices)
         self.best: Allocation | None = None
         self.stop, self.branches = SOLVED, 0
 
@@ -84,7 +85,7 @@ class Search:
 
     def run(self) -> Iterator[None]:
         """Search, and yield whenever the search may be abandoned."""
-        if len(self._problem.cells) > 1:
+        if len(self._problem.cells) > 1 and self.bound < math.inf:
             self._try(np.full(len(self._bits), -1))
         while self._open and self._open[0][0] < self.cutoff:
             if self.branches and (limit := self._limit_reached()):
@@ -179,8 +180,12 @@ class Search:
             self.best = found
 
 
-def _least_conceivable(problem: Problem) -> float:
-    """The cost if every bit went at the lowest price that its user has."""
+def _least_conceivable(problem: Problem, table: Estimates) -> float:
+    """The cost of every bit at its user's lowest price; inf if the pooled bands are too small."""
+    bands = problem.cells[:, :1]
+    needed = (table.shares[..., 0] * bands).min(axis=0)
+    if needed[problem.outside == math.inf].sum() > bands.sum() * WHOLE:
+        return math.inf
     users = problem.users[0]
     prices = np.minimum(users["price_bs"], problem.cells[:, 3].min())
     return float(np.minimum(prices * users["demand"] / GIGABIT, problem.outside).sum())

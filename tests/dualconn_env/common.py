@@ -9,6 +9,11 @@ from dualconn_env.rules import ACTION_MODES
 from tests.cases import instance_of, stored
 
 every_id = pytest.mark.parametrize("env_id", IDS)
+# A slot of 24 users and 4 APs takes a tenth of a second to solve, and only to 0.2%.
+QUICK_IDS = [env_id for env_id in IDS if env_id != "DualConn-24x4-v0"]
+every_quick_id = pytest.mark.parametrize("env_id", QUICK_IDS)
+# For tests that assume one AP; those of `several_aps/` are their equivalents.
+every_one_ap_id = pytest.mark.parametrize("env_id", [i for i in IDS if "aps" not in IDS[i]])
 every_mode = pytest.mark.parametrize("mode", ACTION_MODES)
 
 

@@ -214,7 +214,7 @@ def test_a_task_refuses_what_is_not_its_slots():
 def test_a_task_takes_an_empty_batch(env_id):
     task = make_task(env_id)
     slots, actions = task.sample(0, 0), random_actions(task, 0)
-    assert task.observe(slots).shape == (0, 4 * task.users)
+    assert task.observe(slots).shape == (0, *task.observation_space.shape)
     assert task.play(slots, actions).reward.shape == (0,)
     assert task.repair(slots, actions).shape == actions.shape
 

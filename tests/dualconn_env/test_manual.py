@@ -15,7 +15,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 def test_every_id_and_keyword_is_in_the_manual():
     text = "".join(
         (DOCS / page).read_text("utf-8")
-        for page in ("environments.md", "settings.md", "channels.md")
+        for page in ("environments.md", "settings.md", "channels.md", "several-aps.md")
     )
     names = [
         field.name

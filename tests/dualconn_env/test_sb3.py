@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 
 from dualconn_env.sb3 import DualConnVecEnv
 from oracle.paper.scenarios import paper_instance
-from tests.dualconn_env.common import every_id, every_mode, random_actions
+from tests.dualconn_env.common import every_id, every_mode, every_quick_id, random_actions
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -36,7 +36,7 @@ def test_sb3s_checker_passes_without_a_warning(env_id, mode):
     check_env(gymnasium.make(env_id, action_mode=mode))
 
 
-@every_id
+@every_quick_id
 @every_mode
 @pytest.mark.parametrize("length", [1, 2])
 def test_the_vec_env_equals_sb3s_own_over_single_environments(env_id, mode, length):

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from dualconn_env import Outcome, make_task
+from dualconn_env import make_task
 from dualconn_env.rendering import picture
 from dualconn_env.sb3 import DualConnVecEnv
 from oracle import Instance
@@ -28,7 +28,7 @@ def drawn(env_id, **keywords):
     """The panels by title, the headline, the slot and its outcome, for a random action."""
     task = make_task(env_id, **keywords)
     slots, figure = task.sample(1, seed=0), Figure()
-    played = Outcome(*(field[0] for field in task.play(slots, random_actions(task, 1))))
+    played = task.outcome_type(*(field[0] for field in task.play(slots, random_actions(task, 1))))
     picture.draw(figure, task, slots[0], played)
     panels = {axes.get_title("left"): axes for axes in figure.axes}
     return panels, figure.get_suptitle(), slots[0], played

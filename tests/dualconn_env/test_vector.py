@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import DictInfoToList, NormalizeObservation, RecordEpisodeStatistics
 
 from oracle.paper.scenarios import paper_instance
-from tests.dualconn_env.common import every_id, every_mode, random_actions
+from tests.dualconn_env.common import every_mode, every_quick_id, random_actions
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -40,7 +40,7 @@ def assert_same_run(native, singles, seed=5, steps=7):
         assert_same(native.step(actions), singles.step(actions))
 
 
-@every_id
+@every_quick_id
 @every_mode
 @pytest.mark.parametrize("autoreset", ["NextStep", "SameStep"])
 def test_the_native_environment_equals_single_ones(env_id, mode, autoreset):
@@ -91,7 +91,7 @@ def test_gymnasiums_wrappers_treat_it_as_they_do_their_own(autoreset, wrap, leng
 
 
 @pytest.mark.slow
-@every_id
+@every_quick_id
 def test_forked_workers_match_after_the_parent_has_solved_a_batch(env_id):
     warm = gymnasium.make_vec(env_id, 100)
     warm.reset(seed=0)

@@ -7,9 +7,10 @@ import pytest
 from agents.datasets import make_dataset
 from dualconn_env.registry import IDS
 from dualconn_env.rules import ACTION_MODES
-from oracle import Instance, solve
+from oracle import Instance, MultiApInstance, solve
 from oracle.instance import USER_FIELDS
 from tests.checker import check_allocation
+from tests.dualconn_env.common import every_one_ap_id
 
 ALLOCATION = ("power_ap", "power_bs", "rate_ap", "rate_bs", "admitted")
 
@@ -27,7 +28,7 @@ def check_expert(dataset):
 
 
 @pytest.mark.parametrize("action_mode", ACTION_MODES)
-@pytest.mark.parametrize("env_id", IDS)
+@every_one_ap_id
 def test_replaying_stored_actions_reproduces_the_stored_rows(tmp_path, env_id, action_mode):
     dataset = make_dataset(
         tmp_path, env_id, 120, seed=5, noise=0.05, shard_rows=70, action_mode=action_mode
@@ -54,7 +55,7 @@ def test_replaying_stored_actions_reproduces_the_stored_rows(tmp_path, env_id, a
 
 
 @pytest.mark.parametrize("action_mode", ACTION_MODES)
-@pytest.mark.parametrize("env_id", IDS)
+@every_one_ap_id
 def test_without_noise_the_action_is_the_experts_and_earns_its_cost(tmp_path, env_id, action_mode):
     rows = make_dataset(tmp_path, env_id, 300, action_mode=action_mode).arrays(solved_only=True)
     assert len(rows["action"]) > 250
@@ -124,3 +125,21 @@ def test_rows_depend_on_the_seed_and_not_on_shards_or_length(tmp_path, env_id):
     for name in whole:
         assert np.array_equal(whole[name], cut[name]), name
     assert not np.isin(whole["gain_ap"], other["gain_ap"]).any()
+
+
+@pytest.mark.parametrize(("env_id", "count"), [("DualConn-12x3-v0", 30), ("DualConn-24x4-v0", 2)])
+def test_rows_with_several_aps_hold_both_associations(tmp_path, env_id, count):
+    dataset = make_dataset(tmp_path / "rows", env_id, count, seed=5, noise=1.0, shard_rows=20)
+    rows, task = dataset.arrays(), dataset.task
+    instance = MultiApInstance(**dataset.arrays(USER_FIELDS))
+    assert instance == task.instance(task.sample(count, 5)) == task.instance(dataset.slots())
+    expert = {name: rows[f"expert_{name}"] for name in ("cost", "ap", *ALLOCATION)}
+    certificate = {"status": rows["status"], "lower_bound": rows["lower_bound"]}
+    check_allocation(instance, SimpleNamespace(**certificate, **expert))
+    for prefix in ("", "expert_"):
+        played = task.play(dataset.slots(), rows[f"{prefix}action"])
+        assert np.array_equal(played.ap, rows[f"{prefix}ap"])
+        np.testing.assert_allclose(played.cost, rows[f"{prefix}cost"], rtol=1e-4)
+    assert (rows["ap"] != rows["expert_ap"]).any()
+    dataset.to_npz(tmp_path / "rows.npz", progress=False)
+    assert np.array_equal(np.load(tmp_path / "rows.npz")["gain_ap"], instance.gain_ap)

@@ -8,8 +8,8 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 
 import agents
 from dualconn_env import make_task
-from dualconn_env.registry import IDS
 from dualconn_env.suites import make_suite
+from tests.dualconn_env.common import every_quick_id
 
 STORED = Path(__file__).parents[2] / "data" / "run-v1"
 
@@ -36,7 +36,7 @@ def test_the_figures_are_those_of_playing_the_environment_slot_by_slot():
     assert result.policy == "louder_if_needy"
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@every_quick_id
 def test_the_oracle_is_always_feasible_with_no_gap(env_id):
     result = agents.evaluate("oracle", env_id, slots=200)
     assert result.feasible_rate == 1

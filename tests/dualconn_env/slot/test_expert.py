@@ -8,12 +8,18 @@ from benchmarks.stress_environments import stress
 from dualconn_env import make_task
 from dualconn_env.scenarios.records import slots_of
 from oracle import Instance, solve
-from tests.dualconn_env.common import env_on, every_id, every_mode, stored_cases
+from tests.dualconn_env.common import (
+    env_on,
+    every_mode,
+    every_one_ap_id,
+    every_quick_id,
+    stored_cases,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@every_id
+@every_one_ap_id
 @every_mode
 def test_the_expert_is_feasible_and_optimal_in_float32(env_id, mode):
     task = make_task(env_id, action_mode=mode, episode_length=1)
@@ -29,7 +35,7 @@ def test_the_expert_is_feasible_and_optimal_in_float32(env_id, mode):
     assert (outcome.power_ap[solution.power_ap == 0] == 0).all()
 
 
-@every_id
+@every_quick_id
 @every_mode
 def test_expert_action_is_for_the_slot_to_come(env_id, mode):
     env = gymnasium.make(env_id, action_mode=mode, episode_length=3, oracle_info=True)

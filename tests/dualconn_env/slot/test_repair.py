@@ -9,12 +9,18 @@ from dualconn_env.scenarios.records import as_known, slots_of
 from oracle import Instance
 from oracle.feasibility import is_feasible
 from tests.checker import rates_of
-from tests.dualconn_env.common import env_on, every_id, every_mode, random_actions, stored_cases
+from tests.dualconn_env.common import (
+    env_on,
+    every_mode,
+    every_one_ap_id,
+    random_actions,
+    stored_cases,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@every_id
+@every_one_ap_id
 @every_mode
 def test_repair_serves_every_servable_slot_and_keeps_what_it_need_not_change(env_id, mode):
     task = make_task(env_id, action_mode=mode)
