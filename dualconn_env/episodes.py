@@ -193,10 +193,12 @@ class Episodes:
                 played = np.stack(self.past, axis=1).reshape(-1, self.task.users)
                 reference = self.present.reference(played)
         optimal = np.where(reference.cost == reference.upper, reference.cost, np.nan)
-        measured = feasible & np.isfinite(optimal)
+        # An episode's optimum is seldom certified, and its gap is to its bound by definition.
+        base = reference.cost if self.task.sequential else optimal
+        measured = feasible & np.isfinite(base)
         return {
             "optimal_cost": optimal,
-            "gap": np.where(measured, gap_of(cost, optimal), np.nan),
+            "gap": np.where(measured, gap_of(cost, base), np.nan),
             "lower_bound": reference.cost.copy(),
         }
 

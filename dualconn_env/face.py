@@ -46,6 +46,13 @@ class Face:
         """That problem as the agent knows it, which differs only when channels are stale."""
         return self.episodes.present.instance(as_known(self.episodes.slots[self._rows]))
 
+    @property
+    def allowance(self) -> Any:
+        """Under data plans, the bits that each user has left."""
+        if "allowance" not in (self.task.slot_type.names or ()):
+            raise AttributeError("this environment has no allowances: DualConn-Plans-v0 has")
+        return self.episodes.slots["allowance"][self._rows].copy()
+
     def expert_action(self) -> Any:
-        """The optimum as an action; all -1 in a slot that no action can serve."""
+        """The optimum from the present state, as an action; all -1 where no action serves."""
         return self.episodes.expert_actions()[self._rows]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from dualconn_env.plans.task import PlansTask
 from dualconn_env.scenarios.table import SCENARIOS, named_keywords
 from dualconn_env.several_aps.task import SeveralApsTask
 from dualconn_env.slot.task import Task
@@ -9,6 +10,7 @@ from dualconn_env.task import BaseTask
 
 PROBLEMS: list[tuple[type[BaseTask], set[str]]] = [
     (SeveralApsTask, {"aps", "ap_positions"}),
+    (PlansTask, {"allowance", "allowance_rate_min", "allowance_rate_max"}),
 ]
 """Each problem beyond the paper's, with the keywords of which any one selects it."""
 

@@ -31,6 +31,12 @@ IDS: dict[str, dict[str, Any]] = {
     "DualConn-Noisy-v0": {"scenario": "walks", "episode_length": 100, "estimation_noise": 0.003},
     "DualConn-Urban-v0": {"scenario": "standard"},
     "DualConn-Mixed-v0": {"scenario": "mixed"},
+    "DualConn-Plans-v0": {
+        "scenario": "busy-hour",
+        "episode_length": 96,
+        "allowance_rate_min": 0.2e6,
+        "allowance_rate_max": 3.6e6,
+    },
 }
 
 

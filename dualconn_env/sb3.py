@@ -15,7 +15,7 @@ __all__ = ["DualConnVecEnv"]
 
 # A dictionary an environment is most of a step's time, so the per-user arrays are left out.
 _INFO_KEYS = ("cost", "feasible", "shortfall", "servable", "optimal_cost", "gap", "lower_bound")
-_BY_ROW = ("instance", "known_instance")
+_BY_ROW = ("instance", "known_instance", "allowance")
 
 
 class DualConnVecEnv(Face, VecEnv):

@@ -27,6 +27,7 @@ FINGERPRINTS = {
     "DualConn-Noisy-v0": "f31760f1c46622a1",
     "DualConn-Urban-v0": "a3d10d6bb49c93ca",
     "DualConn-Mixed-v0": "fff5a22b2903a5c8",
+    "DualConn-Plans-v0": "55ffb07c4178735d",
 }
 
 _FIRST_EPISODES = {"test": TEST_EPISODES, "validation": VALIDATION_EPISODES}

@@ -1,6 +1,8 @@
 """What a baseline is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ class Baseline(NamedTuple):
         act: An `Act`; or, for a rule with memory, a class whose instances are one.
         action_mode: That of its actions; `None` is whichever the task has.
         plays: The kinds of task that it can play.
+        constants: Keywords for `act`, which were fitted on validation slots.
         batch: How many episodes to give it at once.
         blind: It reads no slot, so its actions for a whole suite are drawn beforehand.
         hindsight: It is the task's expert, who may know what no agent can; it needs no `act`.
@@ -26,13 +29,16 @@ class Baseline(NamedTuple):
     act: Any = None
     action_mode: str | None = "ap_power"
     plays: tuple[type[BaseTask], ...] = (BaseTask,)
+    constants: Mapping[str, Any] = MappingProxyType({})
     batch: int = 1000
     blind: bool = False
     hindsight: bool = False
 
     def start(self) -> Act:
         """Return the function that plays one batch of episodes."""
-        return self.act() if isinstance(self.act, type) else self.act
+        if isinstance(self.act, type):
+            return self.act(**self.constants)
+        return partial(self.act, **self.constants) if self.constants else self.act
 
     def check(self, task: BaseTask) -> None:
         """Raise an error if it is not made for the task's problem."""

@@ -38,11 +38,8 @@ class Judge:
         self.suite = make_suite(task, split)
         self.slots = self.suite.slots
         if slots is not None:
-            self.slots = self.slots[: check_integer("slots", slots, most=len(self.slots))]
-        if len(self.slots) % task.span:
-            raise ValueError(
-                f"these episodes are judged whole: slots must be a multiple of {task.span}"
-            )
+            count = check_integer("slots", slots, most=len(self.slots))
+            self.slots = self.slots[: -(-count // task.span) * task.span]
         if reference != "exact":
             task.reference(self.slots[: task.span], reference)  # A bad method fails at once.
         self.servable = task.servable(self.slots)

@@ -5,6 +5,7 @@ import inspect
 from typing import Any, Protocol
 
 from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.busy_hour import BusyHour
 from dualconn_env.scenarios.drops import Drops
 from dualconn_env.scenarios.mixed import Mixed
 from dualconn_env.scenarios.mobility import Walks
@@ -28,6 +29,7 @@ SCENARIOS: dict[str, ScenarioKind] = {
     "replay": Replay,
     "standard": Standard,
     "mixed": Mixed,
+    "busy-hour": BusyHour,
 }
 
 

@@ -1,0 +1,115 @@
+"""Fit the baselines' constants for the least regret on validation slots.
+
+`python -m benchmarks.tuning [NAME...]` prints them, and `--write` stores them in the package.
+"""
+
+import argparse
+import functools
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from agents.baselines import BASELINES
+from agents.baselines.constants import FILE
+from agents.evaluation.judge import Judge
+from agents.evaluation.loops import play_baseline
+from dualconn_env import make_task
+from dualconn_env.playthrough import Playthrough, scores_of
+from oracle.runtime.progress import progress_bar
+from oracle.runtime.storage import write_json
+
+Constants = dict[str, Any]
+
+
+class Fit(NamedTuple):
+    """Where to fit a baseline. A constant has a list of choices, or a first value and a step."""
+
+    env_id: str
+    slots: int
+    constants: dict[str, list[Any] | tuple[float, float]]
+    trials: int = 150
+
+
+PLANS = "DualConn-Plans-v0"
+FITS = {
+    "pacing": Fit(
+        PLANS,
+        96 * 60,
+        {"centre": (0.5, 0.1), "slope": (6, 2), "growth": (0, 0.15), "others": (0, 0.3)},
+    ),
+    "dual-descent": Fit(
+        PLANS,
+        96 * 60,
+        {"first": (1, 0.2), "first_slope": (1, 0.4), "step": (0.5, 0.4), "growth": (0.5, 0.2)},
+    ),
+    "mpc": Fit(
+        PLANS, 96 * 16, {"horizon": [8, 4, 16, 32], "weight": [0.3, 0.15, 0.6], "period": [2, 1, 4]}
+    ),
+}
+
+
+def fit(name: str, progress: bool = True) -> tuple[Constants, float]:
+    """Return a baseline's best constants, and its mean reward with them."""
+    plan, baseline = FITS[name], BASELINES[name]
+    task = make_task(plan.env_id, action_mode=baseline.action_mode or "ap_power")
+    judge = Judge(task, "validation", plan.slots)
+
+    with progress_bar(name, plan.trials, progress) as advance:
+
+        @functools.cache
+        def loss(*values: Any) -> float:
+            run = Playthrough(task, judge.slots)
+            constants = dict(zip(plan.constants, values, strict=True))
+            play_baseline(baseline._replace(constants=constants), run, lambda: None)
+            advance()
+            return -scores_of(task, judge.slots, run.actions)["reward"][judge.servable].mean()
+
+        ranges = list(plan.constants.values())
+        best = (_by_turns if isinstance(ranges[0], list) else _by_simplex)(
+            loss, ranges, plan.trials
+        )
+        return dict(zip(plan.constants, best, strict=True)), -loss(*best)
+
+
+def _by_turns(loss: Callable[..., float], choices: list[Any], trials: int) -> list[Any]:
+    """Try each choice of each constant in turn, until a round changes nothing."""
+    best, before = [each[0] for each in choices], None
+    while best != before:
+        before = best
+        for at, each in enumerate(choices):
+            best = min(([*best[:at], one, *best[at + 1 :]] for one in each), key=lambda v: loss(*v))
+    return best
+
+
+def _by_simplex(loss: Callable[..., float], ranges: list[Any], trials: int) -> list[Any]:
+    def rounded(point: np.ndarray) -> list[float]:
+        return [float(f"{value:.4g}") for value in point]
+
+    first, steps = np.array(ranges, float).T
+    options = {"initial_simplex": np.vstack([first, first + np.diag(steps)]), "maxfev": trials}
+    options |= {"xatol": 0, "fatol": 0, "adaptive": True}
+    return rounded(
+        minimize(lambda x: loss(*rounded(x)), first, method="Nelder-Mead", options=options).x
+    )
+
+
+def main() -> None:
+    """Fit the named baselines, or all."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.tuning", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(FITS)}; by default all")
+    parser.add_argument("--write", action="store_true", help="replace the package's constants")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - FITS.keys():
+        parser.error(f"there is nothing to fit for {min(unknown)!r}")
+    for name in arguments.names or FITS:
+        constants, reward = fit(name)
+        print(f"{name}: {constants}; mean reward {reward:.5f}", flush=True)
+        if arguments.write:
+            write_json(FILE, json.loads(FILE.read_text(encoding="utf-8")) | {name: constants})
+
+
+if __name__ == "__main__":
+    main()
