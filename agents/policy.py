@@ -58,7 +58,7 @@ class Policy:
 
     def check_fits(self, task: BaseTask) -> None:
         """Raise an error if `task` would misread its actions, or test it on rows it has seen."""
-        self.actor.shape.check_fits(task, f"trained on {self.env_id}, it")
+        self.actor.shape.check_fits(task, f"trained on {self.env_id}, it", self.decentralised)
         refuse_seen(self.training.get("seen", {}), task, "it")
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:

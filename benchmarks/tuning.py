@@ -45,9 +45,7 @@ FITS = {
         96 * 60,
         {"first": (1, 0.2), "first_slope": (1, 0.4), "step": (0.5, 0.4), "growth": (0.5, 0.2)},
     ),
-    "mpc": Fit(
-        PLANS, 96 * 16, {"horizon": [8, 4, 16, 32], "weight": [0.3, 0.15, 0.6], "period": [2, 1, 4]}
-    ),
+    "mpc": Fit(PLANS, 96 * 16, {"futures": [4], "weight": [0.3, 0.15, 0.6], "horizon": [16, 32]}),
 }
 
 

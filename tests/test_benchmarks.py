@@ -1,3 +1,4 @@
+import json
 import re
 import shlex
 from functools import partial
@@ -6,12 +7,17 @@ import pytest
 
 from agents import load
 from agents.stored.sources import PRETRAINED
+from agents.training.folder import completed
 from agents.training.preparation import make_settings
 from benchmarks import leaderboard, training
 from benchmarks.__main__ import PARTS
 from benchmarks.report import DOCS, Row, replace_block, rows_table
 
 STORED = sorted([*PRETRAINED.glob("*.safetensors"), *leaderboard.POLICIES.glob("*.safetensors")])
+
+
+def _number(text):
+    return json.loads(text) if text[0].isdigit() else text
 
 
 def test_a_block_is_replaced_and_the_prose_around_it_is_kept(tmp_path):
@@ -45,10 +51,10 @@ def test_the_documented_command_is_the_one_that_trained_the_policy(path):
     (command,) = re.findall(rf"^\| `{path.stem}` \| `python train.py(.*?)`", page, re.MULTILINE)
     words = shlex.split(command)
     options = {
-        {"--env": "env_id"}.get(flag, flag[2:].replace("-", "_")): int(v) if v.isdigit() else v
+        {"--env": "env_id"}.get(flag, flag[2:].replace("-", "_")): _number(v)
         for flag, v in zip(words[::2], words[1::2], strict=True)
     }
-    trained, documented = load(path).training, make_settings(**options).to_dict()
+    trained, documented = completed(load(path).training), make_settings(**options).to_dict()
     assert {name: trained[name] for name in documented} == documented
     assert trained["steps_done"] >= trained["steps"]
 

@@ -6,6 +6,7 @@
 from functools import partial
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import expit
 
 from agents.baselines.baseline import Baseline
@@ -79,30 +80,32 @@ class DualDescent:
 
 
 class Replanning:
-    """Model predictive control: plan a sampled future, and use that plan's prices now.
+    """Model predictive control: plan sampled futures, and use their mean prices now.
 
     Args:
-        horizon: The most slots to sample. They stand for all that remain, with allowances to match.
-        period: It plans every so many slots, and in each of the last `period`.
-        weight: How far the prices move towards each new plan's; it averages over futures.
+        futures: How many to plan in each slot.
+        horizon: The most slots in one. They stand for all that remain, with allowances to match.
+        weight: How far the prices move to the new mean, which averages over more futures.
     """
 
-    def __init__(self, *, horizon: int, period: int, weight: float) -> None:
-        self._horizon, self._period, self._weight = horizon, period, weight
-        self._prices = np.empty(0)
+    def __init__(self, *, futures: int, horizon: int, weight: float) -> None:
+        self._futures, self._horizon, self._weight = futures, horizon, weight
+        self._prices = np.zeros(())
         self._past: list[np.ndarray] = []
 
     def __call__(self, task: PlansTask, slots: np.ndarray) -> np.ndarray:
         self._past.append(as_known(slots))
-        left, plans = int(slots["slots_left"][0, 0]), 1 + (len(self._past) - 1) / self._period
-        if plans.is_integer() or left <= self._period:
-            new = np.array([self._plan(task, row, left) for row in range(len(slots))])
-            weight = max(self._weight, 1 / plans, self._period / left if left > self._period else 1)
-            self._prices = new if plans == 1 else self._prices + weight * (new - self._prices)
+        left, new = int(slots["slots_left"][0, 0]), np.zeros(slots.shape)
+        for row, now in enumerate(self._past[-1]):
+            generator = np.random.default_rng(now["gain_ap"].view(np.uint64).tolist())
+            for _ in range(self._futures):
+                new[row] += self._plan(task, row, left, generator) / self._futures
+        weight = max(self._weight, 1 / len(self._past), min(2 / left, 1))
+        self._prices = self._prices + weight * (new - self._prices)
         return task.encode(slots, _at_prices(task, slots, self._prices))
 
-    def _plan(self, task: PlansTask, row: int, left: int) -> np.ndarray:
-        future = self._future(task, row, left, min(left, self._horizon))
+    def _plan(self, task: PlansTask, row: int, left: int, generator: Generator) -> np.ndarray:
+        future = self._future(task, row, left, generator)
         future["demand"][~task.servable(future)] = 0.0
         allowance = self._past[-1]["allowance"][row] * len(future) / left
         instance, duration = task.instance(future), task.slot_duration
@@ -110,10 +113,10 @@ class Replanning:
             instance, allowance, duration, tolerance=_GUESS_TOLERANCE, threads=1
         ).prices
 
-    def _future(self, task: PlansTask, row: int, left: int, count: int) -> np.ndarray:
+    def _future(self, task: PlansTask, row: int, left: int, generator: Generator) -> np.ndarray:
         """Slots from the scenario's model at the users' places, or else from the episode's past."""
         now, scenario = self._past[-1][row], task.scenario
-        generator = np.random.default_rng(now["gain_ap"].view(np.uint64).tolist())
+        count = min(left, self._horizon)
         if not isinstance(scenario, Drops) or np.isnan(now["x"]).any():
             seen = np.array([slots[row] for slots in self._past])
             return seen[generator.integers(len(seen), size=count)]

@@ -2,13 +2,16 @@
 
 import copy
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from agents.networks import capped_actor
 from agents.networks.architecture import Architecture
 from agents.networks.bodies import Inputs, make_body
 from agents.networks.budget import spend
+from dualconn_env.plans.task import PLAN_FEATURES
 from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.slot.observations import SHARE_SCALE
 
@@ -17,6 +20,7 @@ _SCORE_SCALE = 8.0
 _TYPICAL_NOISE_LOGIT = -5.0
 _SILENT_SHARE = 1e-7
 _ACTION_SCALE, _TYPICAL_REWARD = 8.0, -0.5
+_EPISODE_SPREAD, _TYPICAL_RETURN = 8.0, -18.0
 
 
 class Actor(nn.Module):
@@ -25,7 +29,8 @@ class Actor(nn.Module):
     def __init__(self, shape: Architecture) -> None:
         super().__init__()
         self.shape = shape
-        self.inputs = Inputs(shape.features)
+        capped = shape.network == "capped-set"
+        self.inputs: Any = capped_actor.CappedInputs(shape) if capped else Inputs(shape.features)
         self.body = make_body(shape, self.inputs.size, len(shape.outputs))
 
     def forward(self, observations: Tensor) -> Tensor:
@@ -37,20 +42,24 @@ class Actor(nn.Module):
 
     def canonical(self, outputs: Tensor) -> Tensor:
         """Outputs without what the budget layer ignores, which learning would let drift."""
-        if self.shape.network != "set":
+        if not self.shape.layered:
             return outputs
         score, noise, rest = outputs.tensor_split([1, 2], dim=-1)
-        score, noise = score - score.mean(1, True), noise.mean(1, True).expand_as(noise)
+        if not (self.shape.plans and self.shape.network == "capped-set"):
+            score = score - score.mean(1, True)
+        noise = noise.mean(1, True).expand_as(noise)
         return torch.cat([score, noise, rest], dim=-1)
 
     def decide(
         self, observations: Tensor, outputs: Tensor, admitted: Tensor | None = None
     ) -> Tensor:
         """Turn outputs into actions; `admitted` overrides their choice of users."""
-        if self.shape.network != "set":
+        if not self.shape.layered:
             return outputs.flatten(1)
         named = dict(zip(self.shape.outputs, outputs.unbind(-1), strict=True))
         users = observations.unflatten(1, (-1, self.shape.features))
+        if self.shape.network == "capped-set":
+            return self._capped(users, named, admitted).to(outputs.dtype)
         full, least = (users[..., 2:4] / SHARE_SCALE).unbind(-1)
         if self.shape.admission:
             admitted = named["admit"] > 0 if admitted is None else admitted
@@ -65,6 +74,19 @@ class Actor(nn.Module):
             named["fraction"] = self._fraction(shares, full, margin)
         return torch.stack([named[name] for name in self.shape.values], dim=-1).flatten(1)
 
+    def _capped(self, users: Tensor, named: dict[str, Tensor], wanted: Tensor | None) -> Tensor:
+        links, admitted = self.inputs.links(users), None
+        if self.shape.admission:
+            wanted = named["admit"] > 0 if wanted is None else wanted
+            admitted = capped_actor.fitting(links, named["admit"], wanted)
+        known_snr = capped_actor.links_of(users).snr_ap if self.shape.stale else links.snr_ap
+        levels = capped_actor.decide(self.shape, links, known_snr, named, admitted)
+        if admitted is None:
+            return levels
+        logits = named["admit"].double()
+        choices = torch.where(admitted == (logits > 0), logits, 2.0 * admitted - 1.0)
+        return torch.stack([levels, choices], dim=-1).flatten(1)
+
     def _fraction(self, shares: Tensor, full: Tensor, margin: Tensor) -> Tensor:
         """The offloaded fraction that these shares carry, before its `tanh`."""
         carried, whole = (torch.log1p(-s.clamp(1e-12, 1 - 1e-6)) for s in (shares, full))
@@ -75,13 +97,14 @@ class Actor(nn.Module):
 
 
 class Critic(nn.Module):
-    """The reward to expect, `(batch, 1)`, from observations and then `values` a user of action."""
+    """The return to expect, `(batch, 1)`, from observations and then `values` a user of action."""
 
     def __init__(self, actor: Actor, values: int = 0) -> None:
         super().__init__()
         self.values, self.inputs = values, copy.deepcopy(actor.inputs)
         self._canonical = actor.canonical
-        self.body = make_body(actor.shape, self.inputs.size + values, 1)
+        self.body = make_body(actor.shape, self.inputs.size + values, 1 + actor.shape.plans)
+        self._time_left = actor.shape.observed - PLAN_FEATURES + 1 if actor.shape.plans else None
 
     def forward(self, seen: Tensor) -> Tensor:
         users = seen.shape[1] // (self.inputs.features + self.values)
@@ -90,4 +113,11 @@ class Critic(nn.Module):
         if self.values:
             actions = self._canonical(actions.unflatten(1, (users, self.values)))
             inputs = torch.cat([inputs, _ACTION_SCALE * actions], dim=-1)
-        return self.body(inputs).mean(1) + _TYPICAL_REWARD
+        outputs = self.body(inputs).mean(1)
+        if self._time_left is None:
+            return outputs + _TYPICAL_REWARD
+        # The rest of an episode costs in proportion to its length.
+        rest = observations[:, self._time_left, None] * (
+            _EPISODE_SPREAD * outputs[:, 1:] + _TYPICAL_RETURN
+        )
+        return outputs[:, :1] + rest

@@ -6,6 +6,8 @@ from torch import Tensor, nn
 from agents.networks.architecture import Architecture
 from dualconn_env.slot.observations import SHARE_SCALE
 
+_IDLE = 1e4
+
 
 class Inputs(nn.Module):
     """Each user's observation, with the logarithms and totals of its shares, standardised."""
@@ -54,6 +56,30 @@ class SetBody(nn.Module):
         return self.last(hidden).transpose(0, 1)
 
 
+class ActiveSetBody(nn.Module):
+    """A set network whose pooling leaves out idle users, whose first input is zero."""
+
+    def __init__(self, inputs: int, outputs: int, width: int, depth: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(inputs, width)
+        self.own = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth - 1))
+        self.pooled = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth - 1))
+        self.last = _quiet(nn.Linear(width, outputs))
+
+    def forward(self, users: Tensor) -> Tensor:
+        users = users.transpose(0, 1).contiguous()
+        active = users[..., :1].detach()
+        weights, penalty = (
+            active / active.sum(0).clamp(min=1),
+            _IDLE * (1 - active) * active.amax(0),
+        )
+        hidden = nn.functional.silu(self.first(users))
+        for own, pooled in zip(self.own, self.pooled, strict=True):
+            pools = (hidden * weights).sum(0), (hidden - penalty).amax(0)
+            hidden = hidden + nn.functional.silu(own(hidden) + pooled(torch.cat(pools, dim=-1)))
+        return self.last(hidden).transpose(0, 1)
+
+
 class FlatBody(nn.Module):
     """A multi-layer perceptron over all users at once."""
 
@@ -72,7 +98,8 @@ def make_body(shape: Architecture, inputs: int, outputs: int) -> nn.Module:
     """The body that an architecture names."""
     if shape.network == "mlp":
         return FlatBody(shape.users, inputs, outputs, shape.width, shape.depth)
-    return SetBody(inputs, outputs, shape.width, shape.depth)
+    kind = ActiveSetBody if shape.network == "capped-set" else SetBody
+    return kind(inputs, outputs, shape.width, shape.depth)
 
 
 def _quiet(layer: nn.Linear) -> nn.Linear:

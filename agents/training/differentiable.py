@@ -10,8 +10,10 @@ from torch import Tensor
 from dualconn_env.rules import AP_POWER, JOINT, SPLIT
 from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.task import BaseTask
+from oracle.instance import USER_FIELDS
 
 _TINY = 1e-30
+_FIELDS = (*USER_FIELDS, "known_gain_ap", "known_gain_bs")
 
 
 class Played(NamedTuple):
@@ -19,6 +21,7 @@ class Played(NamedTuple):
 
     relative_cost: Tensor  # (n,) the cost over the all-BS bill
     headroom: Tensor  # (n, users) what the links could carry beyond the demand, as a part of it
+    rate_bs: Tensor  # (n, users) bit/s
 
     @property
     def shortfall(self) -> Tensor:
@@ -26,10 +29,13 @@ class Played(NamedTuple):
         return torch.relu(-self.headroom).sum(1)
 
 
-def play(task: BaseTask, slots: np.ndarray, actions: Tensor) -> Played:
-    """The twin of `Task.play`, for actions strictly inside (-1, 1), in float64."""
+def play(task: BaseTask, slots: np.ndarray, actions: Tensor, free: Tensor | None = None) -> Played:
+    """The twin of `Task.play`, for actions strictly inside (-1, 1), in float64.
+
+    `free` is the rate to the BS, `(n, users)`, that data plans leave unbilled.
+    """
     cell, rules = task.cell, task.rules
-    user = {name: torch.tensor(slots[name]) for name in slots.dtype.names or ()}
+    user = {name: torch.tensor(slots[name]) for name in _FIELDS}
     values = actions.double().unflatten(1, (task.users, -1)).clamp(-1 + 1e-9, 1 - 1e-9)
     admitted = values[..., -1] > 0 if rules.admission else torch.ones(slots.shape, dtype=torch.bool)
     demand = user["demand"] * admitted
@@ -62,13 +68,13 @@ def play(task: BaseTask, slots: np.ndarray, actions: Tensor) -> Played:
 
     bill = (
         cell.price_ap * rate_ap
-        + cell.price_bs * rate_bs
+        + cell.price_bs * (rate_bs if free is None else torch.relu(rate_bs - free))
         + rules.shortfall_price * (demand - rate_ap - rate_bs)
         + rules.outage_price * (user["demand"] - demand)
     )
     reference = rules.reference_price * user["demand"].sum(1)
     headroom = torch.where(demand > 0, (carries_ap + carries_bs) / demand.clamp(min=_TINY) - 1, 1.0)
-    return Played(bill.sum(1) / reference.clamp(min=_TINY), headroom)
+    return Played(bill.sum(1) / reference.clamp(min=_TINY), headroom, rate_bs)
 
 
 def snr_of_level(level: Tensor) -> Tensor:

@@ -5,7 +5,9 @@ import torch
 from torch import Tensor
 
 from agents.training.differentiable import Played, play
+from agents.training.episode_descent import episode_losses
 from agents.training.learner import Descent, Setup
+from dualconn_env.plans.task import PlansTask
 from dualconn_env.rules import SHORTFALL_TOLERANCE
 from dualconn_env.scenarios.servable import servable
 from dualconn_env.scenarios.streams import first_episode
@@ -14,6 +16,8 @@ from dualconn_env.scenarios.streams import first_episode
 # shortfall stands in for it; on stale ones, where margins pay, a step this wide in headroom does.
 _SHORTFALL_SLOPE = 4.0
 _STEP_WIDTH = 0.02
+# Under data plans, the part of an episode that is played at first, and of the run in which it grows.
+_FIRST_PART, _GROWING = 0.08, 0.5
 _ADMISSION_SAMPLES = 4
 _ADMISSION_SHARPNESS = 4.0
 
@@ -26,7 +30,22 @@ class Direct(Descent):
         self._task = setup.task
         self._first_episode = np.uint64(first_episode(np.random.default_rng(self.settings.seed)))
 
+    def batch_steps(self, step: int) -> int:
+        episodes, length = self._batch_shape(step)
+        return episodes * length
+
+    def _batch_shape(self, step: int) -> tuple[int, int]:
+        """Episodes, and slots of each. Short ends of episodes come first: they give more updates."""
+        span, done = self._task.span, step / self.settings.steps
+        length = min(round(span * (_FIRST_PART + done / _GROWING)), span) or 1
+        return max(self.settings.batch_size // span, 1), length
+
     def loss(self, step: int) -> Tensor:
+        if isinstance(self._task, PlansTask):
+            count, length = self._batch_shape(step)
+            episodes = self._first_episode + np.arange(step, step + count, dtype=np.uint64)
+            bills, shortfalls = episode_losses(self.actor, self._task, episodes, length)
+            return (torch.log(bills + 1e-3) + _SHORTFALL_SLOPE * shortfalls).mean()
         slots = self._fresh_slots(step)
         observations = torch.from_numpy(self._task.observe(slots))
         if self._task.rules.admission:

@@ -18,6 +18,7 @@ from agents.networks.actor import Actor
 # SB3's actions end at 1; scores are shrunk by this much to fit.
 _SCORE_RANGE = 4.0
 _FIRST_NOISE = {"score": 0.25, "noise": 1.0, "margin": 0.3, "level_bs": 0.2, "admit": 0.5}
+_FIRST_CAPPED_NOISE = {"noise": 0.4, "lift": 0.3}
 # An MLP over many users learns slowly, and settles on wide margins while its noise is wide.
 _FIRST_PLAIN_NOISE, _FIRST_MLP_NOISE, _FIRST_STORED_NOISE = 0.135, 0.04, 0.25
 
@@ -28,7 +29,7 @@ class Explorer(nn.Module):
     def __init__(self, actor: Actor) -> None:
         super().__init__()
         self.actor = actor
-        self.scale = _SCORE_RANGE if actor.shape.network == "set" else 1.0
+        self.scale = _SCORE_RANGE if actor.shape.layered else 1.0
 
     def forward(self, observations: Tensor) -> Tensor:
         return self.actor.canonical(self.actor.outputs(observations)).flatten(1) / self.scale
@@ -39,14 +40,15 @@ class Explorer(nn.Module):
         plain = (
             _FIRST_MLP_NOISE if shape.network == "mlp" and shape.users > 1 else _FIRST_PLAIN_NOISE
         )
-        stds = [_FIRST_NOISE.get(role, plain) for role in shape.outputs]
+        first = _FIRST_NOISE | (_FIRST_CAPPED_NOISE if shape.network == "capped-set" else {})
+        stds = [first.get(role, plain) for role in shape.outputs]
         return np.log(
             np.array(stds) * (_FIRST_STORED_NOISE if trained else 1) / self.scale
         ).tolist()
 
     def wrap(self, env: VecEnv) -> VecEnv:
         """Return the environment that takes this explorer's actions."""
-        return _BudgetLayer(env, self.actor) if self.actor.shape.network == "set" else env
+        return _BudgetLayer(env, self.actor) if self.actor.shape.layered else env
 
 
 class _BudgetLayer(VecEnvWrapper):

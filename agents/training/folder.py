@@ -24,7 +24,12 @@ def record_of(settings: Settings, step: int, earlier: dict[str, Any] | None) -> 
         return settings.to_dict() | {"versions": now, "resumed": []}
     resumption = {"at_step": step, "earlier_steps": earlier["steps"], "versions": now}
     resumed = earlier["resumed"] + [resumption] * (step < settings.steps)
-    return earlier | {"steps": settings.steps, "resumed": resumed}
+    return completed(earlier) | {"steps": settings.steps, "resumed": resumed}
+
+
+def completed(record: dict[str, Any]) -> dict[str, Any]:
+    """A run's record, with the defaults of the settings that are newer than the run."""
+    return {"gamma": 0.0} | record
 
 
 def write_config(folder: Path, record: dict[str, Any]) -> None:
@@ -37,6 +42,7 @@ def read_config(folder: Path) -> Settings:
     if not (folder / CONFIG).is_file():
         raise FileNotFoundError(f"{folder} is not a run folder: it has no {CONFIG}")
     config = read_versioned(folder / CONFIG, FORMAT_VERSION)
+    config = completed(config)
     try:
         return Settings(
             **{field.name: config[field.name] for field in dataclasses.fields(Settings)}

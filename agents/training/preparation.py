@@ -24,7 +24,7 @@ from dualconn_env.task import BaseTask
 
 _OPTIONAL = (
     *("steps", "network", "width", "depth", "batch_size", "learning_rate"),
-    *("dataset", "init", "multi_agent", "tensorboard"),
+    *("dataset", "init", "multi_agent", "tensorboard", "gamma"),
 )
 _SAMPLE_USERS = 32_768
 
@@ -51,7 +51,7 @@ def make_settings(
         for name in ("network", "width", "depth"):
             given[name] = given[name] or getattr(initial.actor.shape, name)
     task = make_task(env_id or DEFAULT_ID, **keywords)
-    settings = complete(algorithm, env_id=task.env_id, keywords=task.keywords, seed=seed, **given)
+    settings = complete(algorithm, task, seed=seed, **given)
     if dataset:
         _check_dataset(dataset, settings, task)
     if isinstance(task.scenario, Replay):

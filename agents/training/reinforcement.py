@@ -1,7 +1,4 @@
-"""PPO, SAC and TD3 from stable-baselines3, as learners.
-
-An action never changes the next slot, so the discount is zero whatever the episode's length.
-"""
+"""PPO, SAC and TD3 from stable-baselines3, as learners."""
 
 from typing import Any
 
@@ -22,6 +19,10 @@ from dualconn_env.sb3 import DualConnVecEnv
 
 _PPO_ENVS, _PPO_EPOCHS = 1024, 1
 _PPO_ROLLOUT = PPO_ROLLOUT_SLOTS // _PPO_ENVS
+# All episodes are at the same step, so where time matters a rollout must span them.
+_SEQUENTIAL_PPO_ENVS, _LONGEST_ROLLOUT = 64, 1024
+# Later slots' luck drowns an action's effect, so advantages lean on the critic.
+_GAE_LAMBDA = 0.3
 _OFF_POLICY_ENVS, _OFF_POLICY_ROUNDS, _REPLAY_SIZE = 64, 32, 100_000
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _GAUSSIAN_ENTROPY = 1.42
@@ -36,14 +37,14 @@ class Reinforcement(Learner):
         # Environment i gets seed + i, so neighbouring seeds would share nearly all their slots;
         # and a resumed run must not meet again those that it began with.
         seed = int(np.random.SeedSequence([settings.seed, step]).generate_state(1)[0])
-        self.model = _make_model(actor, settings, seed)
+        self.model = _make_model(actor, settings, setup.task.span, seed)
         self.model.set_logger(Logger(None, []))
 
     def advance(self, step: int) -> int:
         model, before = self.model, self.model.num_timesteps
         rate = self._settings.learning_rate_at(step)
         model.lr_schedule = lambda _: rate
-        rounds = _PPO_ROLLOUT if isinstance(model, PPO) else _OFF_POLICY_ROUNDS
+        rounds = model.n_steps if isinstance(model, PPO) else _OFF_POLICY_ROUNDS
         model.learn(rounds * model.n_envs, reset_num_timesteps=False, log_interval=None)
         return model.num_timesteps - before
 
@@ -68,19 +69,20 @@ class Reinforcement(Learner):
             buffer.pos, buffer.full = state["buffer_at"]
 
 
-def _make_model(actor: Actor, settings: Settings, seed: int) -> Any:
+def _make_model(actor: Actor, settings: Settings, span: int, seed: int) -> Any:
     explorer = Explorer(actor)
     log_stds = explorer.first_log_stds(trained=settings.init is not None)
     common: dict[str, Any] = {
-        "env": explorer.wrap(_make_env(settings)),
+        "env": explorer.wrap(_make_env(settings, span)),
         "policy_kwargs": {"network": explorer, "log_stds": log_stds},
         "batch_size": settings.batch_size,
-        "gamma": 0.0,
+        "gamma": settings.gamma,
         "seed": seed,
         "device": "cpu",
     }
     if settings.algorithm == "ppo":
-        return PPO(PpoPolicy, n_steps=_PPO_ROLLOUT, n_epochs=_PPO_EPOCHS, **common)
+        steps = min(max(span, _PPO_ROLLOUT), _LONGEST_ROLLOUT)
+        return PPO(PpoPolicy, n_steps=steps, n_epochs=_PPO_EPOCHS, gae_lambda=_GAE_LAMBDA, **common)
     common |= {"buffer_size": _REPLAY_SIZE, "learning_starts": 0}
     each = np.tile(log_stds, actor.shape.users)
     if settings.algorithm == "sac":
@@ -90,8 +92,9 @@ def _make_model(actor: Actor, settings: Settings, seed: int) -> Any:
     return TD3(Td3Policy, action_noise=noise, **common)
 
 
-def _make_env(settings: Settings) -> VecEnv:
+def _make_env(settings: Settings, span: int) -> VecEnv:
+    width = _PPO_ENVS if span <= _PPO_ROLLOUT else _SEQUENTIAL_PPO_ENVS
     if settings.multi_agent:
-        return PerUserVecEnv(settings.env_id, _PPO_ENVS, settings.multi_agent, **settings.keywords)
-    width = _PPO_ENVS if settings.algorithm == "ppo" else _OFF_POLICY_ENVS
+        return PerUserVecEnv(settings.env_id, width, settings.multi_agent, **settings.keywords)
+    width = width if settings.algorithm == "ppo" else _OFF_POLICY_ENVS
     return DualConnVecEnv(settings.env_id, width, **settings.keywords)

@@ -55,6 +55,7 @@ def train(
     depth: int | None = None,
     batch_size: int | None = None,
     learning_rate: float | None = None,
+    gamma: float | None = None,
     dataset: PathLike | None = None,
     init: PathLike | None = None,
     multi_agent: str | None = None,
@@ -72,7 +73,8 @@ def train(
         env_id: By default that of `dataset` or `init`, or else `DualConn-8-v0`.
         out: The run folder, which must be new or empty. By default a new one under `runs/`.
         steps: Slots to learn from.
-        network: `"set"`, `"plain-set"` or `"mlp"`, of `depth` layers of `width`.
+        network: `"set"`, `"capped-set"`, `"plain-set"` or `"mlp"`, of `depth` layers of `width`.
+        gamma: The discount of PPO, SAC and TD3: by default 0.999 under data plans, else 0.
         dataset: For `"bc"`; without one, it writes its own into the run folder.
         init: A policy whose weights to start from.
         multi_agent: `"team"` or `"individual"`: train one user's policy, on that reward.
@@ -89,6 +91,7 @@ def train(
         depth=depth,
         batch_size=batch_size,
         learning_rate=learning_rate,
+        gamma=gamma,
         dataset=dataset,
         init=init,
         multi_agent=multi_agent,

@@ -8,12 +8,16 @@ from typing import Any
 from agents.networks.architecture import NETWORKS
 from agents.training.algorithms import ALGORITHMS
 from dualconn_env.per_user import check_reward
+from dualconn_env.slot.observations import FEATURES
+from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer, check_scalar
 
-SIZES = {"set": (48, 4), "plain-set": (48, 4), "mlp": (256, 3)}
-PPO_ROLLOUT_SLOTS = 4096
+PPO_ROLLOUT_SLOTS, MAX_BATCH = 4096, 65_536
 # At the set network's rate, reinforcement learning drives the wide MLP into saturation.
 _WIDE_MLP_RATE = 7e-4
+_MUON_RATE = 6e-3
+# The bill is not discounted, and the time left is observed, so the discount is kept slight.
+_DISCOUNT, _EPISODES_A_BATCH = 0.999, 32
 _WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
 
 
@@ -35,6 +39,7 @@ class Settings:
     init: str | None = None
     multi_agent: str | None = None
     tensorboard: bool = False
+    gamma: float = 0.0
 
     def __post_init__(self) -> None:
         check_integer("seed", self.seed, least=0, most=2**32 - 1)
@@ -43,11 +48,15 @@ class Settings:
             "batch_size",
             self.batch_size,
             least=2,
-            most=PPO_ROLLOUT_SLOTS if self.algorithm == "ppo" else 65_536,
+            most=PPO_ROLLOUT_SLOTS if self.algorithm == "ppo" else MAX_BATCH,
         )
         check_integer("width", self.width, most=2048)
         check_integer("depth", self.depth, least=2, most=32)
         check_scalar("learning_rate", self.learning_rate, positive=True)
+        if check_scalar("gamma", self.gamma) > 1:
+            raise ValueError(f"gamma is the discount, from 0 to 1, not {self.gamma}")
+        if self.gamma and not ALGORITHMS[self.algorithm].explores:
+            raise ValueError(f"gamma is for ppo, sac and td3: {self.algorithm!r} discounts nothing")
         if self.dataset is not None and self.algorithm != "bc":
             raise ValueError(f"a dataset is for the algorithm 'bc', not {self.algorithm!r}")
         if self.keywords.get("split", "train") != "train":
@@ -67,17 +76,17 @@ class Settings:
         return dataclasses.asdict(self)
 
 
-def complete(algorithm: str, **given: Any) -> Settings:
-    """Fill in whatever is `None` with the defaults of the algorithm and the network."""
+def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
+    """Fill in whatever is `None` with the defaults of the algorithm, the network and the task."""
     given = {name: value for name, value in given.items() if value is not None}
-    network = given.setdefault("network", "mlp" if "multi_agent" in given else "set")
+    network = given.setdefault("network", "mlp" if "multi_agent" in given else _usual_network(task))
     for name, value, choices in (
         ("algorithm", algorithm, ALGORITHMS),
         ("network", network, NETWORKS),
     ):
         if value not in choices:
             raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    width, depth = (64, 3) if "multi_agent" in given else SIZES[network]
+    width, depth = (64, 3) if "multi_agent" in given else NETWORKS[network][:2]
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
     usual = ALGORITHMS[algorithm]
@@ -85,6 +94,18 @@ def complete(algorithm: str, **given: Any) -> Settings:
     defaults |= {name: getattr(usual, name) for name in ("steps", "batch_size", "learning_rate")}
     if network == "mlp" and usual.explores and "multi_agent" not in given:
         defaults["learning_rate"] = _WIDE_MLP_RATE
+    if network == "capped-set" and not usual.explores:
+        defaults["learning_rate"] = _MUON_RATE
+    if task.sequential and usual.explores:
+        defaults["gamma"] = _DISCOUNT
+    if task.sequential and algorithm == "direct":
+        defaults["batch_size"] = min(_EPISODES_A_BATCH * task.span, MAX_BATCH)
     if "init" in given:
         defaults["learning_rate"] *= _FINE_TUNING_RATE
-    return Settings(algorithm, **defaults | given)
+    return Settings(algorithm, str(task.env_id), keywords=task.keywords, **defaults | given)
+
+
+def _usual_network(task: BaseTask) -> str:
+    """The paper's problem keeps `set`, so that a released command trains what it did."""
+    plain = task.observation_space.shape[0] == len(FEATURES) * task.users
+    return "set" if plain or task.action_mode != "ap_power" else "capped-set"

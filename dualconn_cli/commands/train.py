@@ -10,7 +10,7 @@ from dualconn_cli.environment import Environment, environment_options
 from dualconn_cli.options import with_options
 
 _ALGORITHMS = "ppo (the default), sac, td3, bc (cloning) or direct (descent through the physics)."
-_NETWORKS = "set (the default), plain-set (without the budget layer) or mlp."
+_NETWORKS = "set (with the budget layer), capped-set (it also knows the caps), plain-set or mlp."
 
 
 @with_options(environment=environment_options)
@@ -26,6 +26,10 @@ def command(
     depth: Annotated[int | None, Option(help="Hidden layers.")] = None,
     batch_size: Annotated[int | None, Option(help="Slots in a gradient step.")] = None,
     learning_rate: Annotated[float | None, Option(help="The peak; it falls to zero.")] = None,
+    gamma: Annotated[
+        float | None,
+        Option(help="The discount of ppo, sac and td3: 0.999 under data plans, else 0."),
+    ] = None,
     dataset: Annotated[Path | None, Option(help="For bc; without one it writes its own.")] = None,
     init: Annotated[
         str | None, Option(metavar="POLICY", help="Start from this run's or policy's weights.")
@@ -59,6 +63,7 @@ def command(
         "depth": depth,
         "batch_size": batch_size,
         "learning_rate": learning_rate,
+        "gamma": gamma,
         "dataset": dataset,
         "init": init,
         "multi_agent": multi_agent,

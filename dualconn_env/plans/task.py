@@ -35,6 +35,7 @@ class PlansTask(Task):
 
     Attributes:
         mean_demand: A user's usual demand in bit/s, which scales the observations and rewards.
+        usual_traffic: The bits that it comes to in an episode.
     """
 
     problem = "data plans"
@@ -62,6 +63,7 @@ class PlansTask(Task):
         self.slot_duration = check_scalar("slot_duration", given, positive=True)
         self._least, self._most = self._range(allowance, allowance_rate_min, allowance_rate_max)
         self.mean_demand = _mean_demand(self.scenario) or 1.0
+        self.usual_traffic = self.mean_demand * self.slot_duration * self.episode_length
         self.suite_size = _SUITE_EPISODES * self.episode_length
         self.slot_type = np.dtype(self.slot_type.descr + [(name, "f8") for name in STATE_FIELDS])
         self.problem_fields = (*self.problem_fields, "allowance", "slots_left")
@@ -84,9 +86,8 @@ class PlansTask(Task):
         return self._with_state(super().from_trace(rows[:count]), episodes, steps)
 
     def observe(self, slots: np.ndarray) -> np.ndarray:
-        usual = self.mean_demand * self.slot_duration * self.episode_length
         angle = 2 * math.pi * slots["time_of_day"][:, :1]
-        left = np.minimum(slots["allowance"] / usual, MOST_OBSERVED_ALLOWANCE)
+        left = np.minimum(slots["allowance"] / self.usual_traffic, MOST_OBSERVED_ALLOWANCE)
         extra = [left, slots["slots_left"] / self.episode_length, np.sin(angle), np.cos(angle)]
         return self._appended(super().observe(slots), extra)
 

@@ -1,0 +1,153 @@
+"""The network that ends in the capped layer, and the inputs that it derives from an observation."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from agents.networks.architecture import Architecture
+from agents.networks.capped import Links, fill
+from agents.networks.forecast import Forecast
+from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
+
+_SCORE_SCALE, _MOST_SCORE = 8.0, 200.0
+_SILENT_SNR = 1e-9
+
+
+def links_of(users: Tensor) -> Links:
+    """Read `(batch, users, features)` observations as float64."""
+    decades_ap, decades_bs, full, least = users[..., :4].detach().double().unbind(-1)
+    demand, rest = (-torch.log1p(-(s / SHARE_SCALE).clamp(max=1 - 1e-9)) for s in (full, least))
+    return Links(10 ** (decades_ap + AP_DECADES), 10**decades_bs, demand, demand - rest)
+
+
+class CappedInputs(nn.Module):
+    """Values that mean the same in a cell of any size, and so need no standardising."""
+
+    def __init__(self, shape: Architecture) -> None:
+        super().__init__()
+        self.features, self.plans = shape.features, shape.plans
+        self.forecast = Forecast(shape.history) if shape.stale else None
+        self.size = 16 + 8 * shape.plans + (self.forecast.size if self.forecast else 0)
+
+    def fit(self, observations: Tensor) -> None:
+        """Fit the forecast, if channels are stale, on a sample of training observations."""
+        if self.forecast:
+            users = observations.unflatten(1, (-1, self.features))
+            self.forecast.fit(users, links_of(users))
+
+    def links(self, users: Tensor) -> Links:
+        """The links as they are expected to be in the present slot."""
+        return self.forecast.expected(users, links_of(users)) if self.forecast else links_of(users)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        users = observations.unflatten(1, (-1, self.features))
+        links = self.links(users)
+        parts = [_of_links(Links(*(values.float() for values in links)))]
+        if self.forecast:
+            parts.append(self.forecast(users, links))
+        if self.plans:
+            parts.append(_of_plans(users[..., -4:]))
+        return torch.cat([part.to(observations.dtype) for part in parts], dim=-1)
+
+
+def _of_links(links: Links) -> Tensor:
+    """The first value says whether a user has any demand."""
+    active = (links.demand > 0).float()
+    full, least = links.share_for(links.demand), links.share_for(links.demand - links.carried)
+    room, count = full - least, active.sum(1, keepdim=True).clamp(min=1)
+    spare, mean = 1 - least.sum(1, keepdim=True), full.sum(1, keepdim=True) / count + 1e-9
+    # How much is left for a user, if those with larger shares have theirs first.
+    order = torch.argsort(full + least, dim=1, descending=True, stable=True)
+    ranked = room.gather(1, order)
+    left = spare - torch.empty_like(room).scatter_(1, order, ranked.cumsum(1) - ranked)
+    loudness = torch.log10(full / links.snr_ap + 1e-6)
+    values = (
+        active,
+        torch.log10(links.snr_ap * spare.clamp(min=0.01)).clamp(-3, 5) / 2 - 1,
+        torch.log10(links.snr_bs).clamp(-3, 4),
+        3 * full,
+        3 * least,
+        (full / mean - 1).clamp(max=4),
+        (room / mean).clamp(max=4),
+        least / (full + 1e-9),
+        loudness + 3,
+        loudness - loudness.amax(1, keepdim=True),
+        torch.log10(least / links.snr_ap + 1e-6) / 2 + 2,
+        (left / (room + 1e-9)).clamp(-1, 2),
+        3 * (left - room / 2).clamp(-1, 1),
+        2 * spare.clamp(min=-1),
+        torch.log(mean * count + 0.05),
+        2 / count.sqrt(),
+    )
+    return torch.stack(torch.broadcast_tensors(*values), dim=-1)
+
+
+def _of_plans(observed: Tensor) -> Tensor:
+    left, time, sine, cosine = observed.unbind(-1)
+    time = time.clamp(min=1e-3)
+    pace = left / time
+    paces = (3 * pace.clamp(max=1.2) - 1, torch.log(pace.clamp(max=4) + 0.03) + 1)
+    ending = torch.exp(-100 * left), torch.exp(-20 * time)
+    return torch.stack([*paces, *ending, 2 * time - 1, torch.log(time) + 1, sine, cosine], dim=-1)
+
+
+def decide(
+    shape: Architecture,
+    links: Links,
+    known_snr: Tensor,
+    named: dict[str, Tensor],
+    admitted: Tensor | None,
+) -> Tensor:
+    """Return each user's AP level, before its `tanh`, from the body's outputs by name."""
+    named = {name: values.double() for name, values in named.items()}
+    if admitted is not None:
+        links = links._replace(demand=links.demand * admitted, carried=links.carried * admitted)
+    full = links.share_for(links.demand)
+    if shape.stale:
+        links, full = _with_margins(links, named)
+    least = links.share_for(links.demand - links.carried)
+    lift = torch.sigmoid(4 * named["lift"] - 2) * (least > 0)
+    floor = least + lift * (links.knee() - least)
+    # The noise share at which to stop is learned, as a part of what the loudest demand would need.
+    active = (links.demand > 0).double()
+    part = (named["noise"] * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
+    loudest = (full / links.snr_ap).amax(1, keepdim=True).clamp(max=1.0)
+    noise_share = loudest * torch.exp((2 * part - 0.5).clamp(max=1.0))
+    ceiling = torch.maximum(torch.minimum(full, noise_share * links.snr_ap), floor)
+    scores = (_SCORE_SCALE * named["score"]).clamp(-_MOST_SCORE, _MOST_SCORE)
+    shares, noise_share = fill(links, scores, floor, ceiling, 0.0 if shape.plans else math.inf)
+    # A level asks for an SNR on the known channel.
+    snr = shares / noise_share * (known_snr / links.snr_ap) + _SILENT_SNR
+    return torch.log(snr / MIDDLE_SNR) / (2 * LEVEL_EXPONENT)
+
+
+def _with_margins(links: Links, named: dict[str, Tensor]) -> tuple[Links, Tensor]:
+    """The links to plan for on stale channels, and the largest share that is worth having."""
+    low, high, bs = (
+        torch.exp((2 * named[f"margin_{name}"] - 3).clamp(max=1.0))
+        for name in ("low", "high", "bs")
+    )
+    carried = links.carried * torch.exp(-bs)
+    rest = (links.demand - carried).clamp(min=0.0) * (1 + low)
+    demand = torch.maximum(links.demand * (1 + high - 0.05), rest)
+    carried = torch.where(rest > 0, demand - rest, carried + demand - links.demand)
+    snr_ap = links.snr_ap * torch.exp(0.2 * named["forecast"].clamp(-10, 10))
+    return Links(snr_ap, links.snr_bs, demand, carried), links.share_for(demand)
+
+
+def fitting(links: Links, logits: Tensor, wanted: Tensor) -> Tensor:
+    """Admit the `wanted` users, the most wanted first, as far as their least shares fit."""
+    least = links.share_for(links.demand - links.carried)
+    options = torch.stack([least, links.knee()], dim=-1)
+    needs = torch.stack([links.noise_needed(least), links.noise_needed(links.knee())], dim=-1)
+    best = (options + needs).argmin(-1, keepdim=True)
+    shares, needs = options.gather(-1, best)[..., 0], needs.gather(-1, best)[..., 0]
+    admitted, rows = torch.zeros_like(wanted), torch.arange(len(wanted))
+    total, needed = torch.zeros_like(least[:, 0]), torch.zeros_like(least[:, 0])
+    for user in torch.argsort(logits.detach(), dim=1, descending=True, stable=True).T:
+        more, louder = total + shares[rows, user], torch.maximum(needed, needs[rows, user])
+        admitted[rows, user] = fits = wanted[rows, user] & (more + louder < 1)
+        total, needed = torch.where(fits, more, total), torch.where(fits, louder, needed)
+    return admitted
