@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from agents.evaluation.players import WrappedPolicy
     from agents.evaluation.plot import save_plot
     from agents.evaluation.result import Evaluation
-    from agents.evaluation.run import compare, evaluate, sweep_keyword
+    from agents.evaluation.run import compare, evaluate, evaluate_shifts, sweep_keyword
     from agents.evaluation.suite_run import SuiteRun
     from agents.policy import Policy, load
     from agents.training.run import Run, resume, train
@@ -31,6 +31,7 @@ __all__ = [
     "compare",
     "difference",
     "evaluate",
+    "evaluate_shifts",
     "format_table",
     "load",
     "load_dataset",
@@ -51,7 +52,7 @@ _HOMES = {
     "agents.evaluation.players": ("WrappedPolicy",),
     "agents.evaluation.plot": ("save_plot",),
     "agents.evaluation.result": ("Evaluation",),
-    "agents.evaluation.run": ("compare", "evaluate", "sweep_keyword"),
+    "agents.evaluation.run": ("compare", "evaluate", "evaluate_shifts", "sweep_keyword"),
     "agents.evaluation.suite_run": ("SuiteRun",),
     "agents.policy": ("Policy", "load"),
     "agents.training.run": ("Run", "resume", "train"),

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 
 from agents.baselines import BASELINES
 from agents.baselines.constants import FILE
+from agents.baselines.stale import remembered
 from agents.evaluation.judge import Judge
 from agents.evaluation.loops import play_baseline
 from dualconn_env import make_task
@@ -34,7 +35,35 @@ class Fit(NamedTuple):
 
 
 PLANS = "DualConn-Plans-v0"
+_MARGINS: dict[str, Any] = {
+    "bs_margin": (1.0, 0.7),
+    "ap_margin": (0.5, 0.7),
+    "extra": (0.01, 0.02),
+    "extra_per_error": (1.0, 0.7),
+}
 FITS = {
+    "fine-greedy": Fit(
+        "DualConn-8-v0", 4000, {"low_weight": [1, -0.5, 0, 0.25, 0.5, 0.75, 1.5, 2]}
+    ),
+    "drop-neediest": Fit(
+        "DualConn-Overload-v0",
+        2000,
+        {"need_power": [1, 0, 0.5, 1.5, 2, 2.5, 3, 4], "low_weight": [1, 0, 0.5, 1.5]},
+    ),
+    "local-rule": Fit(
+        "DualConn-8-v0",
+        10_000,
+        {
+            "scale": (22.6, 10),
+            "of_full": (0.04, 0.03),
+            "least_snr": (0.25, 0.2),
+            "power": (1, 0.15),
+            "of_cap": (0.7, 0.2),
+        },
+        trials=400,
+    ),
+    "predictor": Fit("DualConn-Mobile-v0", 10_000, _MARGINS, trials=80),
+    "noisy-predictor": Fit("DualConn-Noisy-v0", 10_000, _MARGINS, trials=80),
     "pacing": Fit(
         PLANS,
         96 * 60,
@@ -52,15 +81,16 @@ FITS = {
 def fit(name: str, progress: bool = True) -> tuple[Constants, float]:
     """Return a baseline's best constants, and its mean reward with them."""
     plan, baseline = FITS[name], BASELINES[name]
-    task = make_task(plan.env_id, action_mode=baseline.action_mode or "ap_power")
+    task = make_task(plan.env_id, **baseline.interface)
     judge = Judge(task, "validation", plan.slots)
+    fixed = _least_squares(judge.slots) if baseline.history else {}
 
     with progress_bar(name, plan.trials, progress) as advance:
 
         @functools.cache
         def loss(*values: Any) -> float:
             run = Playthrough(task, judge.slots)
-            constants = dict(zip(plan.constants, values, strict=True))
+            constants = fixed | dict(zip(plan.constants, values, strict=True))
             play_baseline(baseline._replace(constants=constants), run, lambda: None)
             advance()
             return -scores_of(task, judge.slots, run.actions)["reward"][judge.servable].mean()
@@ -69,7 +99,21 @@ def fit(name: str, progress: bool = True) -> tuple[Constants, float]:
         best = (_by_turns if isinstance(ranges[0], list) else _by_simplex)(
             loss, ranges, plan.trials
         )
-        return dict(zip(plan.constants, best, strict=True)), -loss(*best)
+        return dict(zip(plan.constants, best, strict=True)) | fixed, -loss(*best)
+
+
+def _least_squares(slots: np.ndarray) -> Constants:
+    """The predictor's weights and error for each count of past slots, against the true gains."""
+    gains, counts = remembered(slots)
+    true = np.stack([slots["gain_ap"], slots["gain_bs"]], axis=-1)
+    weights, errors = np.zeros((gains.shape[-1],) * 2), []
+    for count, row in enumerate(weights):
+        known = gains[counts >= count][..., : count + 1].reshape(-1, count + 1)
+        mean = known.mean(axis=1)
+        known, wanted = known / mean[:, None], true[counts >= count].ravel() / mean
+        row[: count + 1] = np.linalg.lstsq(known, wanted)[0] if count else 1.0
+        errors.append(float(np.quantile(abs(known @ row[: count + 1] - wanted), 0.68)))
+    return {"weights": weights.tolist(), "errors": errors}
 
 
 def _by_turns(loss: Callable[..., float], choices: list[Any], trials: int) -> list[Any]:
@@ -104,7 +148,7 @@ def main() -> None:
         parser.error(f"there is nothing to fit for {min(unknown)!r}")
     for name in arguments.names or FITS:
         constants, reward = fit(name)
-        print(f"{name}: {constants}; mean reward {reward:.5f}", flush=True)
+        print(f"{name}: {constants!s:.200}; mean reward {reward:.5f}", flush=True)
         if arguments.write:
             write_json(FILE, json.loads(FILE.read_text(encoding="utf-8")) | {name: constants})
 

@@ -16,6 +16,10 @@ class Reports:
     def __init__(self, results: list[Evaluation], count: int, control: bool, paired: bool) -> None:
         self.results, self._count = results, count
         size = count + control
+        if len(results) % size or len({r.policy for r in results[::size]}) > 1:
+            if paired:
+                raise ValueError("--paired needs every policy to play every shift")
+            self._count = size = 1
         self._groups = [results[start : start + size] for start in range(0, len(results), size)]
         self._differences = [
             [agents.difference(result, group[count - 1]) for result in group[: count - 1] if paired]

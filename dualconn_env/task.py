@@ -75,6 +75,7 @@ class BaseTask(ABC):
     rules: Rules
     action_mode: str
     episode_length: int
+    history: int = 0
     slot_type: np.dtype
     observation_space: Box
     action_space: Box

@@ -1,16 +1,19 @@
 """Policies that need no training. All but `oracle` act only on what the agent knows."""
 
-from agents.baselines import plans, slot
+from agents.baselines import plans, slot, stale
 from agents.baselines.baseline import Baseline
 from dualconn_env.task import BaseTask
 
-BASELINES: dict[str, Baseline] = {**slot.BASELINES, **plans.BASELINES}
+BASELINES: dict[str, Baseline] = {**slot.BASELINES, **stale.BASELINES, **plans.BASELINES}
 
 
-def rivals_of(task: BaseTask) -> list[str]:
-    """The baselines that a training run is shown beside."""
+def rivals_of(task: BaseTask, per_user: bool = False) -> list[str]:
+    """The baselines that a training run is shown beside. The last is the strongest of its kind."""
     if task.sequential:
-        return ["pacing", "myopic"]
+        return ["myopic", "pacing"]
     if task.rules.stale:
-        return ["stale-margin", "stale-oracle"]
-    return ["admission-heuristic"] if task.rules.admission else ["greedy", "equal-power"]
+        noisy = getattr(task.scenario, "estimation_noise", 0) > 0
+        return ["stale-margin", "stale-oracle", "noisy-predictor" if noisy else "predictor"]
+    if task.rules.admission:
+        return ["admission-heuristic", "drop-neediest"]
+    return ["greedy", "equal-power", "local-rule" if per_user else "fine-greedy"]

@@ -19,6 +19,7 @@ class Baseline(NamedTuple):
     Attributes:
         act: An `Act`; or, for a rule with memory, a class whose instances are one.
         action_mode: That of its actions; `None` is whichever the task has.
+        history: How many past slots' gains it reads, if any.
         plays: The kinds of task that it can play.
         constants: Keywords for `act`, which were fitted on validation slots.
         batch: How many episodes to give it at once.
@@ -28,11 +29,18 @@ class Baseline(NamedTuple):
 
     act: Any = None
     action_mode: str | None = "ap_power"
+    history: int = 0
     plays: tuple[type[BaseTask], ...] = (BaseTask,)
     constants: Mapping[str, Any] = MappingProxyType({})
     batch: int = 1000
     blind: bool = False
     hindsight: bool = False
+
+    @property
+    def interface(self) -> dict[str, Any]:
+        """The keywords of the environment that it needs."""
+        own = {"action_mode": self.action_mode, "history": self.history}
+        return {name: value for name, value in own.items() if value}
 
     def start(self) -> Act:
         """Return the function that plays one batch of episodes."""

@@ -1,22 +1,20 @@
-"""Baselines for the paper's problem, with overload and stale channels."""
+"""Baselines for the paper's problem, with or without admission control."""
 
 from functools import partial
 
 import numpy as np
 
 from agents.baselines.baseline import Baseline
-from agents.baselines.greedy import greedy
+from agents.baselines.constants import FITTED
+from agents.baselines.greedy import fine_greedy, greedy
 from dualconn_env import Task
 from dualconn_env.scenarios.records import as_known
 from dualconn_env.slot.encoding import level_of_snr, value_of_fraction
+from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
 from dualconn_env.task import BaseTask
-from oracle import Status, solve
+from oracle import solve
 from oracle.paper import admit_by_bs
 from oracle.physics import noise_ap
-
-# The least regret on the validation slots of DualConn-Mobile-v0, of 0 to 9 dB and 0 to 150%.
-MARGIN_DB, MARGIN_DEMAND = 1.0, 0.5
-_MARGIN_STEPS = (1.0, 0.75, 0.5, 0.25, 0.0)
 
 
 def _paper(method: str, task: Task, slots: np.ndarray) -> np.ndarray:
@@ -63,27 +61,26 @@ def _admission_heuristic(task: Task, slots: np.ndarray) -> np.ndarray:
     return actions.reshape(len(slots), -1)
 
 
-def stale_oracle(decibels: float, extra: float, task: Task, slots: np.ndarray) -> np.ndarray:
-    """The optimum of the known channels, with gains `decibels` weaker and `extra` more demand.
+def _fine_greedy(task: Task, slots: np.ndarray, **constants: float) -> np.ndarray:
+    sent = fine_greedy(as_known(slots), task.cell, task.rules.outage_price, **constants)
+    return task.encode(slots, sent)
 
-    Where that is infeasible the margin shrinks; where even none is, the AP serves whom it can.
-    """
-    known, actions = as_known(slots), np.empty((len(slots), *task.action_space.shape), np.float32)
-    rows = np.arange(len(slots))
-    for part in _MARGIN_STEPS if decibels or extra else (0.0,):
-        wary = known[rows]
-        for link in ("gain_ap", "gain_bs"):
-            wary[link] *= 10 ** (-part * decibels / 10)
-        wary["demand"] *= 1 + part * extra
-        solution = task.solve(wary, threads=1)
-        actions[rows] = task.encode(slots[rows], solution)
-        rows = rows[solution.status == Status.INFEASIBLE]
-        if not len(rows):
-            return actions
-    outage_price = 2 * task.rules.shortfall_price
-    most = solve(task.instance(known[rows]), outage_price=outage_price, threads=1)
-    actions[rows] = task.encode(slots[rows], most)
-    return actions
+
+def _local_rule(
+    task: Task,
+    slots: np.ndarray,
+    *,
+    scale: float,
+    of_full: float,
+    least_snr: float,
+    power: float,
+    of_cap: float,
+) -> np.ndarray:
+    """Each user sets its SNR from its own shares alone, and keeps some of its cap for the BS."""
+    decades, _, full, least = task.observe(slots).reshape(*slots.shape, -1)[..., :4].T.astype(float)
+    wanted = np.maximum(least + of_full * full, 0.0) / SHARE_SCALE
+    snr = np.minimum(scale * wanted**power + least_snr, of_cap * 10 ** (decades + AP_DECADES))
+    return _admitting_all(task, level_of_snr(np.maximum(snr * (full > 0), 0.0)).T)
 
 
 _one_ap = partial(Baseline, plays=(Task,))
@@ -97,6 +94,7 @@ BASELINES = {
     "cen": _one_ap(partial(_paper, "cen"), batch=50),
     "dis": _one_ap(partial(_paper, "dis")),
     "admission-heuristic": _one_ap(_admission_heuristic),
-    "stale-oracle": _one_ap(partial(stale_oracle, 0.0, 0.0)),
-    "stale-margin": _one_ap(partial(stale_oracle, MARGIN_DB, MARGIN_DEMAND)),
+    "fine-greedy": _one_ap(_fine_greedy, constants=FITTED["fine-greedy"]),
+    "drop-neediest": _one_ap(_fine_greedy, constants=FITTED["drop-neediest"]),
+    "local-rule": _one_ap(_local_rule, constants=FITTED["local-rule"]),
 }

@@ -33,6 +33,7 @@ class Difference:
     mean_gap_ci: Interval
     regret: float | None
     regret_ci: Interval
+    shift: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as JSON values, with a `format_version`."""
@@ -53,7 +54,7 @@ def difference(result: Evaluation, other: Evaluation) -> Difference:
         figures[name] = mean
         figures[f"{name}_ci"] = _widened(mean, interval, seeds_half_width(*seeds))
     where = (result.env_id, result.keywords, result.fingerprint)
-    return Difference(result.label, other.label, *where, **figures)
+    return Difference(result.label, other.label, *where, **figures, shift=result.shift)
 
 
 def across_seeds(results: Sequence[Evaluation], name: str | None = None) -> Evaluation:

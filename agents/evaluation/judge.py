@@ -54,9 +54,15 @@ class Judge:
         """The part of all draws that were thrown away to make the suite."""
         return redrawn_share(self.task, self.split, len(self.slots))
 
+    def slots_for(self, task: BaseTask) -> np.ndarray:
+        """The same slots, as a task with another `history` holds them."""
+        if task.slot_type == self.task.slot_type:
+            return self.slots
+        return make_suite(task, self.split).slots[: len(self.slots)]
+
     def score(self, task: BaseTask, actions: np.ndarray, length: int) -> dict[str, np.ndarray]:
         """The columns of `Evaluation.per_slot`, for episodes of `length`."""
-        scores, span = scores_of(task, self.slots, actions), task.span
+        scores, span = scores_of(task, self.slots_for(task), actions), task.span
         counted = self.servable.reshape(-1, span)
         referenced = counted.any(axis=1) & np.isfinite(self.reference.cost)
         served = (scores["feasible"].reshape(-1, span) | ~counted).all(axis=1)

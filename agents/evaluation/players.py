@@ -30,8 +30,8 @@ from dualconn_env.suites import SCORING_KEYWORDS
 from dualconn_env.task import BaseTask
 from oracle.runtime.user_code import load_object, names_code
 
-# These shaped the training only: results are compared under the standard ones.
-_TRAINING_ONLY = {*SCORING_KEYWORDS, "split"}
+# These do not change which problem a policy was trained on.
+_NOT_OF_THE_PROBLEM = {*SCORING_KEYWORDS, "split", "history"}
 
 Wrappers = Callable[[Any], Any] | Sequence[Callable[[Any], Any]]
 Home = tuple[str, dict[str, Any]]
@@ -56,14 +56,14 @@ class Player:
     """A policy that is ready to be measured.
 
     Attributes:
-        action_mode, home: Its action mode, and the id and keywords that it was trained on; `None`
-            if any will do.
+        interface: Its `action_mode` and `history`, as far as it has its own.
+        home: The id and keywords that it was trained on; `None` if any will do.
         notes, doubts: How it was played, and what could make its figures wrong.
     """
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.action_mode: str | None = None
+        self.interface: dict[str, Any] = {}
         self.home: Home | None = None
         self.per_user = False
         self.notes: list[str] = []
@@ -85,7 +85,7 @@ class _BaselinePlayer(Player):
     def __init__(self, name: str, baseline: str) -> None:
         super().__init__(name)
         self._baseline = BASELINES[baseline]
-        self.action_mode = self._baseline.action_mode
+        self.interface = self._baseline.interface
 
     def check(self, task: BaseTask) -> None:
         self._baseline.check(task)
@@ -155,7 +155,8 @@ class _StoredPlayer(_ObjectPlayer):
     def __init__(self, name: str, given: WrappedPolicy) -> None:
         super().__init__(name, given)
         policy = given.policy
-        self.action_mode, self.per_user = policy.action_mode, policy.decentralised
+        self.interface = {"action_mode": policy.action_mode, "history": policy.actor.shape.history}
+        self.per_user = policy.decentralised
         self.home = _home(policy.env_id, policy.keywords)
         if given.multi_agent and not policy.decentralised:
             raise ValueError(f"{name} decides for all users at once: leave out multi_agent")
@@ -175,7 +176,8 @@ class _ModelPlayer(_ObjectPlayer):
         super().__init__(name, given)
         self._env, faces = env, faces_in(env)
         self._tasks = [face.task for face in faces]
-        self.action_mode, self.per_user = self._tasks[0].action_mode, is_parallel_env(faces[0])
+        first, self.per_user = self._tasks[0], is_parallel_env(faces[0])
+        self.interface = {"action_mode": first.action_mode, "history": first.history}
         homes = [_home(*identify(task), self.per_user) for task in self._tasks]
         # Several kinds of environment are no home: `compare` then asks which to use.
         self.home = homes[0] if all(home == homes[0] for home in homes) else ("", {})
@@ -255,7 +257,7 @@ def _own_env(policy: Any) -> Any:
 
 
 def _home(env_id: str, keywords: dict[str, Any], per_user: bool = False) -> Home:
-    own = {key: value for key, value in keywords.items() if key not in _TRAINING_ONLY}
+    own = {key: value for key, value in keywords.items() if key not in _NOT_OF_THE_PROBLEM}
     if per_user and own.get("episode_length") == run_length(env_id, {}):
         del own["episode_length"]
     return env_id, own

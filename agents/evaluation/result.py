@@ -28,6 +28,7 @@ class Evaluation:
         gaps: The gap of each feasible slot.
         raw: For a repaired policy, its results without repair.
         split: Which suite was played.
+        shift: Its name, if the environment was played as one of the published shifts.
         redrawn_share: The part of all draws that were infeasible, and redrawn, to make the suite.
         slots_per_gap: One, or the length of episodes that are judged whole. Gaps are then by
             episode, and only an episode that is feasible in every slot has one.
@@ -64,6 +65,7 @@ class Evaluation:
     gaps: np.ndarray = field(repr=False, compare=False)
     raw: "Evaluation | None" = field(default=None, repr=False)
     split: str = "test"
+    shift: str | None = None
     redrawn_share: float = 0.0
     slots_per_gap: int = 1
     mean_bracket: float = 0.0

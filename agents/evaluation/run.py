@@ -1,28 +1,20 @@
-"""`evaluate`, `compare` and `sweep_keyword`."""
+"""`evaluate` and `compare`, in one environment or in several."""
 
+import dataclasses
 import os
-import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from agents.baselines import BASELINES
-from agents.evaluation.comparison import across_seeds
-from agents.evaluation.judge import Judge
+from agents.evaluation.contest import Contest, Misfit
 from agents.evaluation.players import Player, WrappedPolicy, Wrappers, player_of
 from agents.evaluation.result import Evaluation
-from agents.networks.threads import torch_threads
 from agents.stored.sources import means_training_env, runs_of_sweep
-from dualconn_env import make_task
-from dualconn_env.playthrough import Playthrough
 from dualconn_env.problems import all_keywords
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.scenarios.table import refuse_unknown
-from dualconn_env.task import BaseTask
-from oracle.runtime.progress import progress_bar
+from dualconn_env.shifts import SHIFTS
 
 Policies = Sequence[Any] | Mapping[str, Any]
 
@@ -86,32 +78,44 @@ def compare(
         split: `"test"`, or `"validation"` for anything that you tune.
         allow_pickle: Allow a stable-baselines3 `.zip`, which can run any code when loaded.
         progress: Show progress on standard error.
-        keywords: Any of `gymnasium.make`. A model, stored policy or baseline keeps its action mode.
+        keywords: Any of `gymnasium.make`. A model, stored policy or baseline keeps its action
+            mode and its history.
     """
-    if isinstance(policies, str) or not policies:
-        raise ValueError("policies must be a list or a mapping of at least one policy")
-    if given := keywords.keys() & {"wrappers", "multi_agent"}:
-        raise ValueError(f"give {min(given)} for each policy that needs it, in a WrappedPolicy")
-    named = policies.items() if isinstance(policies, Mapping) else [(None, p) for p in policies]
-    entries = [_entry(name, policy, allow_pickle) for name, policy in named]
-    players = [player for _, seeds in entries for player in seeds]
-    env_id, keywords = _environment(players, env_id, keywords)
-    asked = make_task(env_id, **keywords)
-    tasks = {None: asked, asked.action_mode: asked}
-    for player in players:
-        if player.action_mode not in tasks:
-            mode = {"action_mode": player.action_mode}
-            tasks[player.action_mode] = make_task(env_id, **keywords | mode)
-        with _blamed(player, asked):
-            player.check(tasks[player.action_mode])
-    judge = Judge(asked, split, slots, reference, progress)
-    judge.warn_of_redraws()
+    options = {"repair": repair, "reference": reference, "slots": slots, "split": split}
+    entries = _entries(policies, allow_pickle, keywords)
+    env_id, keywords = _environment([p for _, seeds in entries for p in seeds], env_id, keywords)
+    contest = Contest(env_id, keywords, progress=progress, **options)
+    checked = [(method, [(p, contest.admit(p)) for p in seeds]) for method, seeds in entries]
+    return [contest.measure(method, seeds) for method, seeds in checked]
+
+
+def evaluate_shifts(
+    policies: Policies, *, allow_pickle: bool = False, **options: Any
+) -> list[Evaluation]:
+    """`compare` the policies on each of the published shifts, which is named in a result's `shift`.
+
+    A shift that a policy cannot play, such as another number of users, is left out with a warning.
+    """
+    if changes := options.keys() & all_keywords() - {"split", "action_mode", "history"}:
+        raise ValueError(f"the shifts are fixed environments: leave out {min(changes)}")
+    keywords = {key: options.pop(key) for key in options.keys() & {"action_mode", "history"}}
     results = []
-    with torch_threads(1):
-        for method, seeds in entries:
-            each = [_measure(p, tasks[p.action_mode], judge, repair, progress) for p in seeds]
-            results.append(each[0] if method is None else across_seeds(each, method))
+    for name, shift in SHIFTS.items():
+        contest = Contest(shift.env_id, shift.keywords | keywords, **options)
+        for method, seeds in _entries(policies, allow_pickle, options):
+            try:
+                result = contest.measure(method, [(seed, contest.admit(seed)) for seed in seeds])
+            except Misfit as error:
+                warnings.warn(f"the shift {name} is left out: {error}", stacklevel=2)
+            else:
+                results.append(_on_shift(result, name if shift.inside else f"{name} (outside)"))
+    if not results:
+        raise ValueError("none of these policies can play any of the shifts")
     return results
+
+
+def _on_shift(result: Evaluation, name: str) -> Evaluation:
+    return dataclasses.replace(result, shift=name, raw=result.raw and _on_shift(result.raw, name))
 
 
 def sweep_keyword(
@@ -132,6 +136,17 @@ def sweep_keyword(
         raise ValueError(f"{keyword} is swept, so it cannot also be set")
     refuse_unknown({keyword: None}, sorted(all_keywords() - {"split"}))
     return [r for value in values for r in compare(policies, env_id, **options, **{keyword: value})]
+
+
+def _entries(
+    policies: Policies, allow_pickle: bool, keywords: dict[str, Any]
+) -> list[tuple[str | None, list[Player]]]:
+    if isinstance(policies, str) or not policies:
+        raise ValueError("policies must be a list or a mapping of at least one policy")
+    if given := keywords.keys() & {"wrappers", "multi_agent"}:
+        raise ValueError(f"give {min(given)} for each policy that needs it, in a WrappedPolicy")
+    named = policies.items() if isinstance(policies, Mapping) else [(None, p) for p in policies]
+    return [_entry(name, policy, allow_pickle) for name, policy in named]
 
 
 def _entry(name: str | None, policy: Any, allow_pickle: bool) -> tuple[str | None, list[Player]]:
@@ -161,45 +176,3 @@ def _environment(
             "(in Python, env_id), or evaluate them one by one"
         )
     return merged[0]
-
-
-@contextmanager
-def _blamed(player: Player, task: BaseTask) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{player.name} cannot play {task.env_id}: {error}") from error
-
-
-def _measure(
-    player: Player, task: BaseTask, judge: Judge, repair: bool, progress: bool
-) -> Evaluation:
-    length = player.episode_length(task)
-
-    def play(repaired: bool) -> tuple[np.ndarray, float]:
-        run, shown = Playthrough(task, judge.slots, length, repaired), 0
-
-        def show() -> None:
-            nonlocal shown
-            advance(run.played - shown)
-            shown = run.played
-
-        with _blamed(player, task), progress_bar(player.name, len(run.slots), progress) as advance:
-            return run.actions, player.play(run, show) + run.repair_seconds
-
-    def report(actions: np.ndarray, seconds: float, raw: Evaluation | None) -> Evaluation:
-        per_slot, notes = judge.score(task, actions, length), player.notes + player.doubts
-        return judge.report(player.name, task, per_slot, seconds, notes, raw)
-
-    actions, seconds = play(repaired=False)
-    for doubt in dict.fromkeys(player.doubts):
-        warnings.warn(f"{player.name}: {doubt}", stacklevel=4)
-    raw = report(actions, seconds, None)
-    if not repair:
-        return raw
-    task.repair(judge.slots[:1], actions[:1])  # Compiles, outside the timing.
-    if task.sequential:  # A repaired action changes what follows, so the policy plays again.
-        return report(*play(repaired=True), raw)
-    began = time.perf_counter()
-    actions = task.repair(judge.slots, actions)
-    return report(actions, seconds + time.perf_counter() - began, raw)

@@ -10,6 +10,7 @@ from agents.evaluation.statistics import FIGURES
 HEADINGS = dict(
     zip(FIGURES, ("feasible", "mean gap", "median gap", "95th pct gap", "regret"), strict=True)
 )
+_INTERFACE = ("action_mode", "history")
 Results = Sequence[Evaluation] | Sequence[Difference]
 
 
@@ -65,23 +66,27 @@ def unfolded(results: Sequence[Any]) -> list[Any]:
 
 
 def setting(result: Evaluation | Difference, name: str) -> Any:
-    """The value of a keyword, or of `"environment"` or `"split"`, in a result."""
-    own = {"environment": result.env_id, "split": getattr(result, "split", "")}
-    return (own | result.keywords).get(name, "default")
+    """The value of a keyword, or of `"environment"`, `"split"` or `"shift"`, in a result."""
+    own = {"environment": result.env_id, "split": getattr(result, "split", ""), "history": 0}
+    return (own | {"shift": result.shift} | result.keywords).get(name, "default")
 
 
 def varying(results: Sequence[Any]) -> list[str]:
-    """The settings in which the results differ. Policies may each have their own action mode."""
+    """The settings in which the results differ, but for those that are each policy's own."""
+    if all(result.shift for result in results):
+        return ["shift"]
     names = dict.fromkeys(["environment", "split", *(k for r in results for k in r.keywords)])
-    modes = {(result.policy, setting(result, "action_mode")) for result in results}
-    if len(modes) == len({result.policy for result in results}):
-        names.pop("action_mode", None)
+    for name in _INTERFACE:
+        if len({(r.policy, setting(r, name)) for r in results}) == len({r.policy for r in results}):
+            names.pop(name, None)
     return [name for name in names if len({str(setting(r, name)) for r in results}) > 1]
 
 
 def title(results: Sequence[Any]) -> str:
     """The environment, and any keywords that change it, as far as the results share them."""
-    hidden, first = {"action_mode", *varying(results)}, results[0]
+    hidden, first = {*_INTERFACE, *varying(results)}, results[0]
+    if "shift" in hidden:
+        return "Shifts away from the default cell"
     changes = [f"{key}={value}" for key, value in first.keywords.items() if key not in hidden]
     return ", ".join([first.env_id] * ("environment" not in hidden) + changes)
 
@@ -105,6 +110,8 @@ def caption(results: Sequence[Evaluation]) -> str:
             ". The gap includes the value of knowing the future, and counts only episodes that "
             "are feasible in every slot: only a feasible or repaired policy has a true gap"
         )
+    if first.shift:
+        text += ". A shift that is marked outside is not in the mix of DualConn-Mixed-v0"
     if any(result.spread for result in results):
         text += ". A row of several seeds is their mean, with their standard deviation after ±"
     notes = {f"{r.policy}: {note}": None for r in results for note in r.notes}

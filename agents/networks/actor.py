@@ -18,6 +18,7 @@ from dualconn_env.slot.observations import SHARE_SCALE
 # The budget layer's inputs are scaled so that outputs of order one reach a vertex.
 _SCORE_SCALE = 8.0
 _TYPICAL_NOISE_LOGIT = -5.0
+_FIRST_WANT = 2.0
 _SILENT_SHARE = 1e-7
 _ACTION_SCALE, _TYPICAL_REWARD = 8.0, -0.5
 _EPISODE_SPREAD, _TYPICAL_RETURN = 8.0, -18.0
@@ -32,6 +33,8 @@ class Actor(nn.Module):
         capped = shape.network == "capped-set"
         self.inputs: Any = capped_actor.CappedInputs(shape) if capped else Inputs(shape.features)
         self.body = make_body(shape, self.inputs.size, len(shape.outputs))
+        if capped and shape.admission:  # At first it wants everyone, and learns in what order.
+            nn.init.constant_(self.body.last.bias[-1:], _FIRST_WANT)
 
     def forward(self, observations: Tensor) -> Tensor:
         return self.decide(observations, self.outputs(observations))
@@ -59,10 +62,11 @@ class Actor(nn.Module):
         named = dict(zip(self.shape.outputs, outputs.unbind(-1), strict=True))
         users = observations.unflatten(1, (-1, self.shape.features))
         if self.shape.network == "capped-set":
-            return self._capped(users, named, admitted).to(outputs.dtype)
+            return self._capped(users, outputs, admitted).to(outputs.dtype)
         full, least = (users[..., 2:4] / SHARE_SCALE).unbind(-1)
         if self.shape.admission:
             admitted = named["admit"] > 0 if admitted is None else admitted
+            named["admit"] = _saying(named["admit"], admitted)
             full, least = full * admitted, least * admitted
         noise_share = torch.sigmoid(named["noise"].mean(1) + _TYPICAL_NOISE_LOGIT).clamp(min=1e-12)
         shares = spend(_SCORE_SCALE * named["score"], least, full, 1 - noise_share)
@@ -74,18 +78,18 @@ class Actor(nn.Module):
             named["fraction"] = self._fraction(shares, full, margin)
         return torch.stack([named[name] for name in self.shape.values], dim=-1).flatten(1)
 
-    def _capped(self, users: Tensor, named: dict[str, Tensor], wanted: Tensor | None) -> Tensor:
-        links, admitted = self.inputs.links(users), None
-        if self.shape.admission:
-            wanted = named["admit"] > 0 if wanted is None else wanted
-            admitted = capped_actor.fitting(links, named["admit"], wanted)
-        known_snr = capped_actor.links_of(users).snr_ap if self.shape.stale else links.snr_ap
-        levels = capped_actor.decide(self.shape, links, known_snr, named, admitted)
-        if admitted is None:
-            return levels
-        logits = named["admit"].double()
-        choices = torch.where(admitted == (logits > 0), logits, 2.0 * admitted - 1.0)
-        return torch.stack([levels, choices], dim=-1).flatten(1)
+    def _capped(self, users: Tensor, outputs: Tensor, wanted: Tensor | None) -> Tensor:
+        if not self.shape.admission:
+            return capped_actor.levels(self.shape, self.inputs, users, outputs)
+        logits = outputs[..., -1]
+        wanted = logits > 0 if wanted is None else wanted
+        admitted = capped_actor.fitting(self.inputs.links(users), logits, wanted)
+        # The body looks again, at a cell in which the dropped users are idle.
+        users = users.clone()
+        users[..., 2:4] *= admitted[..., None]
+        outputs = outputs + self.outputs(users.flatten(1))
+        levels = capped_actor.levels(self.shape, self.inputs, users, outputs)
+        return torch.stack([levels, _saying(logits, admitted).double()], dim=-1).flatten(1)
 
     def _fraction(self, shares: Tensor, full: Tensor, margin: Tensor) -> Tensor:
         """The offloaded fraction that these shares carry, before its `tanh`."""
@@ -94,6 +98,11 @@ class Actor(nn.Module):
         if self.shape.stale and self.shape.action_mode == "split":
             return (torch.log(fraction) + margin) / 2
         return (torch.logit(fraction) + margin) / 2
+
+
+def _saying(logits: Tensor, admitted: Tensor) -> Tensor:
+    """Values that admit just these users: the logits, wherever they do."""
+    return torch.where(admitted == (logits > 0), logits, 2.0 * admitted - 1.0)
 
 
 class Critic(nn.Module):

@@ -111,6 +111,6 @@ class Architecture:
 def _observed(task: BaseTask) -> dict[str, Any]:
     return {
         "features": task.observation_space.shape[0] // task.users,
-        "history": getattr(task, "history", 0),
+        "history": task.history,
         "plans": task.sequential,
     }

@@ -1,5 +1,7 @@
 """Networks from `(batch, users, inputs)` to `(batch, users, outputs)`."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -94,7 +96,7 @@ class FlatBody(nn.Module):
         return self.layers(users.flatten(1)).unflatten(1, (users.shape[1], -1))
 
 
-def make_body(shape: Architecture, inputs: int, outputs: int) -> nn.Module:
+def make_body(shape: Architecture, inputs: int, outputs: int) -> Any:
     """The body that an architecture names."""
     if shape.network == "mlp":
         return FlatBody(shape.users, inputs, outputs, shape.width, shape.depth)

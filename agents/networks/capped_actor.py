@@ -93,23 +93,20 @@ def _of_plans(observed: Tensor) -> Tensor:
     return torch.stack([*paces, *ending, 2 * time - 1, torch.log(time) + 1, sine, cosine], dim=-1)
 
 
-def decide(
-    shape: Architecture,
-    links: Links,
-    known_snr: Tensor,
-    named: dict[str, Tensor],
-    admitted: Tensor | None,
-) -> Tensor:
-    """Return each user's AP level, before its `tanh`, from the body's outputs by name."""
-    named = {name: values.double() for name, values in named.items()}
-    if admitted is not None:
-        links = links._replace(demand=links.demand * admitted, carried=links.carried * admitted)
+def levels(shape: Architecture, inputs: CappedInputs, users: Tensor, outputs: Tensor) -> Tensor:
+    """Return each user's AP level, before its `tanh`, from the body's outputs."""
+    named = dict(zip(shape.outputs, outputs.double().unbind(-1), strict=True))
+    links = inputs.links(users)
+    known_snr = links_of(users).snr_ap if shape.stale else links.snr_ap
     full = links.share_for(links.demand)
     if shape.stale:
         links, full = _with_margins(links, named)
     least = links.share_for(links.demand - links.carried)
     lift = torch.sigmoid(4 * named["lift"] - 2) * (least > 0)
     floor = least + lift * (links.knee() - least)
+    if shape.admission:  # These users were admitted because they fit in this way.
+        fits = floor.sum(1) + links.noise_needed(floor).amax(1) < 1
+        floor = torch.where(fits[:, None], floor, _lightest(links)[0])
     # The noise share at which to stop is learned, as a part of what the loudest demand would need.
     active = (links.demand > 0).double()
     part = (named["noise"] * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
@@ -139,15 +136,20 @@ def _with_margins(links: Links, named: dict[str, Tensor]) -> tuple[Links, Tensor
 
 def fitting(links: Links, logits: Tensor, wanted: Tensor) -> Tensor:
     """Admit the `wanted` users, the most wanted first, as far as their least shares fit."""
-    least = links.share_for(links.demand - links.carried)
-    options = torch.stack([least, links.knee()], dim=-1)
-    needs = torch.stack([links.noise_needed(least), links.noise_needed(links.knee())], dim=-1)
-    best = (options + needs).argmin(-1, keepdim=True)
-    shares, needs = options.gather(-1, best)[..., 0], needs.gather(-1, best)[..., 0]
+    shares, needs = _lightest(links)
     admitted, rows = torch.zeros_like(wanted), torch.arange(len(wanted))
-    total, needed = torch.zeros_like(least[:, 0]), torch.zeros_like(least[:, 0])
+    total, needed = torch.zeros_like(shares[:, 0]), torch.zeros_like(shares[:, 0])
     for user in torch.argsort(logits.detach(), dim=1, descending=True, stable=True).T:
         more, louder = total + shares[rows, user], torch.maximum(needed, needs[rows, user])
         admitted[rows, user] = fits = wanted[rows, user] & (more + louder < 1)
         total, needed = torch.where(fits, more, total), torch.where(fits, louder, needed)
     return admitted
+
+
+def _lightest(links: Links) -> tuple[Tensor, Tensor]:
+    """A share for each user, and the noise share that it needs, whose sum is about the least."""
+    least = links.share_for(links.demand - links.carried)
+    options = torch.stack([least, (least + links.knee()) / 2, links.knee()])
+    needs = links.noise_needed(options)
+    best = (options + needs).argmin(0, keepdim=True)
+    return options.gather(0, best)[0], needs.gather(0, best)[0]

@@ -22,7 +22,7 @@ class Forecast(nn.Module):
 
     def __init__(self, history: int) -> None:
         super().__init__()
-        self.history, self._shown = history, min(history, 4)
+        self.history, self._shown = history, min(history, 8)
         self.size = 2 * (3 + self._shown) + 2
         weights = torch.zeros(history + 1, history + 1, dtype=torch.float64)
         weights[:, 0] = 1.0

@@ -36,7 +36,7 @@ class Cloning(Descent):
         for position, name in enumerate(shape.values):
             mine, theirs = ours[..., position], expert[..., position]
             if name == "admit":
-                errors = nn.functional.softplus(-mine * theirs)
+                errors = nn.functional.softplus(-outputs[..., -1] * theirs)
             elif name == "level_ap":
                 mine = mine if admitted is None else torch.where(admitted, mine, _SILENT)
                 errors = _share_errors(mine, theirs)

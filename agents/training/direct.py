@@ -1,25 +1,24 @@
 """Gradient descent on the bill itself, through differentiable physics: no labels, no solver."""
 
+from typing import Any
+
 import numpy as np
-import torch
 from torch import Tensor
 
-from agents.training.differentiable import Played, play
+from agents.training import losses
 from agents.training.episode_descent import episode_losses
 from agents.training.learner import Descent, Setup
+from dualconn_env import make_task
 from dualconn_env.plans.task import PlansTask
-from dualconn_env.rules import SHORTFALL_TOLERANCE
-from dualconn_env.scenarios.servable import servable
 from dualconn_env.scenarios.streams import first_episode
+from dualconn_env.shifts import MIXED_ID, TRAINING_MIX
+from dualconn_env.task import BaseTask
 
-# The reward's step for an infeasible slot has no gradient. On known channels a steep slope on the
-# shortfall stands in for it; on stale ones, where margins pay, a step this wide in headroom does.
-_SHORTFALL_SLOPE = 4.0
-_STEP_WIDTH = 0.02
-# Under data plans, the part of an episode that is played at first, and of the run in which it grows.
+# Under data plans, short ends of episodes come first, as they give more updates. This is the part
+# of an episode that is played at first, and the part of the run over which it grows to the whole.
 _FIRST_PART, _GROWING = 0.08, 0.5
-_ADMISSION_SAMPLES = 4
-_ADMISSION_SHARPNESS = 4.0
+# The smoothed step narrows by this factor over a run, so that margins end no wider than they need.
+_NARROWING = 0.15
 
 
 class Direct(Descent):
@@ -27,67 +26,46 @@ class Direct(Descent):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._task = setup.task
+        self._users, self._tasks = setup.task.users, _tasks_of(setup)
         self._first_episode = np.uint64(first_episode(np.random.default_rng(self.settings.seed)))
 
     def batch_steps(self, step: int) -> int:
-        episodes, length = self._batch_shape(step)
+        _, episodes, length = self._batch(step)
         return episodes * length
 
-    def _batch_shape(self, step: int) -> tuple[int, int]:
-        """Episodes, and slots of each. Short ends of episodes come first: they give more updates."""
-        span, done = self._task.span, step / self.settings.steps
-        length = min(round(span * (_FIRST_PART + done / _GROWING)), span) or 1
-        return max(self.settings.batch_size // span, 1), length
-
     def loss(self, step: int) -> Tensor:
-        if isinstance(self._task, PlansTask):
-            count, length = self._batch_shape(step)
-            episodes = self._first_episode + np.arange(step, step + count, dtype=np.uint64)
-            bills, shortfalls = episode_losses(self.actor, self._task, episodes, length)
-            return (torch.log(bills + 1e-3) + _SHORTFALL_SLOPE * shortfalls).mean()
-        slots = self._fresh_slots(step)
-        observations = torch.from_numpy(self._task.observe(slots))
-        if self._task.rules.admission:
-            return self._loss_with_admission(slots, observations)
-        losses = self._slot_losses(play(self._task, slots, self.actor(observations).tanh()))
-        return (losses * torch.from_numpy(self._task.servable(slots))).mean()
-
-    def _fresh_slots(self, step: int) -> np.ndarray:
-        # One slot from each episode, since the slots of one episode are alike.
-        rows = np.arange(step, step + self.settings.batch_size)
+        task, count, length = self._batch(step)
+        rows = np.arange(step, step + count)
         episodes = self._first_episode + rows.astype(np.uint64)
-        return self._task.draw(episodes, rows % self._task.episode_length)
+        if isinstance(task, PlansTask):
+            return losses.of_bills(*episode_losses(self.actor, task, episodes, length)).mean()
+        # One slot from each episode, since the slots of one episode are alike.
+        slots = task.draw(episodes, rows % task.episode_length)
+        # The `set` network keeps the fixed width that its released policies were trained with.
+        narrowing = 1.0 if self.settings.network == "set" else _NARROWING
+        width = losses.STEP_WIDTH * narrowing ** (step / self.settings.steps)
+        if self.settings.multi_agent:
+            return losses.of_users_alone(self.actor, task, slots, width)
+        return (losses.with_admission if task.rules.admission else losses.of_slots)(
+            self.actor, task, slots, width
+        )
 
-    def _negative_reward(self, played: Played, infeasible: Tensor) -> Tensor:
-        rules = self._task.rules
-        penalty = rules.shortfall_weight * played.shortfall
-        return played.relative_cost + penalty + rules.infeasible_penalty * infeasible
+    def _batch(self, step: int) -> tuple[BaseTask, int, int]:
+        """The task of the batch that begins at `step`, its episodes, and the slots of each."""
+        task = self._tasks[0]
+        if len(self._tasks) > 1:
+            task = self._tasks[np.random.default_rng(step).integers(len(self._tasks))]
+        part = _FIRST_PART + step / self.settings.steps / _GROWING
+        length = min(max(round(task.span * part), 1), task.span)
+        # Larger cells come in smaller batches, which take as long.
+        slots = self.settings.batch_size * min(self._users, task.users) // task.users
+        return task, max(slots // task.span, 1), length
 
-    def _slot_losses(self, played: Played) -> Tensor:
-        if self._task.rules.stale:
-            served = torch.sigmoid(played.headroom / _STEP_WIDTH).prod(1)
-            return self._negative_reward(played, 1 - served)
-        # The logarithm weighs slots as the gap does.
-        return torch.log(played.relative_cost + 1e-3) + _SHORTFALL_SLOPE * played.shortfall
 
-    def _loss_with_admission(self, slots: np.ndarray, observations: Tensor) -> Tensor:
-        """Admission is a choice, so its gradient comes from comparing a few sampled choices."""
-        actor, count = self.actor, _ADMISSION_SAMPLES
-        outputs = actor.outputs(observations).repeat(count, 1, 1)
-        choice = torch.distributions.Bernoulli(logits=_ADMISSION_SHARPNESS * outputs[..., -1])
-        admitted = choice.sample()
-        values = actor.decide(observations.repeat(count, 1), outputs, admitted).tanh()
-        values = values.unflatten(1, (self._task.users, -1))
-        actions = torch.cat([values[..., :-1], admitted[..., None] - 0.5], dim=-1).flatten(1)
-        repeated = np.tile(slots, (count, 1))
-        played = play(self._task, repeated, actions)
-        with torch.no_grad():
-            infeasible = played.headroom.amin(1) < -SHORTFALL_TOLERANCE
-            losses = self._negative_reward(played, infeasible).view(count, -1)
-            excess = (losses - losses.mean(0)).flatten()
-        repeated["demand"] *= admitted.numpy()
-        possible = torch.from_numpy(servable(repeated, self._task.cell))
-        return (
-            excess * choice.log_prob(admitted).sum(1) + self._slot_losses(played) * possible
-        ).mean()
+def _tasks_of(setup: Setup) -> list[BaseTask]:
+    """On mixed cells, a set network also takes turns among the sizes and bands not asked for."""
+    settings = setup.settings
+    if settings.env_id != MIXED_ID or settings.network == "mlp":
+        return [setup.task]
+    mix: dict[str, Any] = {str(each | settings.keywords): each for each in TRAINING_MIX}
+    return [make_task(MIXED_ID, **each | settings.keywords) for each in mix.values()]

@@ -147,7 +147,9 @@ def _run(folder: Path | None, settings: Settings, state: Any, threads: int, prog
             learner.restore(state["learner"])
             torch.set_rng_state(state["random"])
         run_loop(folder, settings, learner, policy, watcher, curve, progress)
-    players = {settings.algorithm: policy} | {name: name for name in rivals_of(task)}
+    players = {settings.algorithm: policy} | {
+        name: name for name in rivals_of(task, policy.decentralised)
+    }
     evaluation, *baselines = compare(players, progress=progress)
     write_json(folder / files.EVALUATION, evaluation.to_dict())
     plot_gaps([evaluation, *baselines], folder / files.GAPS)

@@ -8,6 +8,7 @@ from typing import Any
 from agents.networks.architecture import NETWORKS
 from agents.training.algorithms import ALGORITHMS
 from dualconn_env.per_user import check_reward
+from dualconn_env.shifts import MIXED_ID
 from dualconn_env.slot.observations import FEATURES
 from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer, check_scalar
@@ -63,8 +64,12 @@ class Settings:
             raise ValueError(f"training uses the train split, not {self.keywords['split']!r}")
         if self.multi_agent is not None:
             check_reward(self.multi_agent)
-            if self.algorithm != "ppo" or self.network != "mlp":
-                raise ValueError("a multi-agent policy is one user's 'mlp', trained by 'ppo'")
+            by_descent = (self.algorithm, self.multi_agent) == ("direct", "team")
+            if not (self.algorithm == "ppo" or by_descent) or self.network != "mlp":
+                raise ValueError(
+                    "a multi-agent policy is one user's 'mlp', trained by 'ppo', or by 'direct' "
+                    "on the team's reward"
+                )
 
     def learning_rate_at(self, step: int) -> float:
         """A short warm-up, and then a straight line down to zero."""
@@ -86,6 +91,12 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
     ):
         if value not in choices:
             raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    if (
+        algorithm == "direct"
+        and "multi_agent" in given
+        and (task.sequential or task.rules.admission)
+    ):
+        raise ValueError("with data plans or admission, a multi-agent policy is trained by 'ppo'")
     width, depth = (64, 3) if "multi_agent" in given else NETWORKS[network][:2]
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
@@ -108,4 +119,5 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
 def _usual_network(task: BaseTask) -> str:
     """The paper's problem keeps `set`, so that a released command trains what it did."""
     plain = task.observation_space.shape[0] == len(FEATURES) * task.users
+    plain &= task.env_id != MIXED_ID
     return "set" if plain or task.action_mode != "ap_power" else "capped-set"

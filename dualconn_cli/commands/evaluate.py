@@ -33,6 +33,9 @@ def command(
         str | None,
         Option(metavar="KEY=A,B,...", help="Measure at each value of an environment's keyword."),
     ] = None,
+    shifts: Annotated[
+        bool, Option("--shifts", help="Measure on each of the published shifts, in one table.")
+    ] = False,
     paired: Annotated[
         bool, Option("--paired", help="Also report each policy less the last one, slot by slot.")
     ] = False,
@@ -68,16 +71,20 @@ def command(
         raise ValueError("--split and --set split= set the same thing: give one")
     if paired and len(policies) < 2:
         raise ValueError("--paired needs at least two policies: it subtracts the last")
+    if shifts and (env_id or sweep):
+        raise ValueError("--shifts names its own environments: leave out --env and --sweep")
     wanted = not (no_plot or (as_json and plot is None))
     outputs = Outputs(table or [], per_slot, plot, wanted, paired, overwrite)
     control = ["random"] if repair and "random" not in policies else []
     entries = [_entry(policy) for policy in policies + control]
     options |= {"repair": repair, "reference": reference, "slots": slots, "progress": True}
-    options |= {"allow_pickle": allow_pickle, "env_id": env_id, "policies": entries}
-    if sweep is None:
-        results = agents.compare(**options)
+    options |= {"allow_pickle": allow_pickle, "policies": entries}
+    if shifts:
+        results = agents.evaluate_shifts(**options)
+    elif sweep is None:
+        results = agents.compare(env_id=env_id, **options)
     else:
-        results = agents.sweep_keyword(*_swept(sweep), **options)
+        results = agents.sweep_keyword(*_swept(sweep), env_id=env_id, **options)
     reports = Reports(results, len(policies), bool(control), paired)
     if as_json:
         print(json.dumps(reports.to_json(), indent=2, allow_nan=False))

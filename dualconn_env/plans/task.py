@@ -11,10 +11,10 @@ from dualconn_env.plans.billing import rescore
 from dualconn_env.plans.hindsight import Hindsight, plan_episode
 from dualconn_env.rules import SHORTFALL_TOLERANCE
 from dualconn_env.scenarios.base import Scenario
-from dualconn_env.scenarios.busy_hour import ALLOWANCE_PART, BusyHour, lasting_uniforms
+from dualconn_env.scenarios.busy_hour import BusyHour
 from dualconn_env.scenarios.replay import Replay
 from dualconn_env.scenarios.simulated import Simulated
-from dualconn_env.scenarios.streams import TEST_EPISODES
+from dualconn_env.scenarios.streams import TEST_EPISODES, lasting_uniforms
 from dualconn_env.scenarios.table import SCENARIOS
 from dualconn_env.slot.outcome import Outcome
 from dualconn_env.slot.task import Task
@@ -28,6 +28,8 @@ STATE_FIELDS = ("allowance", "slots_left", "time_of_day")
 PLAN_FEATURES = 4
 MOST_OBSERVED_ALLOWANCE = 4.0
 _SUITE_EPISODES = 200
+# A part of an episode's random numbers that no step reaches.
+_ALLOWANCE_PART = 2**62 + 102
 
 
 class PlansTask(Task):
@@ -174,7 +176,7 @@ class PlansTask(Task):
         slots = np.empty(drawn.shape, self.slot_type)
         for name in drawn.dtype.names or ():
             slots[name] = drawn[name]
-        parts = lasting_uniforms(episodes, ALLOWANCE_PART, self.users)
+        parts = lasting_uniforms(episodes, _ALLOWANCE_PART, self.users)
         slots["allowance"] = self._least + (self._most - self._least) * parts
         slots["slots_left"] = np.maximum(self.episode_length - steps, 0)[:, None]
         if isinstance(self.scenario, BusyHour):

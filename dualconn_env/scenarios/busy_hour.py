@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dualconn_env.scenarios.drops import Drops
-from dualconn_env.scenarios.streams import seek, uniform
+from dualconn_env.scenarios.streams import lasting_uniforms
 from oracle.runtime.checks import check_integer, check_scalar
-from oracle.runtime.compiling import kernel
 
-# Parts of an episode's random numbers that no step reaches.
-PHASE_PART, ALLOWANCE_PART = 2**62 + 101, 2**62 + 102
+# A part of an episode's random numbers that no step reaches.
+_PHASE_PART = 2**62 + 101
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class BusyHour(Drops):
 
     def time_of_day(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """From 0 to 1; demands peak at a quarter."""
-        return (lasting_uniforms(episodes, PHASE_PART, 1)[:, 0] + steps / self.day_length) % 1.0
+        return (lasting_uniforms(episodes, _PHASE_PART, 1)[:, 0] + steps / self.day_length) % 1.0
 
     def factors_at(self, time_of_day: np.ndarray) -> np.ndarray:
         """What multiplies the demands at these times."""
@@ -37,14 +36,3 @@ class BusyHour(Drops):
 
     def demand_factors(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self.factors_at(self.time_of_day(episodes, steps))
-
-
-@kernel
-def lasting_uniforms(episodes: np.ndarray, part: int, count: int) -> np.ndarray:
-    """`(episodes, count)` numbers in (0, 1) that are the same at every step of an episode."""
-    stream, values = np.empty(1, np.uint64), np.empty((len(episodes), count))
-    for row in range(len(episodes)):
-        seek(stream, episodes[row], part)
-        for index in range(count):
-            values[row, index] = uniform(stream)
-    return values

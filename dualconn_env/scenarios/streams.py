@@ -106,3 +106,8 @@ def choose(episodes: np.ndarray, count: int) -> np.ndarray:
         seek(stream, episodes[row], 0)
         chosen[row] = int(uniform(stream) * count)
     return chosen
+
+
+def lasting_uniforms(episodes: np.ndarray, part: int, count: int) -> np.ndarray:
+    """`(episodes, count)` uniform values that are the same at every step of an episode."""
+    return uniforms(streams_of(episodes, np.full(len(episodes), part)), 1, count)[0]

@@ -1,0 +1,85 @@
+"""What descent through the physics minimises in a batch of slots.
+
+The reward's step for an infeasible slot has no gradient. Where a policy can be sure to serve
+everyone, a steep slope on the shortfall stands in for it. Where it cannot, and margins pay, a step
+that is smoothed over some `width` of headroom does.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.distributions import Bernoulli, Distribution, Normal
+
+from agents.networks.actor import Actor
+from agents.training.differentiable import Played, play
+from dualconn_env.per_user import user_observations
+from dualconn_env.rules import SHORTFALL_TOLERANCE
+from dualconn_env.scenarios.servable import servable
+from dualconn_env.task import BaseTask
+
+STEP_WIDTH = 0.02
+_SHORTFALL_SLOPE = 4.0
+_ADMISSION_SAMPLES = 4
+_ADMISSION_SHARPNESS, _RANKING_NOISE = 4.0, 0.3
+_LOUDEST_DECADES = 4.0
+
+
+def of_bills(relative_cost: Tensor, shortfall: Tensor) -> Tensor:
+    """The logarithm weighs slots, or episodes, as the gap does."""
+    return torch.log(relative_cost + 1e-3) + _SHORTFALL_SLOPE * shortfall
+
+
+def of_slots(actor: Actor, task: BaseTask, slots: np.ndarray, width: float) -> Tensor:
+    """The mean loss of the slots that can be served."""
+    played = play(task, slots, actor(torch.from_numpy(task.observe(slots))).tanh())
+    return (_each(task, played, width) * torch.from_numpy(task.servable(slots))).mean()
+
+
+def of_users_alone(actor: Actor, task: BaseTask, slots: np.ndarray, width: float) -> Tensor:
+    """The team's loss when each user decides alone.
+
+    The slots are unrelated, so a broadcast would say nothing of them: each hears a random one.
+    """
+    heard = (10 ** (_LOUDEST_DECADES * torch.rand(len(slots), 1))).expand(slots.shape)
+    seen = torch.from_numpy(user_observations(task.observe(slots), heard.numpy()))
+    played = play(task, slots, actor(seen.flatten(0, 1)).tanh().view(len(slots), -1))
+    return (_smoothed(task, played, width) * torch.from_numpy(task.servable(slots))).mean()
+
+
+def with_admission(actor: Actor, task: BaseTask, slots: np.ndarray, width: float) -> Tensor:
+    """Admission is a choice, so its gradient comes from comparing a few sampled choices."""
+    observations, count = torch.from_numpy(task.observe(slots)), _ADMISSION_SAMPLES
+    outputs = actor.outputs(observations).repeat(count, 1, 1)
+    choice: Distribution
+    if actor.shape.network == "capped-set":  # Its logits also rank the users.
+        choice = Normal(outputs[..., -1], _RANKING_NOISE)
+        wanted = choice.sample()
+        outputs = torch.cat([outputs[..., :-1], wanted[..., None]], dim=-1)
+    else:
+        choice = Bernoulli(logits=_ADMISSION_SHARPNESS * outputs[..., -1])
+        wanted = choice.sample()
+    actions = actor.decide(observations.repeat(count, 1), outputs, wanted > 0).tanh()
+    repeated = np.tile(slots, (count, 1))
+    played = play(task, repeated, actions)
+    with torch.no_grad():
+        infeasible = played.headroom.amin(1) < -SHORTFALL_TOLERANCE
+        losses = _negative_reward(task, played, infeasible).view(count, -1)
+        excess = (losses - losses.mean(0)).flatten()
+    repeated["demand"] *= (actions.unflatten(1, (task.users, -1))[..., -1] > 0).numpy()
+    possible = torch.from_numpy(servable(repeated, task.cell))
+    return (excess * choice.log_prob(wanted).sum(1) + _each(task, played, width) * possible).mean()
+
+
+def _each(task: BaseTask, played: Played, width: float) -> Tensor:
+    if task.rules.stale:
+        return _smoothed(task, played, width)
+    return of_bills(played.relative_cost, played.shortfall)
+
+
+def _smoothed(task: BaseTask, played: Played, width: float) -> Tensor:
+    return _negative_reward(task, played, 1 - torch.sigmoid(played.headroom / width).prod(1))
+
+
+def _negative_reward(task: BaseTask, played: Played, infeasible: Tensor) -> Tensor:
+    penalty = task.rules.shortfall_weight * played.shortfall
+    return played.relative_cost + penalty + task.rules.infeasible_penalty * infeasible
