@@ -9,7 +9,7 @@ from benchmarks.report import DOCS, machine, replace_block, rows_table
 GROUPS = {
     "speed": ("solver", "plans", "environments", "training", "startup"),
     "memory": ("datasets",),
-    "stress": ("stress_solver", "stress_several_aps", "stress_environments"),
+    "stress": ("stress_solver", "stress_several_aps", "stress_environments", "stress_plans"),
 }
 PARTS = [part for parts in GROUPS.values() for part in parts]
 

@@ -5,31 +5,23 @@ import time
 import numpy as np
 
 from benchmarks.report import Row
+from dualconn_env import make_task
+from dualconn_env.suites import make_suite
 from oracle import Instance, solve, solve_plan
-from oracle.feasibility import is_feasible
 from oracle.instance import USER_FIELDS
 from tests.checker import check_plan
 
-SEED = 7
 
-
-def episode(number: int) -> tuple[Instance, np.ndarray]:
-    """A day in the DualConn-8-v0 cell: its slots of one second, and `(8,)` allowances in bits."""
-    rng, slots = np.random.default_rng([SEED, number]), 96
-    places = 320 + 20 * np.sqrt(rng.random(8)) * np.exp(2j * np.pi * rng.random(8))
-    path_gains = np.abs([places - 350, places])[:, None] ** -3.0
-    load = 1 + 0.3 * np.sin(2 * np.pi * (np.arange(slots) / 96 + rng.random()))
-    fields, redraw = np.empty((3, slots, 8)), np.ones(slots, bool)
-    while count := redraw.sum():
-        fields[:2, redraw] = path_gains * rng.exponential(size=(2, count, 8))
-        fields[2, redraw] = load[redraw, None] * rng.uniform(2e6, 10e6, (count, 8))
-        redraw = ~is_feasible(Instance(*fields))
-    return Instance(*fields), slots * rng.uniform(0.2e6, 3.6e6, 8)
+def suite(count: int) -> list[tuple[Instance, np.ndarray]]:
+    """The first test episodes of DualConn-Plans-v0: their slots, and `(8,)` allowances in bits."""
+    task = make_task("DualConn-Plans-v0")
+    days = make_suite(task).slots.reshape(-1, task.episode_length, task.users)[:count]
+    return [(task.instance(slots), slots["allowance"][0]) for slots in days]
 
 
 def run(quick: bool) -> list[Row]:
     """Measure every row; `quick` uses few episodes, and only shows that the benchmark works."""
-    episodes = [episode(number) for number in range(10 if quick else 200)]
+    episodes = suite(10 if quick else 200)
     solve_plan(*episodes[0])
     gaps, planned, alone = np.array([_measure(*each) for each in episodes]).T
     joined = [_joined(episodes[start : start + 10]) for start in range(0, len(episodes), 10)]

@@ -15,13 +15,9 @@ from agents.datasets.manifest import Manifest, read_manifest
 from agents.datasets.minari_export import export_minari
 from agents.datasets.npz_export import export_npz
 from agents.datasets.reader import column_type, read_rows
-from agents.datasets.rows import KNOWN_GAINS, STATUS_NAMES
-from dualconn_env.scenarios.records import slots_of
-from dualconn_env.several_aps import records as several_aps
-from dualconn_env.slot.history import PAST_GAINS, with_past
+from agents.datasets.rows import STATUS_NAMES, slots_from
+from dualconn_env.scenarios.records import SLOT_USER
 from dualconn_env.task import BaseTask
-from oracle import Instance, MultiApInstance
-from oracle.instance import USER_FIELDS
 from oracle.runtime.checks import check_integer
 
 if TYPE_CHECKING:
@@ -119,18 +115,13 @@ class Dataset:
 
     def slots(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Return rows as slots, for `task.play` and `task.instance`. Positions are NaN."""
-        known = [name for name in KNOWN_GAINS if name in self.columns]
-        arrays: dict[str, Any] = self.arrays([*USER_FIELDS, *known], start=start, stop=stop)
-        if arrays["gain_ap"].ndim == 3:
-            return several_aps.slots_of(MultiApInstance(**arrays))
-        slots = slots_of(Instance(**{name: arrays[name] for name in USER_FIELDS}))
-        for name in known:
-            slots[name] = arrays[name]
-        if PAST_GAINS in self.columns:
-            past = self.arrays([PAST_GAINS], start=start, stop=stop)[PAST_GAINS]
-            history = past.shape[1] // (2 * slots.shape[1])
-            slots = with_past(slots, past.reshape(*slots.shape, history, 2))
-        return slots
+        names = self.columns[self.columns.index("step") + 1 : self.columns.index("observation")]
+        # The paper's slots need no task, so they open even if a replayed file has gone.
+        plain = set(names) <= set(SLOT_USER.names or ()) and (
+            column_type(self._manifest, "gain_ap")[1] == (self._recipe.users,)
+        )
+        arrays = self.arrays(names, start=start, stop=stop)
+        return slots_from(arrays, SLOT_USER if plain else self.task.slot_type)
 
     def batches(
         self,

@@ -1,6 +1,5 @@
 """Export to Minari's local store."""
 
-import copy
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
@@ -12,14 +11,15 @@ import numpy as np
 
 from agents.datasets.manifest import Manifest
 from agents.datasets.reader import read_rows
-from agents.datasets.rows import Columns
+from agents.datasets.rows import Columns, slot_columns, slots_from
+from dualconn_env.scenarios.streams import first_episode
 from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
 from oracle.runtime.progress import progress_bar
 
 _PACKED_SLOTS, _MOST_PACKED_SLOTS = 1_000, 100_000
 _INFOS = ("cost", "feasible", "shortfall", "expert_cost")
-_NEEDED = ["observation", "action", "reward", *_INFOS]
+_PLAYED = ("observation", "action", "reward")
 
 
 def check_minari(dataset_id: str) -> Path:
@@ -51,7 +51,7 @@ def export_minari(
     folder = check_minari(dataset_id)
     recipe, task = manifest.recipe, manifest.recipe.task()
     length = task.episode_length
-    if length == 1:
+    if length == 1 and not task.sequential:
         packed = _PACKED_SLOTS if slots_per_episode is None else slots_per_episode
         length = check_integer("slots_per_episode", packed, most=_MOST_PACKED_SLOTS)
     elif slots_per_episode is not None:
@@ -90,25 +90,23 @@ def export_minari(
 def _episodes(manifest: Manifest, task: BaseTask, length: int, progress: bool) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
-    recipe, packed = manifest.recipe, task.episode_length == 1
-    # The observation that ends an episode is in no row: it is one slot further into the episode.
-    longer = copy.copy(task)
-    longer.episode_length += 1
-    runs = _runs(read_rows(manifest, _NEEDED, range(recipe.rows)), length)
+    recipe, packed = manifest.recipe, task.episode_length == 1 and not task.sequential
+    first = first_episode(np.random.default_rng(recipe.seed))
+    infos = [*_INFOS, *(f"expert_{name}" for name in task.expert_stats)]
+    names = [*_PLAYED, *infos, *(["rate_bs", *slot_columns(task)] if task.sequential else [])]
+    runs = _runs(read_rows(manifest, names, range(recipe.rows)), length)
     with progress_bar("Writing Minari", recipe.rows, progress) as advance:
         for number, run in enumerate(runs):
             steps = len(run["reward"])
-            if packed:
-                last = run["observation"][-1:]
-            else:
-                last = longer.observe(longer.sample(1, recipe.seed, number * (length + 1) + steps))
+            last = run["observation"][-1:] if packed else _closing(task, first + number, run)
+            ends = np.arange(steps) == steps - 1
             fields: dict[str, Any] = {
                 "observations": np.concatenate([run["observation"], last]),
                 "actions": run["action"],
                 "rewards": run["reward"],
-                "terminations": np.full(steps, packed),
-                "truncations": (np.arange(steps) == steps - 1) & (not packed),
-                "infos": {name: _after_reset(run[name]) for name in _INFOS},
+                "terminations": packed | (ends & task.sequential),
+                "truncations": ends & (not packed and not task.sequential),
+                "infos": {name: _after_reset(run[name]) for name in infos},
             }
             # Only the first episode follows a seeded reset; HDF5 holds no larger integer.
             seed = recipe.seed if number == 0 and recipe.seed < 2**63 else None
@@ -116,9 +114,18 @@ def _episodes(manifest: Manifest, task: BaseTask, length: int, progress: bool) -
             advance(steps)
 
 
+def _closing(task: BaseTask, episode: int, run: Columns) -> np.ndarray:
+    """The observation that ends an episode is in no row: it is of one slot further on."""
+    following = task.draw(np.array([episode], np.uint64), np.array([len(run["reward"])]))
+    if task.sequential:
+        last: Any = {name: values[-1:] for name, values in run.items()}
+        following = task.carry(slots_from(last, task.slot_type), last, following)
+    return task.observe(following)
+
+
 def _after_reset(values: np.ndarray) -> np.ndarray:
     """Minari keeps the reset's info first, with the steps' keys. Ours is empty, so pad."""
-    return np.insert(values, 0, np.nan if values.dtype.kind == "f" else False)
+    return np.insert(values, 0, np.nan if values.dtype.kind == "f" else False, axis=0)
 
 
 def _runs(parts: Iterable[Columns], length: int) -> Iterator[Columns]:

@@ -96,13 +96,15 @@ def make_recipe(
     recipe = Recipe(
         env_id=str(task.env_id),
         keywords=task.keywords,
-        rows=check_integer("rows", rows),
+        rows=_whole_spans(check_integer("rows", rows), task),
         seed=check_integer("seed", seed, least=0, most=2**128),
         expert=expert,
         expert_options=_plain_options(expert_options or {}),
         noise=check_scalar("noise", noise),
         noisy_fraction=float(noisy_fraction),
-        shard_rows=check_integer("shard_rows", shard_rows, most=MAX_SHARD_USERS // users),
+        shard_rows=_whole_spans(
+            check_integer("shard_rows", shard_rows, most=MAX_SHARD_USERS // users), task
+        ),
         users=users,
         cell=task.cell._asdict(),
         channels_digest=task.scenario.digest
@@ -116,6 +118,11 @@ def make_recipe(
             "or make several datasets with different seeds"
         )
     return recipe
+
+
+def _whole_spans(rows: int, task: BaseTask) -> int:
+    """Episodes that are solved as a whole are never cut."""
+    return -(-rows // task.span) * task.span
 
 
 def _plain_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -5,10 +5,8 @@ import numpy as np
 from agents.datasets.recipe import Recipe
 from dualconn_env.episodes import Episodes
 from dualconn_env.playthrough import in_lockstep
-from dualconn_env.slot.history import PAST_GAINS
 from dualconn_env.task import BaseTask
 from oracle import Status
-from oracle.instance import USER_FIELDS
 
 Columns = dict[str, np.ndarray]
 
@@ -20,8 +18,23 @@ STATUS_NAMES = np.array([status.value for status in Status])
 _NOISE_BLOCK = 256
 
 
+def slot_columns(task: BaseTask) -> list[str]:
+    """The fields of a slot that are stored. Positions are not, nor known gains that are true."""
+    left_out = {"x", "y", *(() if task.scenario.stale else KNOWN_GAINS)}
+    return [name for name in task.slot_type.names or () if name not in left_out]
+
+
+def slots_from(columns: Columns, slot_type: np.dtype) -> np.ndarray:
+    """The inverse of storing `slot_columns`; positions are NaN."""
+    slots = np.empty(columns["demand"].shape, slot_type)
+    for name in slot_type.names or ():
+        values = columns.get(name, columns.get(name.removeprefix("known_")))
+        slots[name] = np.nan if values is None else np.moveaxis(values, -1, 1)
+    return slots
+
+
 def make_rows(task: BaseTask, recipe: Recipe, rows: range) -> Columns:
-    """Sample, solve and play `rows`. `status` holds positions in `STATUS_NAMES`."""
+    """Sample, solve and play whole spans of `rows`. `status` indexes `STATUS_NAMES`."""
     slots, numbers = task.sample(len(rows), recipe.seed, rows.start), np.array(rows, np.int64)
     noise = _noise(recipe, rows, task.action_space.shape[0]) if recipe.noise else None
     columns = dict(zip(("episode", "step"), np.divmod(numbers, task.episode_length), strict=True))
@@ -41,19 +54,17 @@ def _step(episodes: Episodes, recipe: Recipe, noise: np.ndarray | None) -> Colum
     if noise is not None:
         action = np.clip(action + noise, -1.0, 1.0).astype(np.float32)
     _, rewards, _, _, infos = episodes.step(action)
-    problem = USER_FIELDS + (KNOWN_GAINS if task.scenario.stale else ())
-    recalled = {PAST_GAINS}.intersection(slots.dtype.names or ())
     allocation = (*ALLOCATION, "ap") if "ap" in infos else ALLOCATION
     status = np.asarray(solution.status).astype(str)
     return {
         # Users go last, as in an instance: with several APs, the gains are (aps, users).
-        **{name: np.moveaxis(slots[name], 1, -1) for name in problem},
-        **{name: slots[name].reshape(len(slots), -1) for name in recalled},
+        **{name: np.moveaxis(slots[name], 1, -1) for name in slot_columns(task)},
         "observation": observations,
         "status": (status[:, None] == STATUS_NAMES).argmax(axis=1).astype(np.int8),
         "lower_bound": solution.lower_bound,
         "expert_action": expert_action,
         **{f"expert_{name}": getattr(solution, name) for name in ("cost", *allocation)},
+        **{f"expert_{name}": solution.stats[name] for name in task.expert_stats},
         "action": action,
         "reward": rewards,
         **{name: infos[name] for name in ("cost", "feasible", "shortfall", *allocation)},

@@ -85,7 +85,7 @@ def make_dataset(
             f"{folder} already holds a dataset: resume it, overwrite it, or choose another path"
         )
     # One row finds a bad option before any worker starts or any file changes.
-    manifest = new_manifest(folder, recipe, make_rows(task, recipe, range(1)))
+    manifest = new_manifest(folder, recipe, make_rows(task, recipe, range(task.span)))
     _write(task, manifest, list(range(recipe.shards)), workers, scheduler, progress)
     return load_dataset(folder)
 

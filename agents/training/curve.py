@@ -29,7 +29,7 @@ class Watcher:
     def __init__(self, task: BaseTask, policy: Policy, progress: bool) -> None:
         self._task, self._player = task, player_of(policy)
         self._player.check(task)
-        size = min(VALIDATION_SLOTS, task.validation_size)
+        size = min(VALIDATION_SLOTS, task.validation_size, task.suite_size)
         count = len(make_suite(task, "validation", size).slots)
         self._judge = Judge(task, "validation", count, progress=progress)
 

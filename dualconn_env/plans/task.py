@@ -21,6 +21,7 @@ from dualconn_env.slot.task import Task
 from dualconn_env.task import CERTIFIED, Reference
 from oracle import Instance, Solution
 from oracle.physics import GIGABIT
+from oracle.plans.driver import check_plan_size
 from oracle.runtime.checks import check_array, check_scalar
 
 STATE_FIELDS = ("allowance", "slots_left", "time_of_day")
@@ -60,6 +61,7 @@ class PlansTask(Task):
         if slot_duration is not None and kind and "slot_duration" in kind.keywords():
             keywords["slot_duration"] = slot_duration
         super().__init__(episode_length=episode_length, **keywords)
+        check_plan_size(self.episode_length, self.users)
         usual = getattr(self.scenario, "slot_duration", 1.0)
         given = usual if slot_duration is None else slot_duration
         self.slot_duration = check_scalar("slot_duration", given, positive=True)

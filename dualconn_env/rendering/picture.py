@@ -9,6 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from dualconn_env.plans.task import PlansTask
+from dualconn_env.rendering.allowances import draw_allowances
 from dualconn_env.rules import SHORTFALL_TOLERANCE
 from dualconn_env.scenarios.simulated import Simulated
 from dualconn_env.several_aps.records import links_of
@@ -26,15 +28,29 @@ _MOST_NAMED = 16
 _DOWN_DB = 10.0
 
 
-def draw(figure: Figure, task: BaseTask, slot: np.ndarray, played: Outcome | None) -> None:
-    """Draw a slot `(users,)`, and what an action achieved in it, if one has been played."""
+def draw(
+    figure: Figure,
+    task: BaseTask,
+    slot: np.ndarray,
+    played: Outcome | None,
+    past: np.ndarray | None = None,
+) -> None:
+    """Draw a slot `(users,)`, and what an action achieved in it, if one has been played.
+
+    `past` holds the episode's slots up to this one, `(steps, users)`, where they leave a state.
+    """
     figure.clear()
     title, slot = headline(task, slot, played), _as_associated(slot, played)
     grid = figure.add_gridspec(
         2, 2, width_ratios=(2, 3), left=0.07, right=0.985, top=0.87, bottom=0.08, hspace=0.38
     )
     placed = isinstance(task.scenario, Simulated) and np.isfinite(slot["x"]).all()
-    if placed:
+    if isinstance(task, PlansTask):
+        axes = figure.add_subplot(grid[0, 0])
+        draw_allowances(axes, task, slot[None] if past is None else past, played)
+        _finish(axes, "Allowances", "slot", "Mbit left")
+        placed = True
+    elif placed:
         _map(figure.add_subplot(grid[0, 0]), task.scenario, slot, played)  # type: ignore[arg-type]
     _channels(figure.add_subplot(grid[1, 0] if placed else grid[:, 0]), slot, played)
     _traffic(figure.add_subplot(grid[0, 1]), slot, played)

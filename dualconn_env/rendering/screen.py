@@ -58,7 +58,9 @@ class Screen:
             pyplot.close(self._window)
             self._window, self._unseen = None, False
 
-    def _show(self, task: BaseTask, slot: np.ndarray, played: Outcome | None) -> None:
+    def _show(
+        self, task: BaseTask, slot: np.ndarray, played: Outcome | None, past: np.ndarray | None
+    ) -> None:
         from dualconn_env.rendering.picture import draw
 
         if self._window is None and not self._unseen:
@@ -67,7 +69,7 @@ class Screen:
             if self._window is not None:
                 self._window.canvas.mpl_connect("close_event", self._on_close)
         if not self._unseen:
-            draw(self._window, task, slot, played)
+            draw(self._window, task, slot, played, past)
             self._window.canvas.draw()
             self._window.canvas.flush_events()
             self._window.canvas.start_event_loop(1 / RENDER_FPS)
@@ -76,21 +78,24 @@ class Screen:
         self._unseen = True
 
 
-def _scene(episodes: Episodes, row: int) -> tuple[BaseTask, np.ndarray, Outcome | None]:
+def _scene(episodes: Episodes, row: int) -> tuple[BaseTask, np.ndarray, Any, np.ndarray | None]:
     if (last := episodes.last) is None:
-        return episodes.present, episodes.slots[row], None
+        return episodes.present, episodes.slots[row], None, None
     task, slots, outcome = last
-    return task, slots[row], type(outcome)(*(field[row] for field in outcome))
+    past = np.array([earlier[row] for earlier in episodes.past]) if episodes.past else None
+    return task, slots[row], type(outcome)(*(field[row] for field in outcome)), past
 
 
-def _pixels(task: BaseTask, slot: np.ndarray, played: Outcome | None) -> np.ndarray:
+def _pixels(
+    task: BaseTask, slot: np.ndarray, played: Outcome | None, past: np.ndarray | None
+) -> np.ndarray:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     from dualconn_env.rendering.picture import DPI, INCHES, draw
 
     canvas = FigureCanvasAgg(Figure(INCHES, DPI))
-    draw(canvas.figure, task, slot, played)
+    draw(canvas.figure, task, slot, played, past)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 

@@ -115,14 +115,19 @@ def _reporter(advance: Callable[..., None]) -> Callable[[float], None]:
 def _check_size(instance: Instance) -> None:
     if not isinstance(instance, Instance):
         raise TypeError(f"instance must be an oracle.Instance, not {type(instance).__name__}")
-    if instance.users > MAX_PLAN_USERS:
-        raise ValueError(f"the plan has {instance.users:,} users; the limit is {MAX_PLAN_USERS}")
-    if instance.demand.size == 0:
+    check_plan_size(instance.demand.size // instance.users, instance.users)
+
+
+def check_plan_size(slots: int, users: int) -> None:
+    """Raise an error if a plan of this size is empty, or beyond the limits."""
+    if users > MAX_PLAN_USERS:
+        raise ValueError(f"the plan has {users:,} users; the limit is {MAX_PLAN_USERS}")
+    if slots == 0:
         raise ValueError("the instance has no slots: a plan needs at least one")
-    if instance.demand.size > MAX_PLAN_SIZE:
+    if slots * users > MAX_PLAN_SIZE:
         raise ValueError(
-            f"the plan has {len(instance.demand):,} slots of {instance.users} users; the limit is "
-            f"{MAX_PLAN_SIZE:,} slots times users"
+            f"the plan has {slots:,} slots of {users} users; the limit is {MAX_PLAN_SIZE:,} slots "
+            "times users"
         )
 
 
