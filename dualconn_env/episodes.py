@@ -141,24 +141,27 @@ class Episodes:
     def solution(self, **how: Any) -> Solution:
         """The expert's allocation of the present slots, solved once; `how` is for `solve`."""
         if self._solution is None:
-            self._refuse_ended()
             self._solution = self.present.solve_ahead(
                 self.slots, lambda: self.source.rest(self._step + 1), self._memory, **how
             )
         return self._solution
 
     def expert_actions(self) -> np.ndarray:
-        """That allocation, as actions."""
+        """That allocation, as actions. Once episodes end, a vector environment ignores them."""
+        if self._ended:
+            return np.full(self._shape, -1.0, np.float32)
         return self.present.encode(self.slots, self.solution())
 
-    def _refuse_ended(self) -> None:
-        if self.task.sequential and self._step >= self.source.stop:
-            raise ResetNeeded("call reset() first: the episode has ended")
+    @property
+    def _ended(self) -> bool:
+        """The paper's slots may be played on after an episode's end, but no others."""
+        return self.task.sequential and self._step >= self.source.stop
 
     def _play(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         task, slots = self.present, self.slots
         if task.sequential:
-            self._refuse_ended()
+            if self._ended:
+                raise ResetNeeded("call reset() first: the episode has ended")
             if self._keep_past:
                 self.past = [*self.past[: self._step], slots]
         scores, sent = task.play_records(slots, self.source.take(self._step, slots, actions))

@@ -3,15 +3,20 @@ import pytest
 
 from agents import compare, evaluate
 from agents.baselines import BASELINES
+from agents.baselines.constants import FITTED
+from benchmarks import tuning
 from dualconn_env import make_task
+from dualconn_env.plans.task import PlansTask
 from oracle.paper import admit_by_bs
+
+OTHER_PROBLEMS = {n for n, each in BASELINES.items() if not issubclass(PlansTask, each.plays)}
 
 
 def played(name, env_id="DualConn-8-v0", count=300):
     baseline = BASELINES[name]
     task = make_task(env_id, action_mode=baseline.action_mode or "ap_power")
     slots = task.sample(count, seed=3)
-    return task, slots, task.play(slots, baseline.act(task, slots))
+    return task, slots, task.play(slots, baseline.start()(task, slots))
 
 
 def test_zero_offloading_is_feasible_just_where_the_bs_carries_everything():
@@ -62,12 +67,42 @@ def test_a_safety_margin_lowers_the_regret_on_stale_channels():
     assert wary.regret < bare.regret
 
 
-@pytest.mark.parametrize("name", sorted(set(BASELINES) - {"oracle", "admission-heuristic"}))
+@pytest.mark.parametrize("name", sorted(set(BASELINES) - {"oracle"} - OTHER_PROBLEMS))
 def test_no_baseline_but_the_oracle_sees_the_present_channel(name):
-    task = make_task("DualConn-Mobile-v0", action_mode=BASELINES[name].action_mode or "ap_power")
-    slots = task.sample(20, seed=0)
+    baseline = BASELINES[name]
+    keywords = {"allowance": 1e6, "episode_length": 4} if PlansTask in baseline.plays else {}
+    keywords |= {"outage_price": 20} if name in ("admission-heuristic", "drop-neediest") else {}
+    task = make_task("DualConn-Mobile-v0", **baseline.interface, **keywords)
+    slots = task.sample(20, seed=0)[:: task.span]
     changed = slots.copy()
     changed["gain_ap"] *= 0.3
     changed["gain_bs"] *= 2.0
-    act = BASELINES[name].act
-    np.testing.assert_array_equal(act(task, slots), act(task, changed))
+    np.testing.assert_array_equal(baseline.start()(task, slots), baseline.start()(task, changed))
+
+
+@pytest.mark.parametrize(
+    ("strong", "weak", "env_id", "most"),
+    [
+        ("fine-greedy", "greedy", "DualConn-8-v0", 0.001),
+        ("drop-neediest", "admission-heuristic", "DualConn-Overload-v0", 0.038),
+        ("predictor", "stale-margin", "DualConn-Mobile-v0", 0.10),
+        ("noisy-predictor", "predictor", "DualConn-Noisy-v0", 0.95),
+        ("local-rule", "equal-power", "DualConn-8-v0", 0.182),
+    ],
+)
+def test_a_fitted_rule_beats_the_plain_one(strong, weak, env_id, most):
+    results = compare([strong, weak], env_id, slots=2000, split="validation")
+    assert -1e-5 < results[0].regret < min(results[1].regret, most)
+
+
+def test_the_local_rule_reads_nothing_of_other_users():
+    task, act = make_task(), BASELINES["local-rule"].start()
+    slots = task.sample(50, seed=0)
+    changed = task.sample(50, seed=1)
+    changed[:, 3] = slots[:, 3]
+    np.testing.assert_array_equal(act(task, slots)[:, 3], act(task, changed)[:, 3])
+
+
+def test_the_tuning_script_gives_the_stored_constants():
+    assert tuning.FITS.keys() == FITTED.keys()
+    assert tuning.fit("fine-greedy", progress=False)[0] == FITTED["fine-greedy"]
