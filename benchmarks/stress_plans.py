@@ -19,7 +19,7 @@ SETTINGS = (
     {"episode_length": 12, "price_ap": 15.0},
     {"episode_length": 12, "users": 2, "demand_min": 10e6, "demand_max": 25e6},
     {"episode_length": 12, "bandwidth_ap": 4e6, "demand_min": 0.5e6, "demand_max": 3e6},
-    {"episode_length": 12, "shortfall_weight": 0},
+    {"episode_length": 6, "users": 3, "demand_max": 30e6, "allowance": 0, "shortfall_weight": 0},
 )
 
 

@@ -123,8 +123,9 @@ def test_no_play_out_earns_the_bound(mode, keywords):
 
 
 def test_that_check_fails_without_the_penalty():
-    task = make_task(PLANS, episode_length=6, shortfall_weight=0, infeasible_penalty=0, allowance=0)
-    assert most_above_bound(task, episodes=6, tries=200, seed=0) > 1e-3
+    heavy = {"users": 3, "demand_min": 4e6, "demand_max": 30e6, "allowance": 0}
+    task = make_task(PLANS, episode_length=6, shortfall_weight=0, infeasible_penalty=0, **heavy)
+    assert most_above_bound(task, episodes=6, tries=60, seed=0) > 1e-3
 
 
 def test_the_vector_sb3_and_multi_agent_environments_play_the_same_episodes():
