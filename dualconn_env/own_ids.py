@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 RESERVED = {
     *("action_mode", "algorithm", "allow_pickle", "autoreset_mode", "batch_size"),
     *("dataset", "depth", "env_id", "expert", "expert_options"),
-    *("fingerprint", "init", "learning_rate", "max_episode_steps", "multi_agent"),
+    *("fingerprint", "gamma", "init", "learning_rate", "max_episode_steps", "multi_agent"),
     *("network", "noise", "noisy_fraction", "num_envs", "oracle_info"),
     *("out", "overwrite", "policies", "policy", "progress"),
     *("reference", "render_mode", "repair", "resume", "reward"),

@@ -43,6 +43,7 @@ class PlansTask(Task):
 
     problem = "data plans"
     sequential = True
+    costly_reference = True
     expert_stats = ("price", "bill", "bill_bound")
 
     def __init__(

@@ -14,6 +14,9 @@ QUICK_IDS = [env_id for env_id in IDS if env_id != "DualConn-24x4-v0"]
 every_quick_id = pytest.mark.parametrize("env_id", QUICK_IDS)
 # For tests that assume one AP; those of `several_aps/` are their equivalents.
 every_one_ap_id = pytest.mark.parametrize("env_id", [i for i in IDS if "aps" not in IDS[i]])
+# For tests that also assume the paper's bill; those of `plans/` are their equivalents.
+PAPER_IDS = [i for i in IDS if not IDS[i].keys() & {"aps", "allowance_rate_max"}]
+every_paper_id = pytest.mark.parametrize("env_id", PAPER_IDS)
 every_mode = pytest.mark.parametrize("mode", ACTION_MODES)
 
 

@@ -12,7 +12,9 @@ def test_the_test_suite_is_the_published_one_and_apart_from_training(env_id):
     task = make_task(env_id, action_mode="joint")
     test, validation = make_suite(task), make_suite(task, "validation", 1000)
     assert test.fingerprint == FINGERPRINTS[env_id]
-    assert len(test.slots) == (1000 if "Replay" in env_id or "24x4" in env_id else 10_000)
+    assert len(test.slots) == {"Replay": 1000, "24x4": 1000, "Plans": 19_200}.get(
+        env_id.split("-")[1], 10_000
+    )
     training = np.concatenate([task.sample(300, seed) for seed in (0, 1, 2**63)])
     parts = [
         {gains.tobytes() for gains in slots["gain_ap"]}

@@ -10,7 +10,7 @@ from dualconn_env.rules import ACTION_MODES
 from oracle import Instance, MultiApInstance, solve
 from oracle.instance import USER_FIELDS
 from tests.checker import check_allocation
-from tests.dualconn_env.common import every_one_ap_id
+from tests.dualconn_env.common import every_one_ap_id, every_paper_id
 
 ALLOCATION = ("power_ap", "power_bs", "rate_ap", "rate_bs", "admitted")
 
@@ -28,7 +28,7 @@ def check_expert(dataset):
 
 
 @pytest.mark.parametrize("action_mode", ACTION_MODES)
-@every_one_ap_id
+@every_paper_id
 def test_replaying_stored_actions_reproduces_the_stored_rows(tmp_path, env_id, action_mode):
     dataset = make_dataset(
         tmp_path, env_id, 120, seed=5, noise=0.05, shard_rows=70, action_mode=action_mode

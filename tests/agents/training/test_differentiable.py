@@ -5,11 +5,11 @@ import torch
 from agents.training.differentiable import play
 from dualconn_env import make_task
 from dualconn_env.rules import ACTION_MODES
-from tests.dualconn_env.common import every_one_ap_id
+from tests.dualconn_env.common import every_paper_id
 
 
 @pytest.mark.parametrize("mode", ACTION_MODES)
-@every_one_ap_id
+@every_paper_id
 def test_the_torch_twin_equals_the_environment(env_id, mode):
     task = make_task(env_id, action_mode=mode)
     slots = task.sample(300, seed=1)

@@ -11,7 +11,7 @@ from oracle import Instance, solve
 from tests.dualconn_env.common import (
     env_on,
     every_mode,
-    every_one_ap_id,
+    every_paper_id,
     every_quick_id,
     stored_cases,
 )
@@ -19,7 +19,7 @@ from tests.dualconn_env.common import (
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@every_one_ap_id
+@every_paper_id
 @every_mode
 def test_the_expert_is_feasible_and_optimal_in_float32(env_id, mode):
     task = make_task(env_id, action_mode=mode, episode_length=1)

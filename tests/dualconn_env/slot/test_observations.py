@@ -5,12 +5,12 @@ import pytest
 
 from dualconn_env import make_task
 from oracle import Instance
-from tests.dualconn_env.common import env_on, every_one_ap_id
+from tests.dualconn_env.common import env_on, every_paper_id
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@every_one_ap_id
+@every_paper_id
 def test_the_features_are_as_documented_and_scaled_for_learning(env_id):
     task = make_task(env_id)
     slots, band = task.sample(3000, seed=0), task.cell.bandwidth_ap

@@ -4,7 +4,13 @@ import pytest
 from dualconn_env import make_task
 from oracle import Instance
 from tests.checker import cost_of, rates_of
-from tests.dualconn_env.common import env_on, every_mode, every_one_ap_id, random_actions
+from tests.dualconn_env.common import (
+    env_on,
+    every_mode,
+    every_one_ap_id,
+    every_paper_id,
+    random_actions,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -44,7 +50,7 @@ def test_no_action_breaks_a_cap_or_outruns_the_papers_rates(env_id, mode):
             np.testing.assert_allclose(out.rate_bs, most_bs, rtol=1e-9)
 
 
-@every_one_ap_id
+@every_paper_id
 @every_mode
 def test_the_reward_is_the_relative_bill_less_the_penalties(env_id, mode):
     instance, out = played(env_id, mode, shortfall_weight=0.3, infeasible_penalty=0.7)
