@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,12 +30,14 @@ class Judge:
         slots: int | None = None,
         reference: str = "exact",
         progress: bool = False,
+        workers: int | None = None,
     ) -> None:
         if split not in SPLITS:
             raise ValueError(
                 f"policies are measured on the test split or the validation one, not {split!r}"
             )
         self.task, self.split, self.method, self._progress = task, split, reference, progress
+        self._workers = workers if workers is None else check_integer("workers", workers)
         self.suite = make_suite(task, split)
         self.slots = self.suite.slots
         if slots is not None:
@@ -47,7 +50,8 @@ class Judge:
     @functools.cached_property
     def reference(self) -> Reference:
         """One value for every `span` slots."""
-        return reference_for(self.task, self.slots, self.method, self._progress)
+        where: dict[str, Any] = {"fingerprint": self.suite.fingerprint, "workers": self._workers}
+        return reference_for(self.task, self.slots, self.method, self._progress, **where)
 
     @functools.cached_property
     def redrawn(self) -> float:

@@ -63,6 +63,7 @@ def compare(
     split: str = "test",
     allow_pickle: bool = False,
     progress: bool = False,
+    workers: int | None = None,
     **keywords: Any,
 ) -> list[Evaluation]:
     """Measure several policies on the same suite.
@@ -78,13 +79,15 @@ def compare(
         split: `"test"`, or `"validation"` for anything that you tune.
         allow_pickle: Allow a stable-baselines3 `.zip`, which can run any code when loaded.
         progress: Show progress on standard error.
+        workers: How many processes solve a reference that is neither shipped nor cached. With more
+            than one, a script needs `if __name__ == "__main__":`.
         keywords: Any of `gymnasium.make`. A model, stored policy or baseline keeps its action
             mode and its history.
     """
     options = {"repair": repair, "reference": reference, "slots": slots, "split": split}
     entries = _entries(policies, allow_pickle, keywords)
     env_id, keywords = _environment([p for _, seeds in entries for p in seeds], env_id, keywords)
-    contest = Contest(env_id, keywords, progress=progress, **options)
+    contest = Contest(env_id, keywords, progress=progress, workers=workers, **options)
     checked = [(method, [(p, contest.admit(p)) for p in seeds]) for method, seeds in entries]
     return [contest.measure(method, seeds) for method, seeds in checked]
 

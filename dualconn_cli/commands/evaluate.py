@@ -29,6 +29,7 @@ def command(
     ] = False,
     reference: Annotated[str, Option(help="Measure the gap from exact, cen or dis.")] = "exact",
     slots: Annotated[int | None, Option(help="Use only the first so many slots.")] = None,
+    workers: Annotated[int | None, Option(help="Processes that solve the reference.")] = None,
     sweep: Annotated[
         str | None,
         Option(metavar="KEY=A,B,...", help="Measure at each value of an environment's keyword."),
@@ -78,7 +79,7 @@ def command(
     control = ["random"] if repair and "random" not in policies else []
     entries = [_entry(policy) for policy in policies + control]
     options |= {"repair": repair, "reference": reference, "slots": slots, "progress": True}
-    options |= {"allow_pickle": allow_pickle, "policies": entries}
+    options |= {"allow_pickle": allow_pickle, "policies": entries, "workers": workers}
     if shifts:
         results = agents.evaluate_shifts(**options)
     elif sweep is None:
