@@ -62,6 +62,11 @@ FITS = {
         },
         trials=400,
     ),
+    "load-balancing": Fit(
+        "DualConn-12x3-v0",
+        2000,
+        {"full_weight": [1, 0.5, 0.6, 0.7, 0.8], "noise_weight": [1, 0, 4, 8, 16, 32, 64]},
+    ),
     "predictor": Fit("DualConn-Mobile-v0", 10_000, _MARGINS, trials=80),
     "noisy-predictor": Fit("DualConn-Noisy-v0", 10_000, _MARGINS, trials=80),
     "pacing": Fit(
