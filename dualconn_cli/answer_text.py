@@ -3,6 +3,7 @@
 import collections
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,9 +43,9 @@ def in_full(answers: Iterable[Answer], method: str, titled: bool) -> Iterator[st
 
 def _details(answer: Answer, method: str) -> Iterator[str]:
     instance = answer.batch[answer.row]
-    yield from constants(instance)
+    yield from constants(instance, answer.aps)
     yield ""
-    if answer.feasible_fraction is None:
+    if math.isfinite(answer.solution.cost):
         yield from _allocation(answer, instance)
         yield ""
         yield from _binding(answer)
@@ -68,14 +69,16 @@ def summary(answers: Iterable[Answer]) -> Iterator[str]:
     for answer in answers:
         solution, users = answer.solution, len(answer.users)
         statuses[str(solution.status)] += 1
-        if answer.feasible_fraction is None:
+        if math.isfinite(solution.cost):
             served = int(solution.admitted.sum())
             count = str(users) if served == users else f"{served}/{users}"
             costs = (money(solution.cost), money(solution.lower_bound, down=True))
             figures = (*costs, _offloaded(answer), "100%" if served == users else "-")
             dropping |= served < users
         else:
-            count, figures = str(users), ("-", "-", "-", percent_down(answer.feasible_fraction))
+            fraction = answer.feasible_fraction
+            count = str(users)
+            figures = ("-", "-", "-", "-" if fraction is None else percent_down(fraction))
         rows.append((answer.name, count, str(solution.status), *figures))
     yield from table(rows)
     yield ""
@@ -87,13 +90,16 @@ def summary(answers: Iterable[Answer]) -> Iterator[str]:
     yield "For the users of one instance add --instance NAME; for all, --details."
 
 
-def constants(instance: Instance) -> Iterator[str]:
+def constants(instance: Any, aps: list[str] | None = None) -> Iterator[str]:
     """Show every constant, since one that a file leaves out silently takes the paper's value."""
-    yield from entry(
-        "Cell",
-        f"AP {instance.bandwidth_ap / 1e6:g} MHz at {instance.price_ap:g} $/Gbit, "
-        f"BS {instance.bandwidth_bs / 1e6:g} MHz at {span(instance.price_bs, 6)} $/Gbit",
-    )
+    each = {f"AP {printable(name)}": instance.at(k) for k, name in enumerate(aps or [])}
+    links = [
+        f"{name} {one.bandwidth_ap / 1e6:g} MHz at {one.price_ap:g} $/Gbit"
+        for name, one in (each or {"AP": instance}).items()
+    ]
+    links.append(f"BS {instance.bandwidth_bs / 1e6:g} MHz at {span(instance.price_bs, 6)} $/Gbit")
+    for number, line in enumerate(links if aps else [", ".join(links)]):
+        yield from entry("" if number else "Cell", line)
     density = instance.noise_density
     yield from entry("Noise", f"{density:.4g} W/Hz ({_dbm(density)} dBm/Hz)")
     caps = {"AP": instance.max_power_ap, "BS": instance.max_power_bs, "total": instance.max_power}
@@ -115,6 +121,10 @@ def _allocation(answer: Answer, instance: Instance) -> Iterator[str]:
         rows.append((user, *(cells if solution.admitted[i] else [cells[0], "dropped", *"-" * 5])))
     if instance.users > 1:
         rows.append(("all", *(_rate(rate.sum()) for rate in rates), *[""] * 4))
+    if answer.aps:
+        own = zip(solution.ap, solution.rate_ap, strict=True)
+        aps = ["", "AP", *(answer.aps[ap] if rate else "-" for ap, rate in own), ""]
+        rows = [(row[0], ap, *row[1:]) for row, ap in zip(rows, aps, strict=False)]
     if np.ptp(instance.price_bs):
         prices = ["BS price", "$/Gbit", *(f"{price:g}" for price in instance.price_bs), ""]
         rows = [(*row, price) for row, price in zip(rows, prices, strict=True)]
@@ -132,14 +142,15 @@ def _binding(answer: Answer) -> Iterator[str]:
         yield from entry(label, "no power cap, and no end of a user's split")
 
 
-def _cost(answer: Answer, instance: Instance) -> Iterator[str]:
+def _cost(answer: Answer, instance: Any) -> Iterator[str]:
     solution = answer.solution
     text = f"{money(solution.cost)} $/s"
     if solution.cost and (solution.rate_ap + solution.rate_bs).any():
         text += f", with {_offloaded(answer)} of the traffic on the AP"
     yield from entry("Cost", text)
     if not solution.admitted.all():
-        sent = instance.price_ap * solution.rate_ap + instance.price_bs * solution.rate_bs
+        price_ap = instance.price_ap[solution.ap] if answer.aps else instance.price_ap
+        sent = price_ap * solution.rate_ap + instance.price_bs * solution.rate_bs
         outage = money(solution.cost - sent.sum() / GIGABIT)
         yield from entry(
             "Dropped", f"{_names(answer, ~solution.admitted)}; {outage} $/s of the cost"
@@ -164,7 +175,11 @@ def _certificate(answer: Answer, method: str) -> Iterator[str]:
 
 def _diagnosis(answer: Answer, instance: Instance, method: str) -> Iterator[str]:
     fraction, alone = answer.feasible_fraction, answer.feasible_fraction_alone
-    assert fraction is not None and alone is not None
+    assert alone is not None
+    if fraction is None and answer.solution.status == Status.UNKNOWN:
+        text = "unknown: the search stopped with no allocation and no proof; raise its limits"
+        yield from entry("Status", text)
+        return
     if fraction == 1:
         advice = (
             "raise its limits" if method == "exact" else "lower --step-top, or use --method exact"
@@ -173,11 +188,12 @@ def _diagnosis(answer: Answer, instance: Instance, method: str) -> Iterator[str]
         yield from entry("Status", text)
         return
     rows: list[Sequence[str]] = [
-        ("", "demand", "AP gain", "BS gain", "servable", "most alone"),
+        ("", "demand", "best AP" if answer.aps else "AP gain", "BS gain", "servable", "most alone"),
         ("user", "Mbit/s", "dB", "dB", "alone", "Mbit/s"),
     ]
+    strongest = np.atleast_2d(instance.gain_ap).max(axis=0)
     for i, user in enumerate(answer.users):
-        gains = (_decibels(gain[i]) for gain in (instance.gain_ap, instance.gain_bs))
+        gains = (_decibels(gain[i]) for gain in (strongest, instance.gain_bs))
         most = rounded_down(alone[i] * instance.demand[i] / 1e6, 4)
         verdict = ("yes", "") if alone[i] == 1 else ("no", most)
         rows.append((user, _rate(instance.demand[i]), *gains, *verdict))
@@ -188,11 +204,13 @@ def _diagnosis(answer: Answer, instance: Instance, method: str) -> Iterator[str]
         status = f"{answer.solution.status} to {method}; the exact test proves it {status}"
     yield from entry("Status", status)
     cause = "each user can be served alone, but they interfere too much at the AP"
+    cause += "s" * bool(answer.aps)
     if (alone < 1).any():
         cause = f"cannot be served even alone: {_names(answer, alone < 1)}"
     yield from entry("Cause", cause)
-    yield from entry("Demands", f"the largest feasible fraction is {percent_down(fraction)}")
-    price = 2 * max(instance.price_ap, np.max(instance.price_bs)) or 1
+    if fraction is not None:
+        yield from entry("Demands", f"the largest feasible fraction is {percent_down(fraction)}")
+    price = 2 * max(np.max(instance.price_ap), np.max(instance.price_bs)) or 1
     flags = f"--outage-price {price:g}" + " with --method exact" * (method != "exact")
     yield from entry(
         "Admission",

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle import Instance, Solution, solve
+from oracle import Solution, solve
 from oracle.diagnosis import binding_constraints, feasible_fraction, feasible_fraction_alone
 from oracle.files.batches import Batch, batch_of_fields
 from oracle.files.reader import read_file, read_stream
@@ -21,16 +21,22 @@ from oracle.units import is_unit
 # Users solved between two updates of the progress bar. The paper's methods are far slower.
 _USERS_AT_ONCE = {"exact": 16_384}
 _USERS_AT_ONCE_OTHERWISE = 64
+_AT_ONCE_WITH_SEVERAL_APS = 64
 
 
 class Answer(NamedTuple):
-    """One instance of a solved batch. The fractions are `None` if it has an allocation."""
+    """One instance of a solved batch.
+
+    The fractions are `None` if it has an allocation. With several APs, which `aps` then names, only
+    `feasible_fraction_alone` is worked out.
+    """
 
     name: str
     users: list[str]
-    batch: Instance
+    aps: list[str] | None
+    batch: Any
     row: int
-    solution: Solution
+    solution: Any
     binding: list[list[str]]
     feasible_fraction: float | None
     feasible_fraction_alone: Floats | None
@@ -41,6 +47,7 @@ class Answer(NamedTuple):
         return self.solution.to_dict() | {
             "instance": self.name,
             "users": self.users,
+            **({"aps": self.aps} if self.aps else {}),
             "binding": self.binding,
             "feasible_fraction": self.feasible_fraction,
             "feasible_fraction_alone": None if alone is None else alone.tolist(),
@@ -102,6 +109,7 @@ def answer(batches: list[Batch], method: str, **options: Any) -> Iterator[Answer
     with progress_bar("Solving", total, show=total > 1) as advance:
         for batch in batches:
             step = _USERS_AT_ONCE.get(method, _USERS_AT_ONCE_OTHERWISE) // batch.instance.users + 1
+            step = _AT_ONCE_WITH_SEVERAL_APS if batch.aps else step
             for start in range(0, len(batch.instance.demand), step):
                 part = _part(batch, slice(start, start + step))
                 solved.append((part, solve(part.instance, method, **options)))
@@ -130,15 +138,17 @@ def user_names(batch: Batch, row: int) -> list[str]:
 
 def _part(batch: Batch, rows: Any) -> Batch:
     names, users = (None if given is None else given[rows] for given in (batch.names, batch.users))
-    return Batch(batch.instance[rows], names, users)
+    return Batch(batch.instance[rows], names, users, batch.aps)
 
 
 def _answers(batch: Batch, solution: Solution) -> Iterator[Answer]:
     instance = batch.instance
     binding = binding_constraints(instance, solution)
-    diagnoses: dict[int, tuple[float, Floats]] = {}
+    diagnoses: dict[int, tuple[float | None, Floats]] = {}
     if len(unsolved := np.flatnonzero(np.isinf(solution.cost))):
-        together = feasible_fraction(instance[unsolved]).tolist()
+        together = [None] * len(unsolved)
+        if not batch.aps:
+            together = feasible_fraction(instance[unsolved]).tolist()
         found = zip(together, feasible_fraction_alone(instance[unsolved]), strict=True)
         diagnoses = dict(zip(unsolved.tolist(), found, strict=True))
     for row, name in enumerate(np.asarray(batch.names)):
@@ -146,4 +156,4 @@ def _answers(batch: Batch, solution: Solution) -> Iterator[Answer]:
         reached = zip(*(at[row].tolist() for at in binding.values()), strict=True)
         bound = [[key for key, at in zip(binding, user, strict=True) if at] for user in reached]
         diagnosis = diagnoses.get(row, (None, None))
-        yield Answer(str(name), users, instance, row, solution[row], bound, *diagnosis)
+        yield Answer(str(name), users, batch.aps, instance, row, solution[row], bound, *diagnosis)

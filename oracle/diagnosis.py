@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from oracle.feasibility import is_feasible
 from oracle.instance import Floats, Instance, user_arrays
 from oracle.runtime.checks import SMALLEST
+from oracle.several_aps.instance import MultiApInstance
 from oracle.solution import Solution
 
 __all__ = ["binding_constraints", "feasible_fraction", "feasible_fraction_alone"]
@@ -50,11 +51,13 @@ def feasible_fraction(instance: Instance) -> Any:
     return fraction if instance.is_batch else float(fraction[0])
 
 
-def feasible_fraction_alone(instance: Instance) -> Floats:
+def feasible_fraction_alone(instance: Instance | MultiApInstance) -> Floats:
     """Return the part of its demand that each user could send if all the others were silent.
 
-    A user below 1 cannot be served even alone. The shape is that of the gains.
+    A user below 1 cannot be served even alone. The shape is that of the demands.
     """
+    if isinstance(instance, MultiApInstance):
+        return np.max([feasible_fraction_alone(instance.at(k)) for k in range(instance.aps)], 0)
     return feasible_fraction(_reshaped(instance, 1)).reshape(instance.demand.shape)
 
 

@@ -44,6 +44,8 @@ class Replay(Scenario):
             raise ValueError(f"test_fraction must be from 0 to 1, not {test_fraction}")
         self.path = SAMPLE if path is None else Path(path)
         instance = read_batch(self.path, **reading)
+        if instance.gain_ap.ndim > 2:
+            raise ValueError(f"{self.path} has several APs; only a file with one can be replayed")
         self._rows = slots_of(instance)
         for name in PAPER_CAPS:
             if (self._rows[name] != self._rows[name][0]).any():

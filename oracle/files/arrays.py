@@ -14,6 +14,7 @@ from oracle.files.numbers import read_columns
 from oracle.files.options import Reading
 from oracle.files.rows import table_of_rows
 from oracle.files.selection import select
+from oracle.files.several_aps import split_arrays
 from oracle.files.table import Table, place_in_instances
 from oracle.units import UNITS
 
@@ -48,6 +49,7 @@ def _table(given: dict[Heading, Any], source: str, reading: Reading) -> Table:
         arrays = {h: array.ravel() if array.ndim else array for h, array in arrays.items()}
     elif reading.transpose:
         arrays = {heading: array.T for heading, array in arrays.items()}
+    arrays = split_arrays(arrays, source, reading)
     shape = _shape(arrays, source)
     count, users = shape if len(shape) == 2 else (1, shape[0])
     refuse_too_many(count * users, source)
@@ -64,7 +66,7 @@ def _table(given: dict[Heading, Any], source: str, reading: Reading) -> Table:
                 f"give it the shape (1, {users})."
             )
     columns = {
-        column.heading.field: column.map(lambda v: np.broadcast_to(v, shape).reshape(-1))
+        column.heading.key: column.map(lambda v: np.broadcast_to(v, shape).reshape(-1))
         for column in read_columns(fitted, place, reading)
     }
     names: dict[str, Any] = {}

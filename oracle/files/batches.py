@@ -8,25 +8,29 @@ import numpy as np
 
 from oracle.files.arrays import table_of_mapping
 from oracle.files.fields import CELL_FIELDS
+from oracle.files.headings import field_of
 from oracle.files.joining import joined
 from oracle.files.limits import refuse_too_many
 from oracle.files.options import Reading
+from oracle.files.several_aps import ap_counts, ap_names, instance_of
 from oracle.files.slot_order import in_time_order
 from oracle.files.table import Table
 from oracle.files.users import match_users
 from oracle.files.values import checked, final_values, read_overrides
-from oracle.instance import MAX_USERS, Floats, Instance
+from oracle.instance import MAX_USERS, Floats
 
 
 class Batch(NamedTuple):
     """Neighbouring instances of one size and one cell, with the file's names, if it has any.
 
-    `names` is `(n,)`, and `users` is `(n, users)`.
+    `names` is `(n,)`, and `users` is `(n, users)`. `instance` is an `Instance`; or a
+    `MultiApInstance`, if `aps` names its APs.
     """
 
-    instance: Instance
+    instance: Any
     names: np.ndarray | None
     users: np.ndarray | None
+    aps: list[str] | None = None
 
 
 def batches_of(
@@ -69,9 +73,9 @@ def _refuse_crowded(table: Table) -> None:
 
 def _cut(table: Table, values: dict[str, Floats], as_batch: bool) -> list[Batch]:
     starts = np.append(table.starts, table.sizes.sum())
-    shared = {name: values[name][starts[:-1]] for name in CELL_FIELDS if name in values}
+    shared = {name: values[name][starts[:-1]] for name in values if field_of(name) in CELL_FIELDS}
     shared = {n: v for n, v in shared.items() if (np.repeat(v, table.sizes) == values[n]).all()}
-    alike = {"users": table.sizes} | shared
+    alike = {"users": table.sizes, "APs": ap_counts(table, values)} | shared
     changes = np.flatnonzero(np.any([v[1:] != v[:-1] for v in alike.values()], axis=0)) + 1
     if as_batch and len(changes):
         _refuse_mismatch(table, alike, int(changes[0]))
@@ -84,7 +88,9 @@ def _cut(table: Table, values: dict[str, Floats], as_batch: bool) -> list[Batch]
         }
         names = None if table.instances is None else table.instances[first:end]
         users = None if table.users is None else table.users[rows].reshape(shape)
-        batches.append(Batch(Instance(**fields), names, users))
+        aps = int(alike["APs"][first])
+        instance = instance_of(fields, aps, table.source)
+        batches.append(Batch(instance, names, users, ap_names(table, aps)))
     return batches
 
 

@@ -37,7 +37,8 @@ _USER_NUMBER = re.compile(r"(?:(?<![a-z])(?:user|ue|u)[\W_]*)?(\d+)", re.IGNOREC
 class Heading(NamedTuple):
     """A name as the user wrote it, and the quantity (or role, such as `USER`) that it states.
 
-    `user` is set where a column holds one user's values, as `gain_ap_3` does.
+    `user` is set where a column holds one user's values, as `gain_ap_3` does. `ap` is the position
+    of the AP whose values it holds, and `ap_name` is set if there are several.
     """
 
     title: str
@@ -45,11 +46,18 @@ class Heading(NamedTuple):
     unit: Unit | None = None
     user: str | None = None
     is_option: bool = False
+    ap: int = 0
+    ap_name: str = ""
 
     @property
     def field(self) -> str:
         """What its values are once they are in SI units: a path loss is then a gain."""
         return self.quantity.replace("path_loss", "gain")
+
+    @property
+    def key(self) -> str:
+        """What a table keeps it under: its field, and for any AP but the first, `gain_ap[1]`."""
+        return f"{self.field}[{self.ap}]" if self.ap else self.field
 
     @property
     def gives(self) -> str:
@@ -60,6 +68,11 @@ class Heading(NamedTuple):
     def is_gain(self) -> bool:
         """Whether it describes a link's channel, in any form."""
         return self.gives.startswith("gain")
+
+
+def field_of(key: str) -> str:
+    """The field of a `Heading.key`."""
+    return key.partition("[")[0]
 
 
 @functools.lru_cache(maxsize=16_384)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from oracle.files.fields import DEFAULTS
+from oracle.files.several_aps import ABSENT
 from oracle.files.table import Column, Table, Written
 
 
@@ -43,9 +44,9 @@ def joined(tables: list[Table], source: str) -> Table:
 
 def _default(example: Column, rows: int, source: str) -> Column:
     heading = example.heading
-    if heading.field not in DEFAULTS:
+    if heading.field not in DEFAULTS and not heading.ap:
         raise ValueError(f"{source} has no {heading.title}, though other objects of the file have")
-    values = np.full(rows, DEFAULTS[heading.field])
+    values = np.full(rows, ABSENT if heading.ap else DEFAULTS[heading.field])
     return Column(heading, values, np.full(rows, Written.WITH_UNIT, np.int8))
 
 

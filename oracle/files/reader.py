@@ -20,6 +20,8 @@ def read_instances(
 ) -> list[Instance]:
     """Read every instance of a file. They may differ in size and constants.
 
+    One with gains to several APs is a `MultiApInstance`.
+
     Args:
         path: A CSV, JSON, Excel, Parquet, NumPy, MATLAB or HDF5 file, as `docs/files.md` says.
         columns: Our names, with their units, and the file's: `{"demand_mbps": "load"}`.

@@ -14,6 +14,7 @@ from oracle.files.names import is_empty, names_of, refuse_summary
 from oracle.files.numbers import read_columns
 from oracle.files.options import Reading
 from oracle.files.selection import note_unused
+from oracle.files.several_aps import numbered_as_aps
 from oracle.files.slot_order import times_of
 from oracle.files.table import Column, Place, Table
 
@@ -44,11 +45,16 @@ def table_of_rows(
     slot = next((heading for heading in names if heading.quantity != USER), None)
     table = Table(source, place, {}, np.array([rows]), users=users)
     if any(column.heading.user is not None for column in columns):
+        plain = {c.heading.gives for c in columns if c.heading.user is None}
+        repeats = slot is None or len(np.unique(names[slot])) < rows
+        rows_are_users = users is not None or (plain >= {"gain_bs", "demand"} and repeats)
+        columns = numbered_as_aps(columns, rows_are_users, source, reading)
+    if any(column.heading.user is not None for column in columns):
         table = _wide(table, columns, rows)
         if slot is None or is_empty(names[slot]).all():
             return table
         return replace(table, instances=names[slot], is_trace=slot.quantity != INSTANCE)
-    table = replace(table, columns={column.heading.field: column for column in columns})
+    table = replace(table, columns={column.heading.key: column for column in columns})
     if slot is None:
         return table
     if slot.quantity == INDEX:
@@ -108,7 +114,8 @@ def _refuse_several_aps(table: Table, columns: list[Column]) -> None:
         other = repr(plain[0]) if plain else "the user column"
         raise ValueError(
             f"{table.source}: {numbered.title!r} is one user's column, which makes a row a slot, "
-            f"but {other} makes a row a user. If the number is an access point's, choose one "
+            f"but {other} makes a row a user. If the numbers are access points', add a user "
+            "column, and number only the APs' gains, bandwidths and prices; or choose one "
             f"with {option('columns', {numbered.field: numbered.title})}, and leave out the "
             f"others with {option_name('ignore')}."
         )

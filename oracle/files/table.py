@@ -41,7 +41,7 @@ class Table:
     """Instances of `sizes` users each. Rows are the first axis of every column.
 
     Attributes:
-        columns: By the field that each holds.
+        columns: By `Heading.key`.
         sizes: `(instances,)`.
         instances, users: The file's names, `(instances,)` and `(rows,)`, if it has any.
         is_trace: Whether the instances' names are slots or times, and so give an order.

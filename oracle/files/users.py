@@ -66,8 +66,8 @@ def _aligned(table: Table, names: np.ndarray, numbers: Integers) -> Table:
     rows, absent = np.repeat(table.starts, users), np.ones(count * users, bool)
     rows[places], absent[places] = np.arange(len(places)), False
     aligned = table.take(rows, sizes=np.full(count, users), users=np.tile(names, count))
-    for field, column in aligned.columns.items():
-        if field not in SHARED_FIELDS:
+    for column in aligned.columns.values():
+        if column.heading.field not in SHARED_FIELDS:
             column.values[absent] = np.nan
     return aligned
 

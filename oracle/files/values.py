@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from oracle.files.advice import option
 from oracle.files.fields import CELL_FIELDS, DEFAULTS, REQUIRED_FIELDS, SHARED_FIELDS
+from oracle.files.headings import field_of
 from oracle.files.numbers import read_columns
 from oracle.files.options import Reading
 from oracle.files.plausibility import NORMALISED_NOISE, check_plausible, check_usable
+from oracle.files.several_aps import ABSENT
 from oracle.files.table import Column, Place, Table
 from oracle.instance import Floats
 from oracle.units import split_list
@@ -38,12 +40,12 @@ def read_overrides(reading: Reading) -> dict[str, Column]:
 def checked(table: Table, overrides: dict[str, Column], reading: Reading) -> Table:
     """Return the table without the columns that are overridden, once every value is sound."""
     columns = {}
-    for field, column in table.columns.items():
+    for key, column in table.columns.items():
         if override := overrides.get(column.heading.gives):
             titles = override.heading.title, column.heading.title
             reading.note("{} is used in place of the stored {}".format(*titles))
         else:
-            columns[field] = _shared(column, table) if field in CELL_FIELDS else column
+            columns[key] = _shared(column, table) if field_of(key) in CELL_FIELDS else column
     table = replace(table, columns=columns)
     _refuse_lacking(table, overrides)
     _refuse_empty(table, reading)
@@ -59,22 +61,24 @@ def checked(table: Table, overrides: dict[str, Column], reading: Reading) -> Tab
 
 
 def final_values(table: Table, overrides: dict[str, Column], reading: Reading) -> dict[str, Floats]:
-    """Return the `(rows,)` values of each field of `Instance` that is given."""
+    """Return the `(rows,)` values of each field that is given, by `Heading.key`."""
     values = {field: column.values for field, column in table.columns.items()}
     idle = _without_sample(table)
     values |= {field: _spread(column, table) for field, column in overrides.items()}
     for link in ("ap", "bs"):
         sent = values.pop(f"transmit_power_{link}", None)
-        if (received := values.pop(f"received_power_{link}", None)) is not None:
-            values[f"gain_{link}"] = _gain(received, sent, link, table.place)
-        elif sent is not None:
+        received = [key for key in values if field_of(key) == f"received_power_{link}"]
+        for key in received:
+            gains = _gain(values.pop(key), sent, link, table.place)
+            values[key.replace("received_power", "gain")] = np.where(gains < 0, ABSENT, gains)
+        if sent is not None and not received:
             reading.warn(
                 f"transmit_power_{link} is not used, as it only turns a received power into a "
                 f"gain: the cap on a user's power is max_power_{link}"
             )
     if idle.any():
         reading.note(f"{idle.sum():,} of {len(idle):,} samples are missing, and taken as idle")
-        values = {field: _when_idle(field, some, idle, table) for field, some in values.items()}
+        values = {key: _when_idle(field_of(key), some, idle, table) for key, some in values.items()}
     return values
 
 
@@ -132,8 +136,8 @@ def _without_sample(table: Table) -> NDArray[np.bool_]:
 
 def _refuse_empty(table: Table, reading: Reading) -> None:
     idle = _without_sample(table) if reading.missing_is_idle else np.False_
-    for field, column in table.columns.items():
-        empty = np.isnan(column.values) & (~idle | (field in SHARED_FIELDS))
+    for column in table.columns.values():
+        empty = np.isnan(column.values) & (~idle | (column.heading.field in SHARED_FIELDS))
         if not empty.any():
             continue
         row = int(empty.argmax())

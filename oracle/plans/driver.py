@@ -113,6 +113,8 @@ def _reporter(advance: Callable[..., None]) -> Callable[[float], None]:
 
 
 def _check_size(instance: Instance) -> None:
+    if hasattr(instance, "aps"):
+        raise ValueError("a data plan is solved for one AP, and this instance has several")
     if not isinstance(instance, Instance):
         raise TypeError(f"instance must be an oracle.Instance, not {type(instance).__name__}")
     check_plan_size(instance.demand.size // instance.users, instance.users)

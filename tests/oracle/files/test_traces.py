@@ -153,7 +153,7 @@ def test_time_is_the_slot_unless_there_is_one(read):
         ("frame,demand_mbps|0,1|1,2", "columns={'slot': 'frame'}"),
         ("slot,user,demand_mbps|0,a,1|0,b,", "line 3: .* user 'b' in slot '0'.*missing='idle'"),
         ("slot,user,demand_mbps|0,a,1|0,b,1|1,A,1|1,b,1", "users 'a' and 'A' look like one"),
-        ("user,gain_ap_1,gain_ap_2,demand|a,1e-5,1e-5,5e6", "an access point's"),
+        ("user,gain_ap_1,gain_ap_2,demand_1|a,1e-5,1e-5,5e6", "are access points'"),
         ("gain_ap_1,gain_ap_2,demand_1|1e-5,1e-5,5e6", "no such column for user 2"),
     ],
 )
