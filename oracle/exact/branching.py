@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 from oracle.exact.dominance import split_user
 from oracle.exact.heap import Node, push
-from oracle.exact.inlining import inlined_kernel
 from oracle.exact.kinks import corner_share, noise_share_needed
 from oracle.exact.knapsack import Bound, share_at
 from oracle.exact.state import DROPPED, NUDGE, OUTER, RELAXED, Workspace
 from oracle.instance import Cell
-from oracle.runtime.compiling import inner_kernel
+from oracle.runtime.compiling import inlined_kernel, inner_kernel
 
 # A split keeps at least this part of a range on each side, so that every range shrinks to nothing.
 _SHARE_MARGIN, _NOISE_MARGIN = 0.02, 0.2

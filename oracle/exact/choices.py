@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from oracle.exact.costs import cost_of, prefers_ap
-from oracle.exact.inlining import inlined_kernel
 from oracle.exact.kinks import first_noise_share
 from oracle.exact.sets import place_of, set_of
 from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
 from oracle.physics import LN2, bill_at, noise_ap
-from oracle.runtime.compiling import inner_kernel
+from oracle.runtime.compiling import inlined_kernel, inner_kernel
 from oracle.shares import power_bs_at, power_bs_saved
 
 # The "share" of a user who has none. It overfills any budget.

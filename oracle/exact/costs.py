@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from oracle.exact.inlining import inlined_kernel
 from oracle.instance import Cell
 from oracle.physics import bill_at, rate_of_share
+from oracle.runtime.compiling import inlined_kernel
 
 
 @inlined_kernel

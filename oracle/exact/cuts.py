@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.inlining import inlined_kernel
 from oracle.exact.state import DROPPED
+from oracle.runtime.compiling import inlined_kernel
 
 
 @inlined_kernel

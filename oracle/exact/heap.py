@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.exact.inlining import inlined_kernel
+from oracle.runtime.compiling import inlined_kernel
 
 
 class Node(NamedTuple):

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle.exact.costs import cost_of
-from oracle.exact.inlining import inlined_kernel
 from oracle.exact.state import DROPPED, SLACK
 from oracle.instance import Cell
-from oracle.runtime.compiling import inner_kernel
+from oracle.runtime.compiling import inlined_kernel, inner_kernel
 from oracle.shares import ShareSet, largest_share_up_to
 
 _PROHIBITIVE = 1e100

@@ -7,10 +7,10 @@ from oracle.exact.branching import Probe, branch
 from oracle.exact.choices import list_choices, raise_bottom, relax
 from oracle.exact.cuts import apply_cuts
 from oracle.exact.heap import Node
-from oracle.exact.inlining import inlined_kernel
 from oracle.exact.knapsack import Bound, best_bound, noise_share_of, round_off
 from oracle.exact.state import INNER, OUTER, PROBE, RELAXED, SLACK, Workspace
 from oracle.instance import Cell
+from oracle.runtime.compiling import inlined_kernel
 
 
 @inlined_kernel

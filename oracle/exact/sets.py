@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from oracle.exact.costs import cost_of, prefers_ap
-from oracle.exact.inlining import inlined_kernel
 from oracle.exact.state import AMPLE, PLACES
 from oracle.instance import Cell
-from oracle.runtime.compiling import inner_kernel
+from oracle.runtime.compiling import inlined_kernel, inner_kernel
 from oracle.shares import Limits, shares_within
 
 

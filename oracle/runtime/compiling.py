@@ -19,6 +19,9 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from oracle.runtime.interpreting import interpreted
+from oracle.runtime.kernel_cache import cache_in
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parents[2]
@@ -26,18 +29,17 @@ _IMPORT = re.compile(r"^from ((?:oracle|dualconn_env|agents)\.[\w.]+) import", r
 # Division by zero gives inf, as in NumPy. Threads come from a pool over `nogil` kernels, because
 # Numba's parallel loops kill a child that is forked later.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERPRETING = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use. Import callees as `from package.module import name`."""
-    folder = _cache_folder(Path(function.__code__.co_filename))
-    previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    # Numba fixes a function's cache folder when it is decorated.
-    numba.config.CACHE_DIR = str(folder or previous)  # type: ignore[attr-defined]
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS, **options)(function))
-    finally:
-        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+    if _INTERPRETING:
+        return cast(Function, interpreted(function))
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if folder := _cache_folder(Path(function.__code__.co_filename)):
+        cache_in(folder, dispatcher)
+    return cast(Function, dispatcher)
 
 
 def nonallocating_kernel(function: Function) -> Function:
@@ -45,12 +47,19 @@ def nonallocating_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def inner_kernel(function: Function) -> Function:
+def inner_kernel(function: Function, **options: Any) -> Function:
     """Compile a kernel that allocates nothing and that only other kernels call.
 
     It needs no Python entry, cache or reference counts, so it compiles and runs faster.
     """
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    if _INTERPRETING:
+        return cast(Function, interpreted(function))
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy", **options)(function))
+
+
+def inlined_kernel(function: Function) -> Function:
+    """An `inner_kernel` that is copied into its callers: a call would cost as much as its work."""
+    return inner_kernel(function, forceinline=True)
 
 
 @functools.cache
@@ -82,6 +91,8 @@ def _cache_roots() -> list[Path]:
 def _imported_by(source: Path, found: set[Path]) -> set[Path]:
     if source not in found and source.is_file():
         found.add(source)
+        if source == Path(__file__):  # Its options shape the machine code; its imports do not.
+            return found
         for module in _IMPORT.findall(source.read_text(encoding="utf-8")):
             _imported_by(_ROOT.joinpath(*module.split(".")).with_suffix(".py"), found)
     return found

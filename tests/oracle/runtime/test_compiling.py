@@ -1,12 +1,15 @@
+import errno
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import oracle
+from oracle.runtime.kernel_cache import cache_in
 
 
 @pytest.mark.slow
@@ -25,3 +28,59 @@ def test_a_kernel_is_compiled_once_and_again_when_a_callee_in_another_file_chang
         return done.stdout.strip(), done.stderr.count("compiling")
 
     assert [run(1), run(1), run(2)] == [("2", 1), ("2", 0), ("4", 1)]
+
+
+def triple(value):
+    return 3 * value
+
+
+@pytest.fixture
+def compiled(tmp_path):
+    """Call a new dispatcher, as a new process would; return its result, and whether it compiled."""
+
+    def call(value):
+        dispatcher = numba.njit(triple)
+        cache_in(tmp_path, dispatcher)
+        return dispatcher(value), bool(dispatcher.stats.cache_misses)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: b"",
+        lambda content: content[: len(content) // 2],
+        lambda content: content[:500] + bytes(500) + content[1000:],
+    ],
+    ids=["empty", "cut", "zeroed"],
+)
+def test_a_damaged_cache_file_is_compiled_again_and_replaced(compiled, tmp_path, damage):
+    assert compiled(2) == (6, True)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(damage(path.read_bytes()))
+    assert [compiled(2), compiled(2)] == [(6, True), (6, False)]
+
+
+def test_the_code_of_one_signature_never_serves_another(compiled, tmp_path):
+    assert [compiled(2), compiled(0.5), compiled(2)] == [(6, True), (1.5, True), (6, False)]
+    one, other = tmp_path.iterdir()
+    contents = one.read_bytes(), other.read_bytes()
+    one.write_bytes(contents[1])
+    other.write_bytes(contents[0])
+    assert [compiled(2), compiled(0.5)] == [(6, True), (1.5, True)]
+
+
+def test_a_full_disk_leaves_the_kernel_uncached(compiled, tmp_path, monkeypatch):
+    def fill_disk(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_disk)
+    assert compiled(2) == (6, True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_cache_folder_that_is_removed_during_a_run_is_done_without(compiled, tmp_path):
+    tmp_path.rmdir()
+    assert compiled(2) == (6, True)
