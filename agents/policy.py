@@ -9,11 +9,12 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from agents.networks.actor import Actor
 from agents.networks.architecture import Architecture
+from agents.networks.several_aps import AnyActor, build_actor
 from agents.stored.leakage import refuse_seen
 from agents.stored.sources import policy_file
 from agents.stored.tensor_files import read_tensors, write_tensors
+from dualconn_env.slot.observations import FEATURES
 from dualconn_env.task import BaseTask
 from oracle.runtime.storage import refuse_existing
 
@@ -34,7 +35,7 @@ class Policy:
     """
 
     def __init__(
-        self, actor: Actor, env_id: str, keywords: dict[str, Any], training: dict[str, Any]
+        self, actor: AnyActor, env_id: str, keywords: dict[str, Any], training: dict[str, Any]
     ) -> None:
         self.actor = actor
         self.env_id, self.keywords, self.training = env_id, keywords, training
@@ -77,12 +78,13 @@ class Policy:
     def _users_in(self, observations: np.ndarray) -> int:
         shape = self.actor.shape
         size = observations.shape[-1] if observations.ndim in (1, 2) else 0
-        users, extra = divmod(size, shape.features)
+        features = len(FEATURES) if shape.aps and shape.layered else shape.features
+        users, extra = divmod(size, features)
         if extra or not users or (shape.network == "mlp" and users != shape.users):
             expected = shape.users if shape.network == "mlp" else "any number of"
             raise ValueError(
                 f"the observation has shape {observations.shape}; this {shape.network} policy "
-                f"takes {shape.features} values for each of {expected} user(s)"
+                f"takes {features} values for each of {expected} user(s)"
             )
         if not np.isfinite(observations).all():
             raise ValueError("the observation holds NaN or infinity")
@@ -104,7 +106,7 @@ def load(source: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
     try:
         # Built without memory or random numbers, so a false header costs nothing.
         with torch.device("meta"):
-            actor = Actor(Architecture(**header["architecture"]))
+            actor = build_actor(Architecture(**header["architecture"]))
         actor.load_state_dict(weights, assign=True)
         return Policy(actor, header["env_id"], header["keywords"], header["training"])
     except (KeyError, TypeError, RuntimeError) as error:

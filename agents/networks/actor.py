@@ -1,6 +1,7 @@
 """The policy network and the critic."""
 
 import copy
+import dataclasses
 import math
 from typing import Any
 
@@ -88,7 +89,7 @@ class Actor(nn.Module):
         users = users.clone()
         users[..., 2:4] *= admitted[..., None]
         outputs = outputs + self.outputs(users.flatten(1))
-        levels = capped_actor.levels(self.shape, self.inputs, users, outputs)
+        levels = capped_actor.levels(self.shape, self.inputs, users, outputs, guarded=True)
         return torch.stack([levels, _saying(logits, admitted).double()], dim=-1).flatten(1)
 
     def _fraction(self, shares: Tensor, full: Tensor, margin: Tensor) -> Tensor:
@@ -108,11 +109,14 @@ def _saying(logits: Tensor, admitted: Tensor) -> Tensor:
 class Critic(nn.Module):
     """The return to expect, `(batch, 1)`, from observations and then `values` a user of action."""
 
-    def __init__(self, actor: Actor, values: int = 0) -> None:
+    def __init__(self, actor: Any, values: int = 0) -> None:
         super().__init__()
-        self.values, self.inputs = values, copy.deepcopy(actor.inputs)
-        self._canonical = actor.canonical
-        self.body = make_body(actor.shape, self.inputs.size + values, 1 + actor.shape.plans)
+        self.values, self._canonical, shape = values, actor.canonical, actor.shape
+        if isinstance(actor, Actor):
+            self.inputs = copy.deepcopy(actor.inputs)
+        else:  # A value needs no symmetry in the APs.
+            self.inputs, shape = Inputs(shape.features), dataclasses.replace(shape, network="set")
+        self.body = make_body(shape, self.inputs.size + values, 1 + shape.plans)
         self._time_left = actor.shape.observed - PLAN_FEATURES + 1 if actor.shape.plans else None
 
     def forward(self, seen: Tensor) -> Tensor:

@@ -22,6 +22,7 @@ NETWORKS = {
     "mlp": Network(256, 3, layered=False),
     "capped-set": Network(48, 4, layered=True),
 }
+PLACEMENT_OUTPUTS = ("size", "sharpness", "load", "overfill", "tightness", "loudness", "crowd")
 _VALUES = {
     "ap_power": ("level_ap",),
     "split": ("fraction",),
@@ -37,6 +38,7 @@ class Architecture:
         features: The values that it observes of each user.
         history: How many past slots' gains are among them.
         plans: Whether the last four are those of data plans.
+        aps: How many APs a user chooses from; zero where there is no such choice.
     """
 
     network: str
@@ -49,12 +51,20 @@ class Architecture:
     features: int = len(FEATURES)
     history: int = 0
     plans: bool = False
+    aps: int = 0
 
     @classmethod
     def for_task(cls, task: BaseTask, network: str, width: int, depth: int) -> "Architecture":
         """The architecture that fits a task's observations and actions."""
         if network == "capped-set" and task.action_mode != "ap_power":
             raise ValueError("the network 'capped-set' has 'ap_power' actions only: choose 'set'")
+        if (aps := _observed(task)["aps"]) and (
+            network == "set" or (network == "capped-set" and task.rules.admission)
+        ):
+            raise ValueError(
+                f"with {aps} APs, choose the network 'mlp' or 'plain-set'; or, without admission "
+                "control, 'capped-set'"
+            )
         actions = (task.action_mode, task.rules.admission, task.rules.stale)
         return cls(network, width, depth, task.users, *actions, **_observed(task))
 
@@ -73,7 +83,9 @@ class Architecture:
             problem = f"observations {'with' if self.plans else 'without'} data plans"
         elif self.history != observed["history"]:
             problem = f"observations with history={self.history}, not {observed['history']}"
-        elif self.features != observed["features"] + per_user:
+        elif bool(self.aps) != bool(observed["aps"]):
+            problem = f"actions {'with' if self.aps else 'without'} a choice of AP"
+        elif self.features != observed["features"] + per_user and not (self.aps and self.layered):
             problem = f"observations of {self.features} values a user, not {observed['features']}"
         elif self.network == "mlp" and not per_user and self.users != task.users:
             problem = f"actions for {self.users} users, not {task.users}"
@@ -94,7 +106,7 @@ class Architecture:
     @property
     def values(self) -> tuple[str, ...]:
         """What each value of one user's part of an action stands for."""
-        return _VALUES[self.action_mode] + ("admit",) * self.admission
+        return ("ap",) * self.aps + _VALUES[self.action_mode] + ("admit",) * self.admission
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -102,6 +114,8 @@ class Architecture:
         if not self.layered:
             return self.values
         passed_on = tuple(name for name in self.values if name in ("level_bs", "admit"))
+        if self.aps:
+            return ("liking",) * self.aps + PLACEMENT_OUTPUTS + ("score", "noise", "lift")
         if self.network == "capped-set":
             wary = ("margin_bs", "margin_low", "margin_high", "forecast") * self.stale
             return ("score", "noise", "lift", *wary, *passed_on)
@@ -113,4 +127,5 @@ def _observed(task: BaseTask) -> dict[str, Any]:
         "features": task.observation_space.shape[0] // task.users,
         "history": task.history,
         "plans": task.sequential,
+        "aps": getattr(task, "aps", 0),
     }

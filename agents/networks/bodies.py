@@ -82,6 +82,28 @@ class ActiveSetBody(nn.Module):
         return self.last(hidden).transpose(0, 1)
 
 
+class GridBody(nn.Module):
+    """One small network shared by all pairs of a user and an AP: `(batch, users, aps, values)`.
+
+    Pairs meet in a mean and a maximum over their user's APs, and over their AP's users.
+    """
+
+    def __init__(self, inputs: int, outputs: int, width: int, depth: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(inputs, width)
+        self.own = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth - 1))
+        self.by_ap = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth - 1))
+        self.by_user = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth - 1))
+        self.last = _quiet(nn.Linear(width, outputs))
+
+    def forward(self, pairs: Tensor) -> Tensor:
+        hidden = nn.functional.silu(self.first(pairs.permute(1, 2, 0, 3).contiguous()))
+        for own, by_ap, by_user in zip(self.own, self.by_ap, self.by_user, strict=True):
+            ap, user = (torch.cat([hidden.mean(a, True), hidden.amax(a, True)], -1) for a in (0, 1))
+            hidden = hidden + nn.functional.silu(own(hidden) + by_ap(ap) + by_user(user))
+        return self.last(hidden).permute(2, 0, 1, 3)
+
+
 class FlatBody(nn.Module):
     """A multi-layer perceptron over all users at once."""
 

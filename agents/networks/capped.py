@@ -47,6 +47,14 @@ class Links(NamedTuple):
         power_bs = torch.expm1(part.clamp(0.0, 1.0) * torch.log1p(self.snr_bs)) / self.snr_bs
         return shares / (self.snr_ap * (_SUM_CAP - _BS_CAP * power_bs).clamp(max=1.0))
 
+    def lightest(self) -> tuple[Tensor, Tensor]:
+        """For each user, a share and the noise share that it needs, with about the least sum."""
+        least, knee = self.share_for(self.demand - self.carried), self.knee()
+        options = torch.stack([least, (least + knee) / 2, knee])
+        needs = self.noise_needed(options)
+        best = (options + needs).argmin(0, keepdim=True)
+        return options.gather(0, best)[0], needs.gather(0, best)[0]
+
 
 def fill(
     links: Links, scores: Tensor, floor: Tensor, ceiling: Tensor, most_shift: float = math.inf

@@ -93,8 +93,13 @@ def _of_plans(observed: Tensor) -> Tensor:
     return torch.stack([*paces, *ending, 2 * time - 1, torch.log(time) + 1, sine, cosine], dim=-1)
 
 
-def levels(shape: Architecture, inputs: CappedInputs, users: Tensor, outputs: Tensor) -> Tensor:
-    """Return each user's AP level, before its `tanh`, from the body's outputs."""
+def levels(
+    shape: Architecture, inputs: CappedInputs, users: Tensor, outputs: Tensor, guarded: bool = False
+) -> Tensor:
+    """Return each user's AP level, before its `tanh`, from the body's outputs.
+
+    If the users were chosen because their lightest shares fit, `guarded` falls back on those.
+    """
     named = dict(zip(shape.outputs, outputs.double().unbind(-1), strict=True))
     links = inputs.links(users)
     known_snr = links_of(users).snr_ap if shape.stale else links.snr_ap
@@ -104,9 +109,9 @@ def levels(shape: Architecture, inputs: CappedInputs, users: Tensor, outputs: Te
     least = links.share_for(links.demand - links.carried)
     lift = torch.sigmoid(4 * named["lift"] - 2) * (least > 0)
     floor = least + lift * (links.knee() - least)
-    if shape.admission:  # These users were admitted because they fit in this way.
+    if guarded:
         fits = floor.sum(1) + links.noise_needed(floor).amax(1) < 1
-        floor = torch.where(fits[:, None], floor, _lightest(links)[0])
+        floor = torch.where(fits[:, None], floor, links.lightest()[0])
     # The noise share at which to stop is learned, as a part of what the loudest demand would need.
     active = (links.demand > 0).double()
     part = (named["noise"] * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
@@ -136,7 +141,7 @@ def _with_margins(links: Links, named: dict[str, Tensor]) -> tuple[Links, Tensor
 
 def fitting(links: Links, logits: Tensor, wanted: Tensor) -> Tensor:
     """Admit the `wanted` users, the most wanted first, as far as their least shares fit."""
-    shares, needs = _lightest(links)
+    shares, needs = links.lightest()
     admitted, rows = torch.zeros_like(wanted), torch.arange(len(wanted))
     total, needed = torch.zeros_like(shares[:, 0]), torch.zeros_like(shares[:, 0])
     for user in torch.argsort(logits.detach(), dim=1, descending=True, stable=True).T:
@@ -144,12 +149,3 @@ def fitting(links: Links, logits: Tensor, wanted: Tensor) -> Tensor:
         admitted[rows, user] = fits = wanted[rows, user] & (more + louder < 1)
         total, needed = torch.where(fits, more, total), torch.where(fits, louder, needed)
     return admitted
-
-
-def _lightest(links: Links) -> tuple[Tensor, Tensor]:
-    """A share for each user, and the noise share that it needs, whose sum is about the least."""
-    least = links.share_for(links.demand - links.carried)
-    options = torch.stack([least, (least + links.knee()) / 2, links.knee()])
-    needs = links.noise_needed(options)
-    best = (options + needs).argmin(0, keepdim=True)
-    return options.gather(0, best)[0], needs.gather(0, best)[0]

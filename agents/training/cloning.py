@@ -8,10 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from agents.datasets import Dataset, load_dataset, make_dataset
+from agents.networks.several_aps import SeveralApActor
 from agents.training.learner import Descent, Setup
 from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
 
 _NOISE_SHARE_WEIGHT = 0.05
+_CHOICE_WEIGHT = 0.2
 _SILENT = -4.0
 # Without a dataset, cloning writes its own, on which it makes this many passes.
 _PASSES, _MOST_ROWS = 8, 4_000_000
@@ -30,6 +32,8 @@ class Cloning(Descent):
         batch, shape = next(self._batches), self.actor.shape
         expert = batch["expert_action"].unflatten(1, (-1, len(shape.values)))
         outputs = self.actor.outputs(batch["observation"])
+        if isinstance(self.actor, SeveralApActor):
+            return _loss_with_aps(self.actor, batch["observation"], outputs, expert)
         admitted = expert[..., -1] > 0 if shape.admission else None
         ours = self.actor.decide(batch["observation"], outputs, admitted).view_as(expert)
         losses = torch.zeros(len(expert))
@@ -49,6 +53,18 @@ class Cloning(Descent):
         for number in itertools.count(step):
             seed = self.settings.seed + (number << 32)
             yield from self._dataset.batches(self.settings.batch_size, seed=seed, solved_only=True)
+
+
+def _loss_with_aps(
+    actor: SeveralApActor, observations: Tensor, outputs: Tensor, expert: Tensor
+) -> Tensor:
+    """The likelihood of the expert's APs, and the error in the shares at each of them."""
+    ap, aps = expert[..., :-1].argmax(-1), expert.shape[-1] - 1
+    present = (ap[:, None] == torch.arange(aps)[:, None]).flatten(0, 1)
+    theirs = torch.where(present, expert[..., -1].repeat_interleave(aps, 0), -1.0)
+    errors = _share_errors(actor.levels(observations, outputs, ap).float(), theirs)
+    likelihood = actor.place(observations, outputs, given=ap).log_probability
+    return errors.sum() / len(ap) - _CHOICE_WEIGHT * likelihood.mean()
 
 
 def _dataset_of(setup: Setup) -> Dataset:

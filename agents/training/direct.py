@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from agents.training import losses
+from agents.networks.several_aps import SeveralApActor
+from agents.training import association, losses
 from agents.training.episode_descent import episode_losses
 from agents.training.learner import Descent, Setup
 from dualconn_env import make_task
@@ -41,6 +42,8 @@ class Direct(Descent):
             return losses.of_bills(*episode_losses(self.actor, task, episodes, length)).mean()
         # One slot from each episode, since the slots of one episode are alike.
         slots = task.draw(episodes, rows % task.episode_length)
+        if isinstance(self.actor, SeveralApActor):
+            return association.descent_loss(self.actor, task, slots)
         # The `set` network keeps the fixed width that its released policies were trained with.
         narrowing = 1.0 if self.settings.network == "set" else _NARROWING
         width = losses.STEP_WIDTH * narrowing ** (step / self.settings.steps)

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor, nn
 
-from agents.networks.actor import Actor
+from agents.networks.several_aps import AnyActor
 
 # SB3's actions end at 1; scores are shrunk by this much to fit.
 _SCORE_RANGE = 4.0
@@ -26,7 +26,7 @@ _FIRST_PLAIN_NOISE, _FIRST_MLP_NOISE, _FIRST_STORED_NOISE = 0.135, 0.04, 0.25
 class Explorer(nn.Module):
     """The part of an actor that SB3 sees: observations to its actions, before their `tanh`."""
 
-    def __init__(self, actor: Actor) -> None:
+    def __init__(self, actor: AnyActor) -> None:
         super().__init__()
         self.actor = actor
         self.scale = _SCORE_RANGE if actor.shape.layered else 1.0
@@ -52,7 +52,7 @@ class Explorer(nn.Module):
 
 
 class _BudgetLayer(VecEnvWrapper):
-    def __init__(self, env: VecEnv, actor: Actor) -> None:
+    def __init__(self, env: VecEnv, actor: AnyActor) -> None:
         size = actor.shape.users * len(actor.shape.outputs)
         super().__init__(env, action_space=Box(-1.0, 1.0, (size,), np.float32))
         self._actor, self._observations = actor, torch.empty(0)

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from agents.networks.actor import Actor
+from agents.networks.several_aps import AnyActor
 from agents.training.settings import Settings
 from dualconn_env.task import BaseTask
 
 _UPDATES_AT_ONCE = 16
 # Rare infeasible slots have steep losses; clipping keeps one from undoing the rest.
 _GRADIENT_NORM = 0.1
-_HIDDEN_MATRIX = re.compile(r"body\.(?!last).*\.weight")
+_HIDDEN_MATRIX = re.compile(r"(power\.)?body\.(?!last).*\.weight")
 
 
 class Setup(NamedTuple):
     """All that a learner is built from. The run has taken `step` steps already."""
 
-    actor: Actor
+    actor: AnyActor
     settings: Settings
     task: BaseTask
     folder: Path = Path()
@@ -32,7 +32,7 @@ class Setup(NamedTuple):
 class Learner(ABC):
     """Improves `actor` a little at a time. It is built from a `Setup`."""
 
-    actor: Actor
+    actor: Any
 
     @abstractmethod
     def advance(self, step: int) -> int:

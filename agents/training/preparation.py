@@ -11,6 +11,7 @@ import torch
 from agents.datasets import Dataset, load_dataset
 from agents.networks.actor import Actor
 from agents.networks.architecture import Architecture
+from agents.networks.several_aps import AnyActor, build_actor
 from agents.policy import load
 from agents.stored.leakage import Seen, refuse_seen, seen_in, together
 from agents.stored.sources import means_training_env
@@ -89,15 +90,15 @@ def _check_dataset(dataset: Dataset, settings: Settings, task: BaseTask) -> None
     recorded.check_fits(task, f"the dataset, of {dataset.env_id},")
 
 
-def make_actor(settings: Settings, task: BaseTask, fresh: bool) -> Actor:
+def make_actor(settings: Settings, task: BaseTask, fresh: bool) -> AnyActor:
     """Return the network of a run: `fresh` gives it its first weights."""
     shape = Architecture.for_task(task, settings.network, settings.width, settings.depth)
     if settings.multi_agent:
         shape = dataclasses.replace(shape, users=1, features=shape.features + 1)
-    actor = Actor(shape)
+    actor = build_actor(shape)
     if fresh and settings.init is not None:
         actor.load_state_dict(_initial_weights(settings.init, shape))
-    elif fresh:
+    elif fresh and isinstance(actor, Actor):
         observations = task.observe(task.sample(_SAMPLE_USERS // task.users, settings.seed))
         if settings.multi_agent:
             heard = np.geomspace(10, 1e4, len(observations))[:, None].repeat(task.users, axis=1)
@@ -111,6 +112,9 @@ def _initial_weights(source: str, shape: Architecture) -> dict[str, torch.Tensor
     for name, wanted in dataclasses.asdict(shape).items():
         # A set network has the same weights for any number of users.
         free = name == "users" and shape.network != "mlp"
+        free |= name in ("aps", "features") and bool(
+            shape.aps and initial.shape.aps and shape.layered
+        )
         if not free and getattr(initial.shape, name) != wanted:
             raise ValueError(
                 f"cannot start from {source}: its {name} is {getattr(initial.shape, name)!r}, "

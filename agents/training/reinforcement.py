@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.networks.actor import Actor
+from agents.networks.several_aps import AnyActor
 from agents.training.exploration import Explorer
 from agents.training.learner import Learner, Setup
 from agents.training.per_user import PerUserVecEnv
@@ -69,7 +69,7 @@ class Reinforcement(Learner):
             buffer.pos, buffer.full = state["buffer_at"]
 
 
-def _make_model(actor: Actor, settings: Settings, span: int, seed: int) -> Any:
+def _make_model(actor: AnyActor, settings: Settings, span: int, seed: int) -> Any:
     explorer = Explorer(actor)
     log_stds = explorer.first_log_stds(trained=settings.init is not None)
     common: dict[str, Any] = {

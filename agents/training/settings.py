@@ -17,6 +17,8 @@ PPO_ROLLOUT_SLOTS, MAX_BATCH = 4096, 65_536
 # At the set network's rate, reinforcement learning drives the wide MLP into saturation.
 _WIDE_MLP_RATE = 7e-4
 _MUON_RATE = 6e-3
+# Each slot is played with several sampled associations, so fewer slots take as long.
+_WITH_SAMPLED_APS = {"steps": 600_000, "batch_size": 64}
 # The bill is not discounted, and the time left is observed, so the discount is kept slight.
 _DISCOUNT, _EPISODES_A_BATCH = 0.999, 32
 _WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
@@ -97,6 +99,11 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
         and (task.sequential or task.rules.admission)
     ):
         raise ValueError("with data plans or admission, a multi-agent policy is trained by 'ppo'")
+    if hasattr(task, "aps") and not ALGORITHMS[algorithm].explores and network != "capped-set":
+        raise ValueError(
+            f"with several APs, {algorithm!r} trains only the network 'capped-set', on 'ap_power' "
+            "actions and without admission control"
+        )
     width, depth = (64, 3) if "multi_agent" in given else NETWORKS[network][:2]
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
@@ -111,6 +118,8 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
         defaults["gamma"] = _DISCOUNT
     if task.sequential and algorithm == "direct":
         defaults["batch_size"] = min(_EPISODES_A_BATCH * task.span, MAX_BATCH)
+    if hasattr(task, "aps") and algorithm == "direct":
+        defaults |= _WITH_SAMPLED_APS
     if "init" in given:
         defaults["learning_rate"] *= _FINE_TUNING_RATE
     return Settings(algorithm, str(task.env_id), keywords=task.keywords, **defaults | given)
@@ -118,6 +127,8 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
 
 def _usual_network(task: BaseTask) -> str:
     """The paper's problem keeps `set`, so that a released command trains what it did."""
+    if hasattr(task, "aps") and (task.action_mode != "ap_power" or task.rules.admission):
+        return "plain-set"
     plain = task.observation_space.shape[0] == len(FEATURES) * task.users
-    plain &= task.env_id != MIXED_ID
+    plain &= task.env_id != MIXED_ID and not hasattr(task, "aps")
     return "set" if plain or task.action_mode != "ap_power" else "capped-set"

@@ -50,7 +50,7 @@ def test_the_panels_show_the_slots_own_numbers(env_id):
     caps = [marks.get_segments()[0][0, 1] for marks in panels["Power"].collections[3:]]
     assert caps == ([0.1, 0.2, 0.2] if "Urban" in env_id else [0.2, 0.25, 0.35])
     assert f"cost {played.cost:.4g}" in headline and ("infeasible" in headline) != played.feasible
-    assert ("Map" in panels) == ("Replay" not in env_id and "Mixed" not in env_id)
+    assert ("Map" in panels) == (env_id.split("-")[1] not in ("Replay", "Mixed", "Plans"))
     if "Map" in panels:
         dots = panels["Map"].collections[0].get_offsets()
         np.testing.assert_array_equal(dots, np.column_stack([slot["x"], slot["y"]]))

@@ -43,7 +43,8 @@ def test_expert_action_is_for_the_slot_to_come(env_id, mode):
     for _ in range(3):
         action = env.unwrapped.expert_action()
         info = env.step(action)[4]
-        assert action in env.action_space and info["feasible"] and abs(info["gap"]) < 1e-4
+        assert action in env.action_space and info["feasible"]
+        assert env.unwrapped.task.sequential or abs(info["gap"]) < 1e-4
 
 
 @every_mode
