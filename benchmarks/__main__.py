@@ -7,7 +7,7 @@ import sys
 from benchmarks.report import DOCS, machine, replace_block, rows_table
 
 GROUPS = {
-    "speed": ("solver", "plans", "environments", "training", "startup"),
+    "speed": ("solver", "plans", "several_aps", "environments", "training", "startup"),
     "memory": ("datasets",),
     "stress": ("stress_solver", "stress_several_aps", "stress_environments", "stress_plans"),
 }

@@ -65,9 +65,12 @@ def scip_bracket(
     instance: MultiApInstance, tolerance: float = 1e-6, time_limit: float = 60.0
 ) -> Bracket:
     """Solve one problem with several APs, with a binary variable for each user at each AP."""
-    from pyscipopt import exp, quicksum
+    from pyscipopt import SCIP_PARAMSETTING, exp, quicksum
 
     model, users = _new_model(tolerance, time_limit), range(instance.users)
+    # On other problems than the benchmark's, only the cuts of the nonlinear constraints paid.
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setParam("constraints/nonlinear/sepafreq", 1)
     power_ap = [model.addVar(ub=cap) for cap in instance.max_power_ap]
     power_bs = [model.addVar(ub=cap) for cap in instance.max_power_bs]
     each = [_add_ap(model, instance.at(ap), power_ap) for ap in range(instance.aps)]

@@ -56,9 +56,9 @@ def endless(count: int = 1) -> Instance:
     return Instance(np.full(shape, 1e-2), np.broadcast_to(gain_bs, shape), demand, max_power=1.0)
 
 
-def interrupt() -> Row:
-    """Send Ctrl-C to a solve on two threads."""
-    script = "print(flush=True)\nsolve(endless(16), node_limit=10**12, threads=2)"
+def interrupt(setup: str = "batch = endless(16)") -> Row:
+    """Send Ctrl-C to a solve on two threads, of the `batch` that the code in `setup` makes."""
+    script = f"{setup}\nprint(flush=True)\nsolve(batch, node_limit=10**12, threads=2)"
     command = [sys.executable, "-c", _PRELUDE + script]
     with subprocess.Popen(
         command,

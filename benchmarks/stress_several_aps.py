@@ -9,6 +9,7 @@ from unittest import mock
 
 import numpy as np
 
+from benchmarks import stress_limits
 from benchmarks.enumeration import enumerate_associations
 from benchmarks.report import Row
 from benchmarks.solver_draws import around_aps, wide_with_aps
@@ -19,12 +20,23 @@ from tests.checker import check_allocation
 
 BATCH = 10
 OUTAGE_PRICE = 20.0
+_ENDLESS = """
+from benchmarks.solver_draws import around_aps
+batch = around_aps(0, 8, 48, 8, (3, 12))
+solve(batch[0], time_limit=0)
+"""
 
 
 def run(quick: bool) -> list[Row]:
     """Run every stress test; `quick` runs a slice of each."""
     batches = 2 if quick else 100
-    return [_wide_row(batches, None), _wide_row(batches, OUTAGE_PRICE), _largest_row(quick)]
+    wide = [_wide_row(batches, price) for price in (None, OUTAGE_PRICE)]
+    return [*wide, _largest_row(quick), interrupt()]
+
+
+def interrupt() -> Row:
+    """Send Ctrl-C to a search over associations that is far from its end."""
+    return stress_limits.interrupt(_ENDLESS)
 
 
 def by_prices_alone(instance: MultiApInstance, **options: Any) -> MultiApSolution:

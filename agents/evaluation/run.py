@@ -84,10 +84,11 @@ def compare(
         keywords: Any of `gymnasium.make`. A model, stored policy or baseline keeps its action
             mode and its history.
     """
-    options = {"repair": repair, "reference": reference, "slots": slots, "split": split}
+    options: dict[str, Any] = {"repair": repair, "reference": reference, "slots": slots}
+    options |= {"split": split, "workers": workers}
     entries = _entries(policies, allow_pickle, keywords)
     env_id, keywords = _environment([p for _, seeds in entries for p in seeds], env_id, keywords)
-    contest = Contest(env_id, keywords, progress=progress, workers=workers, **options)
+    contest = Contest(env_id, keywords, progress=progress, **options)
     checked = [(method, [(p, contest.admit(p)) for p in seeds]) for method, seeds in entries]
     return [contest.measure(method, seeds) for method, seeds in checked]
 

@@ -35,7 +35,7 @@ def split_arrays(
             f"is {aps:,} APs, and the limit is {MAX_APS}. For slots, give both the same shape."
         )
     reading.note("the gains to the AP have an axis more than those to the BS: it is the APs'")
-    split = {}
+    split: dict[Heading, np.ndarray] = {}
     for heading, array in arrays.items():
         if array is to_ap:
             split |= {_at(heading, ap): array[..., ap, :] for ap in range(aps)}

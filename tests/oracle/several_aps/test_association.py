@@ -6,7 +6,7 @@ import pytest
 from benchmarks.enumeration import enumerate_associations
 from benchmarks.peers import scip_bracket
 from benchmarks.solver_draws import around_aps, wide_batch
-from benchmarks.stress_several_aps import by_prices_alone, check_wide
+from benchmarks.stress_several_aps import by_prices_alone, check_wide, interrupt
 from oracle import MultiApInstance, solve
 from tests.cases import instance_of, stored
 from tests.checker import check_allocation
@@ -126,6 +126,11 @@ def test_a_stopped_search_has_an_allocation_and_a_true_bound(size, limit, cause)
     assert (stopped.status, stopped.stats["stopped_by"]) == ("feasible", cause)
     assert 0.9 * longer.cost < stopped.lower_bound <= longer.cost
     assert (longer.status, longer.stats["stopped_by"]) == ("optimal", "")
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_the_search():
+    assert interrupt().met
 
 
 def test_threads_and_progress_change_nothing():
