@@ -1,7 +1,6 @@
 import json
 import re
 import shlex
-from functools import partial
 
 import pytest
 
@@ -11,9 +10,10 @@ from agents.training.folder import completed
 from agents.training.preparation import make_settings
 from benchmarks import leaderboard, training
 from benchmarks.__main__ import PARTS
+from benchmarks.entries import POLICIES
 from benchmarks.report import DOCS, Row, replace_block, rows_table
 
-STORED = sorted([*PRETRAINED.glob("*.safetensors"), *leaderboard.POLICIES.glob("*.safetensors")])
+STORED = sorted([*PRETRAINED.glob("*.safetensors"), *POLICIES.glob("*.safetensors")])
 
 
 def _number(text):
@@ -50,10 +50,10 @@ def test_the_documented_command_is_the_one_that_trained_the_policy(path):
     page = (DOCS / "training.md").read_text(encoding="utf-8")
     (command,) = re.findall(rf"^\| `{path.stem}` \| `python train.py(.*?)`", page, re.MULTILINE)
     words = shlex.split(command)
-    options = {
-        {"--env": "env_id"}.get(flag, flag[2:].replace("-", "_")): _number(v)
-        for flag, v in zip(words[::2], words[1::2], strict=True)
-    }
+    options = {}
+    for flag, value in zip(words[::2], words[1::2], strict=True):
+        name, _, value = value.partition("=") if flag == "--set" else (flag[2:], "", value)
+        options[{"env": "env_id"}.get(name, name.replace("-", "_"))] = _number(value)
     trained, documented = completed(load(path).training), make_settings(**options).to_dict()
     assert {name: trained[name] for name in documented} == documented
     assert trained["steps_done"] >= trained["steps"]
@@ -68,11 +68,10 @@ def test_the_leaderboard_fills_every_block_and_lists_every_stored_policy(tmp_pat
     )
     monkeypatch.setattr(leaderboard, "PAGE", page)
     monkeypatch.setattr(leaderboard, "DOCS", tmp_path)
-    monkeypatch.setattr(leaderboard, "_measure", partial(leaderboard._measure, slots=10))
-    leaderboard.main()
+    leaderboard.main([], slots=2)
     written, shipped = (
         re.findall(r"^\| (.*?) \|", t, re.M) for t in (page.read_text("utf-8"), published)
     )
     assert written == shipped
-    assert {path.stem.replace("ppo-seed", "seed ") for path in STORED} <= set(written)
+    assert {path.stem for path in STORED} <= set(written)
     assert (tmp_path / "gaps.png").exists()

@@ -12,6 +12,7 @@ from scipy import stats
 
 import agents
 from dualconn_env import make_task
+from dualconn_env.shifts import SHIFTS
 from dualconn_env.suites import make_suite
 
 MOBILE = "DualConn-Mobile-v0"
@@ -130,3 +131,18 @@ def test_a_name_stays_text_in_every_table(results):
     assert float(rows[1]["regret_high"]) == results[3].regret_ci[1]
     escaped = r"=a\_b\textbar{}{*}c{*} 5\% \& \textless{}i\textgreater{}\{\textbackslash{}x\} & "
     assert escaped in agents.format_table(named, "latex")
+
+
+def test_the_shifts_are_one_table_without_those_that_a_policy_cannot_play(tmp_path):
+    with pytest.warns(UserWarning, match="the shift .*users.* is left out"):
+        results = agents.evaluate_shifts(
+            {"mine": lambda _: np.zeros(8), "rule": "greedy"}, slots=20
+        )
+    assert [r.fingerprint for r in results if r.policy == "rule"] == [
+        shift.fingerprint for shift in SHIFTS.values()
+    ]
+    assert sum(result.policy == "mine" for result in results) == len(SHIFTS) - 4
+    table = agents.format_table(results)
+    assert table.startswith("| shift | policy") and "| urban (outside) | mine |" in table
+    with pytest.raises(ValueError, match="leave out users"):
+        agents.evaluate_shifts(["greedy"], users=3)

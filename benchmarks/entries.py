@@ -1,0 +1,127 @@
+"""Who is on the leaderboard. To add a result, add its name to a section here."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+
+import agents
+from agents.training.preparation import make_actor, make_settings
+from benchmarks import plain_ppo
+from dualconn_env import make_task
+
+POLICIES = Path(__file__).with_name("policies")
+
+
+class Section(NamedTuple):
+    """One table. A name is a baseline, a pretrained policy, or a file in `policies/`.
+
+    Attributes:
+        others: Rows that do not compete for the summary: the reference, and controls.
+        repaired: Those that are also measured with repair.
+        reference: What the summary calls the reference; a section without one is not in it.
+    """
+
+    env: str
+    rules: str
+    learners: str
+    others: str = "oracle"
+    repaired: str = ""
+    reference: str = "the optimum"
+
+
+_CONTROLS = "oracle equal-power fixed zero random"
+_RULES = "fine-greedy greedy cen dis"
+_ELSEWHERE = "direct-any direct-8 bc-8 ppo-8"
+_AP_RULES = "local-search load-balancing strongest-ap"
+_STALE_RULES = "predictor noisy-predictor stale-margin stale-oracle"
+
+
+def _cell(name: str, rules: str = _RULES) -> Section:
+    own = f"direct-{name.lower()}"
+    return Section(name, rules, f"{own} {_ELSEWHERE}", _CONTROLS, f"{own} direct-8 random")
+
+
+SECTIONS = {
+    "8": Section("8", _RULES, _ELSEWHERE, _CONTROLS, "direct-8 bc-8 ppo-8 random"),
+    "seeds": Section("8", "", "ppo-8 ppo-seed1 ppo-seed2", "", reference=""),
+    "variants": Section(
+        "8",
+        "",
+        "bc-then-ppo sac td3 ppo-plain-set ppo-mlp",
+        "untrained-set untrained-capped-set",
+        reference="",
+    ),
+    "4": _cell("4"),
+    "12": _cell("12"),
+    "32": _cell("32"),
+    "Narrow": _cell("Narrow", "fine-greedy greedy cen"),
+    "Urban": Section("Urban", "fine-greedy greedy", "direct-any direct-8", _CONTROLS, "random"),
+    "Mixed": Section("Mixed", "fine-greedy greedy", "direct-any direct-8", "oracle"),
+    "Replay": Section(
+        "Replay", _RULES, "direct-replay direct-any direct-8", _CONTROLS, "direct-replay random"
+    ),
+    "Overload": Section(
+        "Overload",
+        "drop-neediest admission-heuristic greedy",
+        "ranked-overload direct-overload",
+        _CONTROLS,
+        "direct-overload equal-power greedy random",
+    ),
+    "Mobile": Section(
+        "Mobile",
+        f"{_STALE_RULES} greedy",
+        "memory-mobile direct-mobile direct-8",
+        "oracle random",
+        reference="the optimum on the true channels",
+    ),
+    "Noisy": Section(
+        "Noisy",
+        _STALE_RULES,
+        "memory-noisy memory-mobile direct-mobile",
+        reference="the optimum on the true channels",
+    ),
+    "multi-agent": Section(
+        "8",
+        "local-rule",
+        "direct-team team-8 individual-8",
+        "oracle dis",
+        reference="the optimum, with every user's channels",
+    ),
+    "Plans": Section(
+        "Plans",
+        "mpc pacing dual-descent plan-blind myopic",
+        "direct-plans ppo-plans sac-plans td3-plans bc-plans sb3-ppo-plans",
+        "oracle untrained-capped-set random",
+        "direct-plans ppo-plans sac-plans td3-plans bc-plans sb3-ppo-plans "
+        "untrained-capped-set random",
+        "the hindsight bound",
+    ),
+    "12x3": Section(
+        "12x3",
+        _AP_RULES,
+        "direct-aps bc-aps ppo-aps",
+        "oracle untrained-capped-set random",
+        "direct-aps random",
+    ),
+    "24x4": Section(
+        "24x4",
+        _AP_RULES,
+        "direct-aps bc-aps ppo-aps",
+        repaired="direct-aps",
+        reference="a bound within 0.2%",
+    ),
+}
+SHIFTED = ("direct-any", "fine-greedy", "direct-8")
+
+
+def policy_of(name: str, env_id: str) -> Any:
+    """What `evaluate` takes for a name."""
+    if name == "sb3-ppo-plans":
+        return plain_ppo.trained_model()
+    if name.startswith("untrained-"):  # What a network's weightless layers do by themselves.
+        settings = make_settings(env_id=env_id, network=name.removeprefix("untrained-"))
+        torch.manual_seed(settings.seed)
+        return agents.Policy(make_actor(settings, make_task(env_id), fresh=True), env_id, {}, {})
+    stored = POLICIES / f"{name}.safetensors"
+    return stored if stored.exists() else name
