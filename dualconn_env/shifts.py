@@ -2,14 +2,21 @@
 
 from typing import Any, NamedTuple
 
-MIXED_ID = "DualConn-Mixed-v0"
+MIXED_ID, URBAN_ID = "DualConn-Mixed-v0", "DualConn-Urban-v0"
 
 TRAINING_MIX: tuple[dict[str, Any], ...] = tuple(
     {"users": users, "bandwidth_ap": ap, "bandwidth_bs": bs}
     for users in (2, 4, 8, 16, 32, 64, 128)
     for ap, bs in ((20e6, 5e6), (4e6, 5e6), (10e6, 2e6), (40e6, 10e6))
-)
+) + tuple({"users": users, "ap_distance": [60, 130]} for users in (4, 8, 16))
 """Keywords of `MIXED_ID` for what a batch must share. Training takes turns among their tasks."""
+
+STANDARD_MIX: tuple[dict[str, Any], ...] = tuple(
+    {"users": users, "demand_min": 12e6 / users, "demand_max": 76e6 / users, "ap_position": [x, 0]}
+    for users in (6, 10)
+    for x in (255, 280, 310)
+)
+"""Keywords of `URBAN_ID` that join them: its channel models and a phone's caps, in other cells."""
 
 
 class Shift(NamedTuple):
@@ -18,7 +25,7 @@ class Shift(NamedTuple):
     env_id: str
     keywords: dict[str, Any]
     inside: bool
-    """Whether its channel model, size, bands, distances and load are within `TRAINING_MIX`'s."""
+    """Whether its channel model, size, bands, distances and load are within the two mixes'."""
     fingerprint: str
 
 
@@ -48,6 +55,6 @@ SHIFTS: dict[str, Shift] = {
     "narrow-band": _cell(True, "dbf4a5e7cd4126ea", 8, (0.5, 3.5), bandwidth_ap=4e6),
     "remote-ap": _cell(False, "9a6d85b9b75013bb", 8, (1, 7.5), ap_position=[470, 0]),
     "wide-band": _cell(False, "d5abd7cbc5acdfe0", 8, (8, 26), bandwidth_ap=80e6),
-    "urban": Shift("DualConn-Urban-v0", {}, False, "a3d10d6bb49c93ca"),
-    "office": Shift("DualConn-Urban-v0", _OFFICE, False, "0c6154ac385fae09"),
+    "urban": Shift(URBAN_ID, {}, True, "a3d10d6bb49c93ca"),
+    "office": Shift(URBAN_ID, _OFFICE, False, "0c6154ac385fae09"),
 }

@@ -66,7 +66,8 @@ class DualDescent:
 
     def __init__(self, *, first: float, first_slope: float, step: float, growth: float) -> None:
         self._first, self._first_slope, self._step, self._growth = first, first_slope, step, growth
-        self._prices = self._before = np.empty(0)
+        self._prices = np.empty(0)
+        self._before: np.ndarray = np.empty(0)
 
     def __call__(self, task: PlansTask, slots: np.ndarray) -> np.ndarray:
         if not len(self._before):

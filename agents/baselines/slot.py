@@ -8,7 +8,10 @@ from agents.baselines.baseline import Baseline
 from agents.baselines.constants import FITTED
 from agents.baselines.greedy import fine_greedy, greedy
 from dualconn_env import Task
+from dualconn_env.scenarios.mobility import Walks
+from dualconn_env.scenarios.plain_walks import known_gains_ap
 from dualconn_env.scenarios.records import as_known
+from dualconn_env.scenarios.streams import TEST_EPISODES
 from dualconn_env.slot.encoding import level_of_snr, value_of_fraction
 from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
 from dualconn_env.task import BaseTask
@@ -16,15 +19,25 @@ from oracle import solve
 from oracle.paper import admit_by_bs
 from oracle.physics import noise_ap
 
+_SLOTS_A_SEED = 1000
+
 
 def _paper(method: str, task: Task, slots: np.ndarray) -> np.ndarray:
     return task.encode(slots, task.solve(as_known(slots), method, threads=1))
 
 
 def _random(task: BaseTask, slots: np.ndarray) -> np.ndarray:
-    # Seeded by the slots, so that a result does not depend on what was evaluated before.
-    generator = np.random.default_rng(slots["known_gain_ap"][0].flatten().view(np.uint64).tolist())
-    return generator.uniform(-1, 1, (len(slots), *task.action_space.shape)).astype(np.float32)
+    """Uniform actions for a whole suite, seeded by gains and so by nothing that ran before."""
+    actions = np.empty((len(slots), *task.action_space.shape), np.float32)
+    for start in range(0, len(slots), _SLOTS_A_SEED):
+        gains, part = slots["known_gain_ap"][start], actions[start : start + _SLOTS_A_SEED]
+        if isinstance(task.scenario, Walks):  # The last bits that its released actions rest on.
+            episode, step = divmod(start, task.episode_length)
+            gains = known_gains_ap(task.scenario, TEST_EPISODES + episode, step)
+        part[:] = np.random.default_rng(gains.flatten().view(np.uint64).tolist()).uniform(
+            -1, 1, part.shape
+        )
+    return actions
 
 
 def _admitting_all(task: Task, values: np.ndarray) -> np.ndarray:

@@ -28,8 +28,7 @@ def play_baseline(baseline: Baseline, run: Playthrough, progress: Progress) -> f
         baseline.start()(task, run.slots[:2])
     if baseline.blind:
         began = time.perf_counter()
-        parts = [run.slots[start : start + BATCH] for start in range(0, len(run.slots), BATCH)]
-        drawn = np.concatenate([baseline.start()(task, part) for part in parts])
+        drawn = baseline.start()(task, run.slots)
         seconds = time.perf_counter() - began
     first = 0
     for episodes in run.batches(baseline.batch):

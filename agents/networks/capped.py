@@ -2,8 +2,11 @@
 
 Each user's share of the AP lies between a floor and a ceiling, by the sigmoid of its score plus one
 shift for all. The shift is the largest at which the shares, and the noise share that keeps every
-user within its caps, sum to one. The layer takes the caps to be in the paper's proportion of
-4 : 5 : 7 (AP, BS, sum). It knows no prices: whom to favour, and how loud to be, is learned.
+user within its caps, sum to one. It knows no prices: whom to favour, and how loud, is learned.
+
+An observation does not show how the cap on a user's total power compares with those of its links.
+The layer knows two proportions of the AP's, the BS's and the total: the paper's 4 : 5 : 7, and a
+phone's 1 : 2 : 2, which is tighter at every power.
 """
 
 import math
@@ -16,10 +19,12 @@ from torch import Tensor
 from oracle.instance import PAPER_CAPS
 from oracle.runtime.compiling import inner_kernel, kernel
 
-# In units of the AP's cap.
-_SUM_CAP = PAPER_CAPS["max_power"] / PAPER_CAPS["max_power_ap"]
-_BS_CAP = PAPER_CAPS["max_power_bs"] / PAPER_CAPS["max_power_ap"]
-_KNEE = (_SUM_CAP - 1.0) / _BS_CAP
+PAPER_PROPORTION = tuple(
+    PAPER_CAPS[name] / PAPER_CAPS["max_power_ap"] for name in list(PAPER_CAPS)[1:]
+)
+PHONE_PROPORTION = (2.0, 2.0)
+# This much of a cap is overdrawn, far within the tolerance on demands, so that no power is zero.
+_OVERDRAWN = 1e-7
 _SATURATED, _BISECTIONS, _NUDGE = 18.0, 36, 1e-4
 _TINY = 1e-12
 
@@ -31,6 +36,8 @@ class Links(NamedTuple):
     snr_bs: Tensor
     demand: Tensor
     carried: Tensor  # by the BS at its cap; this may be too low where that is the whole demand
+    cap_bs: Tensor  # in units of the AP's cap
+    cap_sum: Tensor
 
     def share_for(self, rate: Tensor) -> Tensor:
         """The share of the AP that carries a rate."""
@@ -38,14 +45,19 @@ class Links(NamedTuple):
 
     def knee(self) -> Tensor:
         """The least share at which the BS's link leaves the AP's its whole cap."""
-        part = torch.log1p(_KNEE * self.snr_bs) / torch.log1p(self.snr_bs)
+        part = torch.log1p((self.cap_sum - 1) / self.cap_bs * self.snr_bs) / torch.log1p(
+            self.snr_bs
+        )
         return self.share_for(self.demand - part * self.carried)
 
     def noise_needed(self, shares: Tensor) -> Tensor:
         """The least noise share at which each user can have its share within its caps."""
         part = (self.demand + torch.log1p(-shares)) / self.carried.clamp(min=_TINY)
         power_bs = torch.expm1(part.clamp(0.0, 1.0) * torch.log1p(self.snr_bs)) / self.snr_bs
-        return shares / (self.snr_ap * (_SUM_CAP - _BS_CAP * power_bs).clamp(max=1.0))
+        return shares / (
+            self.snr_ap
+            * (self.cap_sum - self.cap_bs * power_bs + _OVERDRAWN).clamp(_OVERDRAWN, 1.0)
+        )
 
     def lightest(self) -> tuple[Tensor, Tensor]:
         """For each user, a share and the noise share that it needs, with about the least sum."""
@@ -110,12 +122,18 @@ def _total(slot: np.ndarray, odds: np.ndarray, shift: float) -> float:
     total, needed, factor = 0.0, 0.0, math.exp(-shift)
     for index in range(len(slot)):
         share = slot[index, 1] + slot[index, 2] / (1.0 + odds[index] * factor)
-        snr_ap, snr_bs = slot[index, 3], slot[index, 4]
+        snr_ap, snr_bs, cap_bs, cap_sum = (
+            slot[index, 3],
+            slot[index, 4],
+            slot[index, 7],
+            slot[index, 8],
+        )
         total += share
-        if share > needed * snr_ap * (_SUM_CAP - _BS_CAP):
+        if share > needed * snr_ap * (cap_sum - cap_bs):
             part = (slot[index, 5] + math.log1p(-share)) / max(slot[index, 6], _TINY)
-            power_bs = 0.0
-            if part > _KNEE:
+            power_ap = 1.0
+            if part * cap_bs > cap_sum - 1.0:
                 power_bs = math.expm1(min(part, 1.0) * math.log1p(snr_bs)) / snr_bs
-            needed = max(needed, share / (snr_ap * min(_SUM_CAP - _BS_CAP * power_bs, 1.0)))
+                power_ap = min(max(cap_sum - cap_bs * power_bs, 0.0) + _OVERDRAWN, 1.0)
+            needed = max(needed, share / (snr_ap * power_ap))
     return total + needed

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.architecture import Architecture
-from agents.networks.capped import Links, fill
+from agents.networks.capped import PAPER_PROPORTION, PHONE_PROPORTION, Links, fill
 from agents.networks.forecast import Forecast
 from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
@@ -19,7 +19,8 @@ def links_of(users: Tensor) -> Links:
     """Read `(batch, users, features)` observations as float64."""
     decades_ap, decades_bs, full, least = users[..., :4].detach().double().unbind(-1)
     demand, rest = (-torch.log1p(-(s / SHARE_SCALE).clamp(max=1 - 1e-9)) for s in (full, least))
-    return Links(10 ** (decades_ap + AP_DECADES), 10**decades_bs, demand, demand - rest)
+    caps = (torch.full((), cap, dtype=demand.dtype).expand_as(demand) for cap in PAPER_PROPORTION)
+    return Links(10 ** (decades_ap + AP_DECADES), 10**decades_bs, demand, demand - rest, *caps)
 
 
 class CappedInputs(nn.Module):
@@ -103,6 +104,8 @@ def levels(
     named = dict(zip(shape.outputs, outputs.double().unbind(-1), strict=True))
     links = inputs.links(users)
     known_snr = links_of(users).snr_ap if shape.stale else links.snr_ap
+    if shape.guesses_caps:
+        links = _with_guessed_caps(links, named["phone"])
     full = links.share_for(links.demand)
     if shape.stale:
         links, full = _with_margins(links, named)
@@ -125,6 +128,21 @@ def levels(
     return torch.log(snr / MIDDLE_SNR) / (2 * LEVEL_EXPONENT)
 
 
+def _with_guessed_caps(links: Links, phone: Tensor) -> Links:
+    """The links under a phone's caps, where the users' mean `phone` output is above zero."""
+    tight = phone.mean(1, keepdim=True) > 0
+    cap_bs, cap_sum = (
+        torch.where(tight, *pair) for pair in zip(PHONE_PROPORTION, links[-2:], strict=True)
+    )
+    # Under those, it matters how much power the BS's link can spare. Other users show its band.
+    per_band = torch.log1p(links.snr_bs)
+    band = ((links.carried - 1e-6 * links.demand) / per_band).amax(1, keepdim=True)
+    carried = torch.where(
+        links.carried < links.demand, links.carried, links.carried.maximum(band * per_band)
+    )
+    return links._replace(carried=carried, cap_bs=cap_bs, cap_sum=cap_sum)
+
+
 def _with_margins(links: Links, named: dict[str, Tensor]) -> tuple[Links, Tensor]:
     """The links to plan for on stale channels, and the largest share that is worth having."""
     low, high, bs = (
@@ -136,7 +154,7 @@ def _with_margins(links: Links, named: dict[str, Tensor]) -> tuple[Links, Tensor
     demand = torch.maximum(links.demand * (1 + high - 0.05), rest)
     carried = torch.where(rest > 0, demand - rest, carried + demand - links.demand)
     snr_ap = links.snr_ap * torch.exp(0.2 * named["forecast"].clamp(-10, 10))
-    return Links(snr_ap, links.snr_bs, demand, carried), links.share_for(demand)
+    return links._replace(snr_ap=snr_ap, demand=demand, carried=carried), links.share_for(demand)
 
 
 def fitting(links: Links, logits: Tensor, wanted: Tensor) -> Tensor:

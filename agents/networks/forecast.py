@@ -46,7 +46,8 @@ class Forecast(nn.Module):
         """The links that the forecast gives."""
         ratio = self._ratios(users).clamp(min=_LEAST_GAIN)
         snr_ap, snr_bs = links.snr_ap * ratio[..., 0], links.snr_bs * ratio[..., 1]
-        return Links(snr_ap, snr_bs, links.demand, self.band_ratio * torch.log1p(snr_bs))
+        carried = self.band_ratio * torch.log1p(snr_bs)
+        return links._replace(snr_ap=snr_ap, snr_bs=snr_bs, carried=carried)
 
     def forward(self, users: Tensor, links: Links) -> Tensor:
         """How each link is moving, and how much of the history is real."""

@@ -99,7 +99,7 @@ def _like(observations: Tensor, outputs: Tensor) -> Tensor:
 
 def _inputs(links: Links) -> Tensor:
     """Values of each user at each AP that mean the same in a cell of any size."""
-    snr_ap, snr_bs, demand, carried = (values.float() for values in links)
+    snr_ap, snr_bs, demand, carried = (values.float() for values in links[:4])
     full, least = links.share_for(demand), links.share_for(demand - carried)
     aps, decades = demand.shape[2], torch.log10(snr_ap).clamp(-2, 6)
     values = (

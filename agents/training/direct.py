@@ -1,7 +1,5 @@
 """Gradient descent on the bill itself, through differentiable physics: no labels, no solver."""
 
-from typing import Any
-
 import numpy as np
 from torch import Tensor
 
@@ -9,10 +7,9 @@ from agents.networks.several_aps import SeveralApActor
 from agents.training import association, losses
 from agents.training.episode_descent import episode_losses
 from agents.training.learner import Descent, Setup
-from dualconn_env import make_task
+from agents.training.tasks import training_tasks
 from dualconn_env.plans.task import PlansTask
 from dualconn_env.scenarios.streams import first_episode
-from dualconn_env.shifts import MIXED_ID, TRAINING_MIX
 from dualconn_env.task import BaseTask
 
 # Under data plans, short ends of episodes come first, as they give more updates. This is the part
@@ -27,7 +24,7 @@ class Direct(Descent):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._users, self._tasks = setup.task.users, _tasks_of(setup)
+        self._users, self._tasks = setup.task.users, training_tasks(setup.settings, setup.task)
         self._first_episode = np.uint64(first_episode(np.random.default_rng(self.settings.seed)))
 
     def batch_steps(self, step: int) -> int:
@@ -63,12 +60,3 @@ class Direct(Descent):
         # Larger cells come in smaller batches, which take as long.
         slots = self.settings.batch_size * min(self._users, task.users) // task.users
         return task, max(slots // task.span, 1), length
-
-
-def _tasks_of(setup: Setup) -> list[BaseTask]:
-    """On mixed cells, a set network also takes turns among the sizes and bands not asked for."""
-    settings = setup.settings
-    if settings.env_id != MIXED_ID or settings.network == "mlp":
-        return [setup.task]
-    mix: dict[str, Any] = {str(each | settings.keywords): each for each in TRAINING_MIX}
-    return [make_task(MIXED_ID, **each | settings.keywords) for each in mix.values()]

@@ -62,6 +62,7 @@ class _BudgetLayer(VecEnvWrapper):
         self._observations = torch.tensor(observations)
         return observations
 
+    @torch.no_grad()
     def step_async(self, actions: np.ndarray) -> None:
         outputs = _SCORE_RANGE * torch.tensor(actions).clamp(-0.9999, 0.9999).atanh()
         outputs = outputs.unflatten(1, (self._actor.shape.users, -1))

@@ -12,6 +12,7 @@ from torch.distributions import Bernoulli, Distribution, Normal
 
 from agents.networks.actor import Actor
 from agents.training.differentiable import Played, play
+from agents.training.tasks import has_phone_caps
 from dualconn_env.per_user import user_observations
 from dualconn_env.rules import SHORTFALL_TOLERANCE
 from dualconn_env.scenarios.servable import servable
@@ -21,6 +22,7 @@ STEP_WIDTH = 0.02
 _SHORTFALL_SLOPE = 4.0
 _ADMISSION_SAMPLES = 4
 _ADMISSION_SHARPNESS, _RANKING_NOISE = 4.0, 0.3
+_GUESS_SHARPNESS, _MISSED_CAPS, _ASSUMED_CAPS = 4.0, 0.06, 0.003
 _LOUDEST_DECADES = 4.0
 
 
@@ -31,8 +33,11 @@ def of_bills(relative_cost: Tensor, shortfall: Tensor) -> Tensor:
 
 def of_slots(actor: Actor, task: BaseTask, slots: np.ndarray, width: float) -> Tensor:
     """The mean loss of the slots that can be served."""
-    played = play(task, slots, actor(torch.from_numpy(task.observe(slots))).tanh())
-    return (_each(task, played, width) * torch.from_numpy(task.servable(slots))).mean()
+    observations = torch.from_numpy(task.observe(slots))
+    outputs = actor.outputs(observations)
+    played = play(task, slots, actor.decide(observations, outputs).tanh())
+    loss = (_each(task, played, width) * torch.from_numpy(task.servable(slots))).mean()
+    return loss + _of_guessed_caps(actor, task, outputs)
 
 
 def of_users_alone(actor: Actor, task: BaseTask, slots: np.ndarray, width: float) -> Tensor:
@@ -67,7 +72,18 @@ def with_admission(actor: Actor, task: BaseTask, slots: np.ndarray, width: float
         excess = (losses - losses.mean(0)).flatten()
     repeated["demand"] *= (actions.unflatten(1, (task.users, -1))[..., -1] > 0).numpy()
     possible = torch.from_numpy(servable(repeated, task.cell))
-    return (excess * choice.log_prob(wanted).sum(1) + _each(task, played, width) * possible).mean()
+    loss = excess * choice.log_prob(wanted).sum(1) + _each(task, played, width) * possible
+    return loss.mean() + _of_guessed_caps(actor, task, outputs)
+
+
+def _of_guessed_caps(actor: Actor, task: BaseTask, outputs: Tensor) -> Tensor | float:
+    """To miss a phone's caps makes a slot infeasible; to assume them wrongly costs little."""
+    if not actor.shape.guesses_caps:
+        return 0.0
+    logits = _GUESS_SHARPNESS * outputs[..., actor.shape.outputs.index("phone")].mean(1)
+    if has_phone_caps(task):
+        return _MISSED_CAPS * torch.nn.functional.softplus(-logits).mean()
+    return _ASSUMED_CAPS * torch.nn.functional.softplus(logits).mean()
 
 
 def _each(task: BaseTask, played: Played, width: float) -> Tensor:

@@ -16,6 +16,7 @@ from agents.policy import load
 from agents.stored.leakage import Seen, refuse_seen, seen_in, together
 from agents.stored.sources import means_training_env
 from agents.training.settings import Settings, complete
+from agents.training.tasks import has_phone_caps, training_tasks
 from dualconn_env import make_task
 from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import user_observations
@@ -95,6 +96,9 @@ def make_actor(settings: Settings, task: BaseTask, fresh: bool) -> AnyActor:
     shape = Architecture.for_task(task, settings.network, settings.width, settings.depth)
     if settings.multi_agent:
         shape = dataclasses.replace(shape, users=1, features=shape.features + 1)
+    if settings.network == "capped-set" and settings.algorithm == "direct":
+        guesses = any(has_phone_caps(each) for each in training_tasks(settings, task))
+        shape = dataclasses.replace(shape, guesses_caps=guesses)
     actor = build_actor(shape)
     if fresh and settings.init is not None:
         actor.load_state_dict(_initial_weights(settings.init, shape))

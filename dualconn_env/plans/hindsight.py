@@ -55,7 +55,7 @@ class Hindsight:
         drift = abs(self._planned["allowance"][:, step] - slots["allowance"]).max(axis=1)
         if len(astray := np.flatnonzero(~(drift <= self._drift))):
             rest = np.concatenate([slots[:, None], later()], axis=1)
-            for row in astray:
+            for row in astray.tolist():
                 self._plan(row, step, rest[row], servable(rest[row]), options)
         now = {name: values[:, step].copy() for name, values in self._planned.items()}
         bill = self._costs[:, step:].sum(axis=1) * self._duration

@@ -28,7 +28,7 @@ class Task(BaseTask):
 
     problem = "one AP"
     outcome_type = Outcome
-    problem_fields = (*USER_FIELDS, "known_gain_ap", "known_gain_bs")
+    problem_fields: tuple[str, ...] = (*USER_FIELDS, "known_gain_ap", "known_gain_bs")
 
     def __init__(
         self,

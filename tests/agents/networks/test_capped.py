@@ -125,7 +125,7 @@ def test_dead_links_and_an_idle_cell_give_finite_actions_and_gradients(env_id, k
         ("direct", "DualConn-Mixed-v0", {"users": 4}),
         ("ppo", "DualConn-Mobile-v0", {"history": 2, "users": 3}),
         ("bc", "DualConn-Overload-v0", {"network": "capped-set", "users": 3}),
-        ("direct", "DualConn-4-v0", {"multi_agent": "team"}),
+        ("direct", "DualConn-4-v0", {"multi_agent": "team", "users": 3}),
     ],
 )
 def test_it_trains_and_its_file_acts_the_same(algorithm, env_id, options, tmp_path, monkeypatch):
