@@ -1,7 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+MINIMUMS ?= $(or $(TMPDIR),/tmp)/dualconn-minimums
+# Between them, these use every dependency.
+MINIMUM_TESTS := tests/test_private_parts.py tests/oracle/runtime/test_locking.py \
+	tests/oracle/runtime/test_compiling.py tests/oracle/files/test_formats.py \
+	tests/dualconn_cli/test_solve_files.py tests/agents/datasets/test_exports.py \
+	tests/agents/evaluation/test_lettering.py tests/agents/test_cluster.py \
+	tests/agents/training/test_run.py::test_a_run_folder_holds_what_a_paper_needs \
+	tests/dualconn_env/test_curricula.py::test_a_users_keyword_can_change_and_never_hides_a_part_of_the_environment \
+	tests/released/test_release_1.py::test_every_flag_is_as_it_was \
+	tests/released/test_release_1.py::test_a_stored_run_acts_scores_and_resumes
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint install-minimums test-minimums
 
 install: .venv/.installed
 
@@ -21,3 +31,15 @@ lint: install
 
 test: lint
 	$(BIN)/pytest -q -n 2
+
+# Every `name>=version` of pyproject.toml becomes `name==version`, in an environment of its own.
+install-minimums:
+	$(PYTHON) -m venv --clear $(MINIMUMS)
+	sed -E 's/\[[a-z]+\]>=/>=/' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
+		| sed 's/>=/==/' > $(MINIMUMS)/minimums.txt
+	$(MINIMUMS)/bin/pip install -c $(MINIMUMS)/minimums.txt hatchling pytest
+	$(MINIMUMS)/bin/pip install -c $(MINIMUMS)/minimums.txt --no-build-isolation --no-compile \
+		".[minari,multiagent,cluster,tensorboard]"
+
+test-minimums: install-minimums
+	NUMBA_CACHE_DIR=$(MINIMUMS)/kernels $(MINIMUMS)/bin/pytest -q $(MINIMUM_TESTS)
