@@ -63,6 +63,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            importlib.import_module("dualconn_env")  # It says so if a file hides `oracle`.
             return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module 'agents' has no attribute {name!r}")
 

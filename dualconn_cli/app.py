@@ -1,10 +1,15 @@
 """Gather the subcommands, and turn bad input into a message in place of a traceback."""
 
+import codecs
 import importlib
+import io
 import os
 import pkgutil
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import typer
 
@@ -30,8 +35,9 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Set `DUALCONN_DEBUG=1` to see the traceback behind an error message."""
+    _print_any_name()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _name_clashes_explained():
             warnings.showwarning = lambda message, *_, **__: print(
                 f"warning: {message}", file=sys.stderr
             )
@@ -41,3 +47,30 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
+
+
+@contextmanager
+def _name_clashes_explained() -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, AttributeError):
+        from dualconn_env.name_clashes import refuse_hidden, refuse_shared
+
+        for package in ("oracle", "agents"):
+            refuse_hidden(package)
+            refuse_shared(package)
+        raise
+
+
+def _print_any_name() -> None:
+    """Print a path as the bytes that it came as, and escape what the terminal cannot encode."""
+
+    def substitute(error: Any) -> tuple[str | bytes, int]:
+        try:
+            return codecs.lookup_error("surrogateescape")(error)
+        except UnicodeError:
+            return codecs.backslashreplace_errors(error)
+
+    codecs.register_error("dualconn", substitute)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="dualconn")

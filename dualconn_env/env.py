@@ -66,7 +66,7 @@ class DualConnEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode."""
         instance = instance_option(options)
-        super().reset(seed=seed)
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             self.episodes.seed([self.np_random])

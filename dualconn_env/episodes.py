@@ -7,9 +7,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
+from dualconn_env.seeded import SeededSource
 from dualconn_env.task import BaseTask, Reference, gap_of
 from oracle import Solution
 from oracle.runtime.checks import check_flag
+
+_ORACLE_KEYS = ("optimal_cost", "gap", "lower_bound")
 
 
 class Source(Protocol):
@@ -48,13 +51,14 @@ class Episodes:
 
     Attributes:
         present: The task of the present slots: another cell's, if the user gave an instance.
+        next_task: The task of the episodes to come. Only seeded episodes can take another.
         past: With `keep_past`, the slots that a sequential task has played in these episodes.
     """
 
     def __init__(self, source: Source, oracle_info: bool = False, keep_past: bool = False) -> None:
         self.source, self.task, self.width = source, source.task, source.width
         self.oracle_info = check_flag("oracle_info", oracle_info)
-        self.present = self.task
+        self.present = self.next_task = self.task
         self.past: list[np.ndarray] = []
         _keep_memory(self.width * self.task.users * self.task.slot_type.itemsize)
         self._keep_past = self.task.sequential and (keep_past or oracle_info)
@@ -101,7 +105,12 @@ class Episodes:
         """
         if instance is not None:
             # A bad instance must not use up an episode.
-            self.task.adopt(instance, np.zeros((self.width, self.task.users), self.task.slot_type))
+            blank = np.zeros((self.width, self.task.users), self.next_task.slot_type)
+            self.next_task.adopt(instance, blank)
+        if self.next_task is not self.task:
+            assert isinstance(self.source, SeededSource)
+            self.task = self.next_task
+            self.source.change(self.task)
         if self.source.begin(instance is not None):
             self.present, self._step, self._solution, self._memory = self.task, 0, None, {}
             self._slots, self._observations = self.source.at(0)
@@ -137,6 +146,16 @@ class Episodes:
             info |= {key: rows.item() for key, rows in self._oracle_infos(scores).items()}
         terminated, truncated = self._advance(slots, sent)
         return self._observations[0].copy(), reward, terminated, truncated, info
+
+    def blank_info(self) -> dict[str, Any]:
+        """The keys, shapes and types of `step_one`'s info, filled with NaN, -1 or false."""
+        _, sent = self.present.play_records(self.slots, np.zeros(self._shape))
+        info: dict[str, Any] = {"cost": np.nan, "shortfall": np.nan, "feasible": False}
+        for name in sent.dtype.names or ():
+            values = sent[0][name]
+            info[name] = np.full_like(values, {"f": np.nan, "b": False}.get(values.dtype.kind, -1))
+        info["servable"] = False
+        return info | dict.fromkeys(_ORACLE_KEYS * self.oracle_info, np.nan)
 
     def solution(self, **how: Any) -> Solution:
         """The expert's allocation of the present slots, solved once; `how` is for `solve`."""
@@ -218,6 +237,7 @@ def instance_option(options: dict[str, Any] | None) -> Any:
     """Return the instance among `reset`'s options, and refuse any other option."""
     if not options:
         return None
-    if unknown := [name for name in options if name != "instance"]:
+    # Minari's collector passes its own option on.
+    if unknown := [name for name in options if name not in ("instance", "minari_autoseed")]:
         raise ValueError(f"reset has no option {unknown[0]!r}: its only option is 'instance'")
-    return options["instance"]
+    return options.get("instance")

@@ -1,17 +1,29 @@
 """What the Gymnasium, stable-baselines3 and PettingZoo environments share."""
 
+import dataclasses
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from dualconn_env.episodes import Episodes
+from dualconn_env.forwarding import forward_keywords
+from dualconn_env.keywords import changed_task, keyword_values
 from dualconn_env.playthrough import Playthrough
+from dualconn_env.problems import all_keywords
 from dualconn_env.rendering.screen import Screen
 from dualconn_env.scenarios.records import as_known
 from dualconn_env.seeded import SeededSource
 from dualconn_env.task import BaseTask
 
+_BY_ROW = ("instance", "known_instance", "allowance")
+
 
 class Face:
     """An environment in some library's terms, on a batch of episodes.
+
+    Each keyword is an attribute. Assigning to one takes effect from the next episode.
 
     Attributes:
         episodes: All of its state.
@@ -19,22 +31,108 @@ class Face:
 
     _rows: int | slice = slice(None)
     """The rows that its properties describe: all, or the first if it is a single environment."""
+    _keywords: frozenset[str] = frozenset()
+    """The names whose assignment changes the task, or is refused."""
 
     def _open(self, task: BaseTask, width: int, render_mode: str | None, oracle_info: bool) -> None:
         """Set up `width` seeded environments of `task`."""
         self.render_mode, self._screen = render_mode, Screen(render_mode)
         self.episodes = Episodes(SeededSource(task, width), oracle_info, render_mode is not None)
+        # A user's scenario may have a keyword named like a part of the environment.
+        annotated = (vars(kind).get("__annotations__", ()) for kind in type(self).__mro__)
+        own = {*dir(self)}.union(*annotated) - {"allowance"}
+        self._keywords = frozenset({"oracle_info", *all_keywords()} - own)
+        self._show_keywords()
+        forward_keywords(self._keywords, Face)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self._keywords:
+            super().__setattr__(name, value)
+        elif name not in vars(self) or not _same(vars(self)[name], value):
+            self._change(name, value)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As in Gymnasium, but another scenario's keyword is refused, and not left on a wrapper."""
+        if wanted := force or name in self._keywords or hasattr(self, name):
+            setattr(self, name, value)
+        return wanted
+
+    def _change(self, name: str, value: Any) -> None:
+        if not isinstance(self.episodes.source, SeededSource):
+            raise ValueError(f"{name} cannot be changed: this environment plays a fixed suite")
+        if name == "oracle_info":
+            raise ValueError("oracle_info cannot be changed: pass it when the environment is made")
+        self.episodes.next_task = changed_task(self.task, name, value)
+        self._show_keywords()
+        if (spec := getattr(self, "spec", None)) is not None:
+            self.spec = dataclasses.replace(spec, kwargs=spec.kwargs | {name: value})
+
+    def _show_keywords(self) -> None:
+        """Keep the values as plain attributes: a `__getattr__` would slow down every step."""
+        values = keyword_values(self.task) | {"oracle_info": self.episodes.oracle_info}
+        for name in self._keywords:
+            vars(self).pop(name, None)
+        vars(self).update({name: v for name, v in values.items() if name in self._keywords})
+
+    def _set_in_all(self, name: str, values: Sequence[Any]) -> None:
+        """A vector environment's `set_attr`, given a value for each environment."""
+        if name not in self._keywords:
+            raise AttributeError(f"{name} cannot be set: it is not a keyword of the environment")
+        if len(values) != self.episodes.width or not all(_same(v, values[0]) for v in values):
+            raise ValueError(
+                f"the {self.episodes.width} environments are one batch: give them all the same "
+                f"{name}"
+            )
+        setattr(self, name, values[0])
+
+    def _of_each(self, name: str) -> list[Any]:
+        """An attribute for each environment of a batch. They share all but their slots."""
+        value = getattr(self, name)
+        return [value[row] if name in _BY_ROW else value for row in range(self.episodes.width)]
+
+    def _call_each(self, name: str, *arguments: Any, **keywords: Any) -> list[Any]:
+        """What a method returns in each environment of a batch."""
+        width = self.episodes.width
+        if name == "expert_action":
+            return list(self.expert_action())
+        if name == "repair_action":
+            (action,) = (*arguments, *keywords.values())
+            self.task.check_actions(action, self.task.action_space.shape)
+            actions = np.tile(action, (width, 1))
+            return list(self.episodes.present.repair(self.episodes.slots, actions))
+        if name == "render":
+            return self._screen.render_all(self.episodes)
+        if name == "get_wrapper_attr":
+            return self._of_each(*arguments, **keywords)
+        if name == "set_wrapper_attr":
+            self._set_in_all(arguments[0], [arguments[1]] * width)
+            return [True] * width
+        raise AttributeError(
+            "the environments of a batch offer expert_action, repair_action, render, "
+            f"get_wrapper_attr and set_wrapper_attr, not {name!r}"
+        )
+
+    def _warn_of_shared_seeds(self, seed: int | None) -> None:
+        """Environment `i` gets `seed + i`, as everywhere, so runs 0, 1, 2 are nearly one run."""
+        width = self.episodes.width
+        if seed and 0 < seed < width and isinstance(self.episodes.source, SeededSource):
+            warnings.warn(
+                f"seed {seed} shares {width - seed} of its {width} environments with seed 0: for "
+                f"independent runs, use the seeds 0, {width}, {2 * width} and so on",
+                stacklevel=3,
+            )
 
     def play_on(self, run: Playthrough, shown: bool = False) -> None:
         """Take episodes from a suite from now on; they open a window only if `shown`."""
         keep_past, self._screen.live = self.render_mode is not None, self._screen.live and shown
         width, oracle_info = self.episodes.width, self.episodes.oracle_info
         self.episodes = run.batch(width, oracle_info=oracle_info, keep_past=keep_past)
+        self._show_keywords()
 
     @property
     def task(self) -> BaseTask:
-        """The environment without its state."""
-        return self.episodes.task
+        """The environment without its state, with any keyword that was assigned since."""
+        return self.episodes.next_task
 
     @property
     def instance(self) -> Any:
@@ -56,3 +154,7 @@ class Face:
     def expert_action(self) -> Any:
         """The optimum from the present state, as an action; all -1 where no action serves."""
         return self.episodes.expert_actions()[self._rows]
+
+
+def _same(one: Any, other: Any) -> bool:
+    return np.array_equal(np.asarray(one, object), np.asarray(other, object))

@@ -59,6 +59,11 @@ class DualConnParallelEnv(Face, ParallelEnv):
         self.action_spaces = {agent: own[1] for agent, own in spaces.items()}
         self.state_space = self.task.observation_space
 
+    @property
+    def reward(self) -> str:
+        """`"team"` or `"individual"`. It cannot be changed."""
+        return self._reward
+
     def observation_space(self, agent: str) -> Box:
         """One user's part of the observation, and the broadcast."""
         return self.observation_spaces[agent]

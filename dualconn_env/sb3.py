@@ -1,5 +1,6 @@
 """The batch of episodes as a stable-baselines3 `VecEnv`. Importing this module loads torch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -15,7 +16,6 @@ __all__ = ["DualConnVecEnv"]
 
 # A dictionary an environment is most of a step's time, so the per-user arrays are left out.
 _INFO_KEYS = ("cost", "feasible", "shortfall", "servable", "optimal_cost", "gap", "lower_bound")
-_BY_ROW = ("instance", "known_instance", "allowance")
 
 
 class DualConnVecEnv(Face, VecEnv):
@@ -33,6 +33,11 @@ class DualConnVecEnv(Face, VecEnv):
         self._open(make_task(env_id, **keywords), num_envs, render_mode, oracle_info)
         self._actions = np.empty(0)
         super().__init__(num_envs, self.task.observation_space, self.task.action_space)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Give environment `i` the seed `seed + i` at the next reset."""
+        self._warn_of_shared_seeds(seed)
+        return super().seed(seed)
 
     def reset(self) -> np.ndarray:
         """Begin all episodes, with the seeds and options set since the last reset."""
@@ -74,25 +79,21 @@ class DualConnVecEnv(Face, VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute for each environment. They share all but their slots."""
-        value = getattr(self, attr_name)
-        rows = self._get_indices(indices)
-        return [value[row] if attr_name in _BY_ROW else value for row in rows]
+        values = self._of_each(attr_name)
+        return [values[row] for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Refuse: the environments are rows of one batch, fixed when it is made."""
-        raise AttributeError(f"{attr_name} cannot be set: pass it as a keyword of DualConnVecEnv")
+        """Change a keyword in all the environments, from their next episodes."""
+        self._set_in_all(attr_name, [value for _ in set(self._get_indices(indices))])
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Call `expert_action` or `render` for each environment."""
-        rows = list(self._get_indices(indices))
-        if method_name == "expert_action":
-            return list(self.expert_action()[rows])
-        if method_name == "render":
-            pictures = self.get_images()
-            return [pictures[row] for row in rows]
-        raise AttributeError(f"env_method offers expert_action and render, not {method_name!r}")
+        """Call a method, such as `expert_action` or `render`, for each environment."""
+        if method_name == "set_wrapper_attr":
+            self.set_attr(method_args[0], method_args[1], indices)
+        results = self._call_each(method_name, *method_args, **kwargs)
+        return [results[row] for row in self._get_indices(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None

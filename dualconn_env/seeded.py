@@ -4,7 +4,10 @@ A call to draw and observe costs far more than one slot's share of it, and draws
 actions. So a narrow batch takes many steps' slots at once.
 """
 
+import warnings
+import weakref
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +16,29 @@ from dualconn_env.task import MAX_BATCH_USERS, BaseTask
 from oracle.runtime.checks import check_integer
 
 _BLOCK_USERS = 4096
+# Copies that have gone on without a seed of their own, by the episodes that they went on from.
+_COPIES: "weakref.WeakValueDictionary[bytes, SeededSource]" = weakref.WeakValueDictionary()
 
 
 class SeededSource:
     """A `Source` that gives each row an endless run of episodes of its own."""
 
     def __init__(self, task: BaseTask, width: int) -> None:
-        self.task, self.length = task, task.episode_length
         self.width = check_integer("num_envs", width, most=MAX_BATCH_USERS // task.users)
-        self.stop = self.length
+        self._firsts = np.zeros(self.width, np.uint64)
+        self._seeded, self._copied, self._episode = False, False, -1
+        self.change(task)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _copied=state["_seeded"])
+
+    def change(self, task: BaseTask) -> None:
+        self.task = task
+        self.stop = self.length = task.episode_length
         # An episode that moves on ends by observing one slot more than it plays.
         self._period = self.length + (self.length > 1 or task.sequential)
         self._deepest = max(_BLOCK_USERS // (self.width * task.users), 1)
-        self._firsts = np.zeros(self.width, np.uint64)
-        self._seeded = False
-        self._episode, self._start, self._depth = -1, 0, 0
+        self._start, self._depth = 0, 0
         self._slots = self._observations = np.empty(0)
 
     def seed(self, generators: Sequence[np.random.Generator | None]) -> bool:
@@ -38,12 +49,15 @@ class SeededSource:
             if generator is not None or not self._seeded:
                 self._firsts[row] = first_episode(generator or np.random.default_rng())
         self._seeded, self._episode, self._start, self._depth = True, -1, 0, 0
+        self._copied = self._copied and not all(generators)
         return True
 
     def begin(self, replaced: bool) -> bool:
         if not self._seeded:
             self.seed([None] * self.width)
         self._episode += 1
+        if self._copied:
+            self._warn_of_twins()
         return True
 
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -65,6 +79,15 @@ class SeededSource:
 
     def take(self, step: int, slots: np.ndarray, actions: np.ndarray) -> np.ndarray:
         return actions
+
+    def _warn_of_twins(self) -> None:
+        self._copied, numbers = False, self._firsts + np.uint64(self._episode)
+        if _COPIES.setdefault(numbers.tobytes(), self) is not self:
+            warnings.warn(
+                "these copies of an environment play the same slots, because it was reset before "
+                "it was copied: copy it first, or give each copy a seed of its own",
+                stacklevel=4,
+            )
 
     def _draw(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """`(len(steps), width, users)`."""

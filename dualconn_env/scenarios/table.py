@@ -33,6 +33,10 @@ SCENARIOS: dict[str, ScenarioKind] = {
 }
 
 
+class UnknownKeywordError(TypeError, ValueError):
+    """Also Python's own error, in its words: TorchRL, for one, tries keywords and expects those."""
+
+
 def make_scenario(name: str, parameters: dict[str, Any], task: type) -> Scenario:
     """Build a scenario from the keywords that a `task` has left over."""
     if not isinstance(name, str) or name not in SCENARIOS:
@@ -47,11 +51,25 @@ def refuse_unknown(parameters: dict[str, Any], known: list[str]) -> None:
         if name not in known:
             close = difflib.get_close_matches(name, known, n=2)
             hint = f"did you mean {' or '.join(close)}?" if close else f"use {', '.join(known)}"
-            raise ValueError(f"this environment has no keyword {name!r}: {hint}")
+            if name == "max_episode_steps":
+                hint = "use episode_length"
+            raise UnknownKeywordError(
+                f"this environment has no keyword {name!r}: {hint} "
+                f"(unexpected keyword argument {name!r})"
+            )
 
 
 def named_keywords(kind: type) -> list[str]:
     """The keywords that a class and those that it extends take by name."""
+    return list(keyword_defaults(kind))
+
+
+def keyword_defaults(kind: type) -> dict[str, Any]:
+    """Those keywords, with their defaults."""
     makers = [vars(base)["__init__"] for base in kind.__mro__[:-1] if "__init__" in vars(base)]
-    parameters = [p for maker in makers for p in inspect.signature(maker).parameters.values()]
-    return list(dict.fromkeys(p.name for p in parameters if p.kind == p.KEYWORD_ONLY))
+    defaults: dict[str, Any] = {}
+    for maker in makers:
+        for parameter in inspect.signature(maker).parameters.values():
+            if parameter.kind == parameter.KEYWORD_ONLY:
+                defaults.setdefault(parameter.name, parameter.default)
+    return defaults

@@ -44,7 +44,8 @@ def test_a_seed_a_pickle_and_a_json_spec_each_reproduce_a_run(env_id, mode):
     assert data_equivalence(trace(rebuilt, 7, seed=1), first, exact=True)
     copies = pickle.loads(pickle.dumps(env)), copy.deepcopy(env)
     following = trace(env, 7)
-    assert all(data_equivalence(trace(twin, 7), following, exact=True) for twin in copies)
+    with pytest.warns(UserWarning, match="play the same slots"):
+        assert all(data_equivalence(trace(twin, 7), following, exact=True) for twin in copies)
     assert data_equivalence(trace(env, 7, seed=1), first, exact=True)
     assert not data_equivalence(trace(env, 7, seed=2), first)
 

@@ -17,7 +17,7 @@ WIDTH = 3
 def pair(env_id="DualConn-8-v0", autoreset="NextStep", kind="sync", **keywords):
     """The native environment, and Gymnasium's own over single ones."""
     mode = {"autoreset_mode": AutoresetMode(autoreset)}
-    native = gymnasium.make_vec(env_id, WIDTH, **mode, **keywords)
+    native = gymnasium.make_vec(env_id, WIDTH, autoreset_mode=autoreset, **keywords)
     return native, gymnasium.make_vec(env_id, WIDTH, kind, mode, **keywords)
 
 
@@ -131,3 +131,42 @@ def test_bad_input_is_named():
         gymnasium.make_vec("DualConn-8-v0", 2, autoreset_mode="same")
     with pytest.raises(ValueError, match="num_envs is 1,000,000,000; the limit"):
         gymnasium.make_vec("DualConn-8-v0", 10**9)
+
+
+@pytest.mark.parametrize("autoreset", ["NextStep", "SameStep"])
+@pytest.mark.parametrize(("length", "limit"), [(5, 2), (1, 1), (2, 5), (3, -1)])
+def test_a_time_limit_truncates_as_gymnasiums_does(autoreset, length, limit):
+    assert_same_run(*pair(autoreset=autoreset, episode_length=length, max_episode_steps=limit))
+
+
+def test_call_answers_as_gymnasiums_does():
+    native, singles = pair()
+    native.reset(seed=0), singles.reset(seed=0)
+    for name in ("instance", "demand_max", "action_space", "render_mode"):
+        assert native.call(name) == native.get_attr(name) == singles.call(name)
+    for call in (["expert_action"], ["repair_action", np.ones(8, np.float32)]):
+        assert_same(native.call(*call), singles.call(*call))
+    with pytest.raises(AttributeError, match="not 'reset'"):
+        native.call("reset")
+
+
+def test_without_autoreset_an_ended_episode_is_not_stepped():
+    native, _ = pair(autoreset="Disabled")
+    native.reset(seed=0)
+    actions = random_actions(native.task, WIDTH)
+    native.step(actions)
+    with pytest.raises(gymnasium.error.ResetNeeded, match="have ended"):
+        native.step(actions)
+    native.reset()
+    assert native.step(actions)[2].all()
+
+
+def test_empty_steps_are_announced_once_unless_they_were_asked_for():
+    native = gymnasium.make_vec("DualConn-8-v0", WIDTH)
+    native.reset(seed=0)
+    actions = random_actions(native.task, WIDTH)
+    native.step(actions)
+    with pytest.warns(UserWarning, match="every second step only resets"):
+        native.step(actions)
+    native.step(actions)
+    assert not native.step(actions)[1].any()
