@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from agents.networks.architecture import Architecture
 from agents.networks.several_aps import AnyActor, build_actor
 from agents.stored.leakage import refuse_seen
+from agents.stored.moved import with_moved_trace
 from agents.stored.sources import policy_file
 from agents.stored.tensor_files import read_tensors, write_tensors
 from dualconn_env.slot.observations import FEATURES
@@ -108,6 +109,8 @@ def load(source: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
         with torch.device("meta"):
             actor = build_actor(Architecture(**header["architecture"]))
         actor.load_state_dict(weights, assign=True)
-        return Policy(actor, header["env_id"], header["keywords"], header["training"])
-    except (KeyError, TypeError, RuntimeError) as error:
+        digest = header["training"].get("checksums", {}).get("channel file")
+        keywords = with_moved_trace(header["env_id"], header["keywords"], digest, path.parent)
+        return Policy(actor, header["env_id"], keywords, header["training"])
+    except (AttributeError, KeyError, TypeError, RuntimeError) as error:
         raise ValueError(f"{path} is damaged: its header does not fit its weights") from error

@@ -69,6 +69,7 @@ def reproduce(
             advance(0, name)
             results[name] = _BUILDERS[name](sampling)
             advance()
+    _prepare(folder, names, overwrite)  # Another run may have written there meanwhile.
     for name, item in results.items():
         _write_csv(folder / f"{name}.csv", item.rows)
         if item.figure is not None:

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.datasets.recipe import Recipe
 from agents.datasets.rows import STATUS_NAMES, Columns
+from agents.stored.moved import with_moved_trace
 from agents.stored.versions import versions
 from oracle.runtime.progress import progress_bar
 from oracle.runtime.storage import atomic, read_versioned, write_json
@@ -37,12 +38,14 @@ class Manifest:
     columns: dict[str, dict[str, Any]]
     versions: dict[str, str | None]
     shards: list[Shard] = field(default_factory=list)
+    recorded: Recipe | None = None
+    """The recipe as first written. Runs know a dataset by a checksum that covers its old path."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of `manifest.json`."""
         content = {
             "format_version": FORMAT_VERSION,
-            "recipe": asdict(self.recipe),
+            "recipe": asdict(self.recorded or self.recipe),
             "versions": self.versions,
             "columns": self.columns,
             "shards": [shard._asdict() for shard in self.shards],
@@ -130,7 +133,9 @@ def read_manifest(folder: Path) -> Manifest:
         raise ValueError(f"{path} is damaged, was edited, or is not a dataset's manifest")
     shards = [Shard(**shard) for shard in content["shards"]]
     recipe = Recipe(**content["recipe"])
-    return Manifest(folder, recipe, content["columns"], content["versions"], shards)
+    keywords = with_moved_trace(recipe.env_id, recipe.keywords, recipe.channels_digest, folder)
+    present = replace(recipe, keywords=keywords)
+    return Manifest(folder, present, content["columns"], content["versions"], shards, recipe)
 
 
 def _checksum(content: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ import shutil
 import sys
 import time
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from dualconn_env import make_task
 from dualconn_env.own_ids import with_scenarios
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.task import BaseTask
+from oracle.runtime.locking import claimed
 from oracle.runtime.progress import progress_bar
 from oracle.runtime.storage import refuse_existing
 
@@ -69,24 +70,20 @@ def make_dataset(
         task, rows, seed, expert, expert_options, noise, noisy_fraction, shard_rows
     )
     folder = Path(folder)
-    exists = (folder / MANIFEST).is_file()
-    if exists and resume:
-        stored = read_manifest(folder)
-        stored.recipe.task()
-        if differences := stored.recipe.differences(recipe):
-            raise ValueError(f"{folder} is another dataset: its {'; its '.join(differences)}")
-        return resume_dataset(folder, workers=workers, scheduler=scheduler, progress=progress)
-    if not exists:
-        refuse_existing(folder)
-    elif overwrite:
-        read_manifest(folder)  # Another program's folder is not ours to replace.
-    else:
-        raise FileExistsError(
-            f"{folder} already holds a dataset: resume it, overwrite it, or choose another path"
-        )
-    # One row finds a bad option before any worker starts or any file changes.
-    manifest = new_manifest(folder, recipe, make_rows(task, recipe, range(task.span)))
-    _write(task, manifest, list(range(recipe.shards)), workers, scheduler, progress)
+    with claimed(folder, functools.partial(_check_folder, wanted=resume or overwrite)):
+        if resume and (folder / MANIFEST).is_file():
+            stored = read_manifest(folder)
+            if stored.recipe.keywords.get("path") and task.keywords.get("path"):
+                # The file may have moved: its checksum, not its path, says whether it is the same.
+                moved = stored.recipe.keywords | {"path": task.keywords["path"]}
+                stored.recipe = replace(stored.recipe, keywords=moved)
+            stored.recipe.task()
+            if differences := stored.recipe.differences(recipe):
+                raise ValueError(f"{folder} is another dataset: its {'; its '.join(differences)}")
+            return _finish(stored, workers, scheduler, progress)
+        # One row finds a bad option before any worker starts or any file changes.
+        manifest = new_manifest(folder, recipe, make_rows(task, recipe, range(task.span)))
+        _write(task, manifest, list(range(recipe.shards)), workers, scheduler, progress)
     return load_dataset(folder)
 
 
@@ -98,7 +95,25 @@ def resume_dataset(
     progress: bool = True,
 ) -> Dataset:
     """Finish the dataset at `path` from its manifest, and write its faulty shards again."""
-    manifest = read_manifest(Path(path))
+    with claimed(Path(path), read_manifest):
+        return _finish(read_manifest(Path(path)), workers, scheduler, progress)
+
+
+def _check_folder(folder: Path, wanted: bool) -> None:
+    """Refuse a folder that holds anything, unless that is a dataset, and one is `wanted` there."""
+    if not (folder / MANIFEST).is_file():
+        refuse_existing(folder)
+    elif wanted:
+        read_manifest(folder)  # Another program's folder is not ours to replace.
+    else:
+        raise FileExistsError(
+            f"{folder} already holds a dataset: resume it, overwrite it, or choose another path"
+        )
+
+
+def _finish(
+    manifest: Manifest, workers: int | None, scheduler: str | None, progress: bool
+) -> Dataset:
     faults = manifest.faults(checksums=True, progress=progress)
     for index, fault in faults.items():
         print(f"{manifest.path_of(index)} is {fault}: writing it again", file=sys.stderr)
@@ -107,7 +122,7 @@ def resume_dataset(
         for leftover in (manifest.folder / SHARDS).glob(".partial-*"):
             leftover.unlink()
         _write(task, manifest, wanted, workers, scheduler, progress)
-    return load_dataset(path)
+    return load_dataset(manifest.folder)
 
 
 def _write(

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.evaluation.result import Evaluation
 from agents.evaluation.table import Cell, Results, setting, table_of, unfolded, varying
-from oracle.runtime.storage import atomic, check_output, write_text
+from oracle.runtime.storage import as_unicode, atomic, check_output, write_text
 
 TABLE_FORMATS = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 SLOT_SUFFIXES = (".csv", ".parquet", ".npz")
@@ -69,7 +69,7 @@ def save_slots(
             labels = {name: setting(row, name) for name in settings} | {"policy": row.policy}
             labels = {k: v if np.isscalar(v) else str(v) for k, v in labels.items()}
             labels |= {"repaired": row.repaired} | ({"seed": number} if seeded else {})
-            plain = {k: text(v) if isinstance(v, str) else v for k, v in labels.items()}
+            plain = {k: text(as_unicode(v)) if isinstance(v, str) else v for k, v in labels.items()}
             parts.append({k: np.full(row.slots, v) for k, v in plain.items()} | seed.per_slot)
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     with atomic(path) as partial, partial.open("wb") as file:

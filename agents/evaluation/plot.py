@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
 
 from agents.evaluation.comparison import PAIRED
+from agents.evaluation.lettering import legible, make_legible
 from agents.evaluation.result import Evaluation
 from agents.evaluation.table import HEADINGS, setting, title, unfolded, varying
 from oracle.runtime.storage import atomic, check_output
@@ -68,7 +69,7 @@ def _judged(result: Evaluation) -> int:
 def _plot_against(results: Sequence[Evaluation], names: list[str], path: Path) -> None:
     def value(result: Evaluation) -> Any:
         values = [setting(result, name) for name in names]
-        return values[0] if numeric else ", ".join(map(str, values))
+        return values[0] if numeric else legible(", ".join(map(str, values)))
 
     numeric = len(names) == 1 and all(type(setting(r, names[0])) in (int, float) for r in results)
     figure = Figure(figsize=(12, 3.8), layout="constrained")
@@ -107,8 +108,9 @@ def _look(result: Evaluation, results: Sequence[Evaluation]) -> dict[str, Any]:
 
 def _finish(figure: Figure, lines: list[Any], names: list[str], path: Path) -> None:
     legend = figure.legend(lines, [" "] * len(lines), loc="outside right upper")
-    for text, name in zip(legend.get_texts(), names, strict=True):
+    for text, name in zip(legend.get_texts(), map(legible, names), strict=True):
         text.set(text=name if len(name) <= 40 else "..." + name[-37:], parse_math=False)
+    make_legible(figure)
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
     with atomic(path) as partial, rc_context({"pdf.fonttype": 42}):
         figure.savefig(partial, dpi=110)

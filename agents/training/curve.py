@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from agents.evaluation.judge import Judge
+from agents.evaluation.lettering import make_legible
 from agents.evaluation.players import player_of
 from agents.evaluation.statistics import FIGURES, figures, samples_of
 from agents.policy import Policy
@@ -73,5 +74,6 @@ def plot_curve(curve: list[Point], title: str, path: Path) -> None:
     left.set_ylim(bottom=0)
     right.set_ylim(top=1.005)
     figure.suptitle(f"{title}: validation suite")
+    make_legible(figure)
     with atomic(path) as partial:
         figure.savefig(partial, dpi=110)

@@ -5,10 +5,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from agents.stored.sources import EVALUATION_FILE, POLICY_FILE
+from agents.datasets.manifest import read_manifest
+from agents.stored.moved import find_moved, with_moved_trace
+from agents.stored.sources import EVALUATION_FILE, POLICY_FILE, policy_file
 from agents.stored.versions import versions
 from agents.training.settings import Settings
-from oracle.runtime.storage import atomic, read_versioned, write_json
+from oracle.runtime.storage import atomic, move, read_versioned, write_json
 
 FORMAT_VERSION = 1
 CONFIG, CHECKPOINT = "config.json", "checkpoint.safetensors"
@@ -24,7 +26,12 @@ def record_of(settings: Settings, step: int, earlier: dict[str, Any] | None) -> 
         return settings.to_dict() | {"versions": now, "resumed": []}
     resumption = {"at_step": step, "earlier_steps": earlier["steps"], "versions": now}
     resumed = earlier["resumed"] + [resumption] * (step < settings.steps)
-    return completed(earlier) | {"steps": settings.steps, "resumed": resumed}
+    # Where the inputs are may change. Their checksums say whether they are the same.
+    places: dict[str, Any] = {"dataset": settings.dataset, "init": settings.init}
+    if earlier["keywords"].get("path"):
+        places["keywords"] = earlier["keywords"] | {"path": settings.keywords.get("path")}
+    places = {name: place for name, place in places.items() if place and earlier[name]}
+    return completed(earlier) | places | {"steps": settings.steps, "resumed": resumed}
 
 
 def completed(record: dict[str, Any]) -> dict[str, Any]:
@@ -38,17 +45,39 @@ def write_config(folder: Path, record: dict[str, Any]) -> None:
 
 
 def read_config(folder: Path) -> Settings:
-    """Return the settings of a run."""
-    if not (folder / CONFIG).is_file():
-        raise FileNotFoundError(f"{folder} is not a run folder: it has no {CONFIG}")
-    config = read_versioned(folder / CONFIG, FORMAT_VERSION)
-    config = completed(config)
+    """Return the settings of a run, with the present paths of inputs that have moved with it."""
+    config = completed(_stored(folder))
     try:
-        return Settings(
-            **{field.name: config[field.name] for field in dataclasses.fields(Settings)}
-        )
+        settings = Settings(**{f.name: config[f.name] for f in dataclasses.fields(Settings)})
     except KeyError as error:
         raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None
+    sums = config.get("checksums", {})
+
+    def is_dataset(path: str) -> bool:
+        return read_manifest(Path(path)).to_dict()["sha256"] == sums.get("dataset")
+
+    dataset, init = settings.dataset, settings.init
+    if init and Path(init).is_absolute():
+        init = find_moved(init, folder, lambda path: policy_file(path).exists())
+    return dataclasses.replace(
+        settings,
+        keywords=with_moved_trace(
+            settings.env_id, settings.keywords, sums.get("channel file"), folder
+        ),
+        dataset=dataset and find_moved(dataset, folder, is_dataset),
+        init=init,
+    )
+
+
+def read_checksums(folder: Path) -> dict[str, str]:
+    """Return the checksums of the files that a run learns from."""
+    return _stored(folder).get("checksums", {})
+
+
+def _stored(folder: Path) -> dict[str, Any]:
+    if not (folder / CONFIG).is_file():
+        raise FileNotFoundError(f"{folder} is not a run folder: it has no {CONFIG}")
+    return read_versioned(folder / CONFIG, FORMAT_VERSION)
 
 
 def set_aside_results(folder: Path, step: int) -> None:
@@ -58,4 +87,4 @@ def set_aside_results(folder: Path, step: int) -> None:
             shutil.copyfile(folder / POLICY_FILE, copy)
         for name in (GAPS, EVALUATION):
             if (folder / name).exists():
-                (folder / name).replace(folder / f"step-{step}" / name)
+                move(folder / name, folder / f"step-{step}" / name)

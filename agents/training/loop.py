@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from agents.training.curve import Point, Watcher, note, plot_curve, write_table
 from agents.training.learner import Learner
 from agents.training.settings import Settings
 from oracle.runtime.progress import progress_bar
+from oracle.runtime.storage import write_or_beside
 
 _CURVE_POINTS = 40
 _SECONDS_BETWEEN_CHECKPOINTS = 60.0
@@ -50,7 +52,7 @@ def run_loop(
         given = {name: value for name, value in policy.training.items() if name != "steps_done"}
         policy.training["steps_done"] = step
         policy.save(folder / POLICY_FILE, overwrite=True)
-        write_table(curve, folder / files.METRICS)
+        write_or_beside(partial(write_table, curve), folder / files.METRICS)
         # The checkpoint comes last: whatever a kill leaves ahead of it is written again on resume.
         state = {"learner": learner.state(), "curve": curve, "random": torch.get_rng_state()}
         write_checkpoint(folder / files.CHECKPOINT, state | {"record": given})
@@ -76,7 +78,7 @@ def run_loop(
             advance(taken, note(curve[-1]))
         if step > curve[-1]["step"]:
             record()
-        plot_curve(curve, title, folder / files.CURVE)
+        write_or_beside(partial(plot_curve, curve, title), folder / files.CURVE)
     if stop.is_set():
         raise Interrupted(folder)
 

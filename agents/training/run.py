@@ -1,10 +1,11 @@
 """`train` and `resume`."""
 
 import dataclasses
-import os
 import random
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,13 +26,15 @@ from agents.training.curve import Watcher
 from agents.training.learner import Setup
 from agents.training.loop import run_loop
 from agents.training.preparation import checksums, make_actor, make_settings, rows_seen
-from agents.training.settings import Settings
+from agents.training.settings import PathLike, Settings
 from dualconn_env import make_task
 from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
-from oracle.runtime.storage import refuse_existing, unused, write_json
+from oracle.runtime.locking import claimed, claimed_new
+from oracle.runtime.storage import write_json, write_or_beside
 
-PathLike = str | os.PathLike[str]
+# Torch and SB3 draw from the process's own generators, so trainings in threads take turns.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 class Run(NamedTuple):
@@ -98,31 +101,63 @@ def train(
         tensorboard=tensorboard,
         **keywords,
     )
-    if out is not None:
-        refuse_existing(Path(out))
-    return _run(None if out is None else Path(out), settings, None, threads, progress)
+    name = settings.env_id.removeprefix("DualConn-").rpartition("-")[0].lower()
+    usual = Path("runs", f"{settings.algorithm}-{name}-seed{settings.seed}")
+    with claimed_new(usual) if out is None else claimed(Path(out)) as folder:
+        return _run(folder, settings, None, threads, progress)
 
 
 def resume(
-    folder: PathLike, *, steps: int | None = None, threads: int = 1, progress: bool = False
+    folder: PathLike,
+    *,
+    steps: int | None = None,
+    dataset: PathLike | None = None,
+    path: PathLike | None = None,
+    threads: int = 1,
+    progress: bool = False,
 ) -> Run:
-    """Go on from a run's last checkpoint, to its own number of steps or to a new total."""
+    """Go on from a run's last checkpoint, to its own number of steps or to a new total.
+
+    Args:
+        dataset, path: Where its dataset or its replayed file is now, if it has not moved together
+            with the run. The checksum must match.
+    """
     folder = Path(folder)
-    settings = files.read_config(folder)
+    with claimed(folder, files.read_config):
+        settings = files.read_config(folder).reading(dataset, path)
+        state = _last_state(folder)
+        if steps is not None:
+            done = state["curve"][-1]["step"] if state else 1
+            steps = check_integer("steps", steps, least=done)
+            settings = dataclasses.replace(settings, steps=steps)
+        _check_present(settings)
+        return _run(folder, settings, state, threads, progress)
+
+
+def _last_state(folder: Path) -> Any:
     checkpoint = folder / files.CHECKPOINT
     begun = (folder / POLICY_FILE).exists() and load(folder).training["steps_done"]
     if begun and not checkpoint.exists():
         raise FileNotFoundError(f"{checkpoint} is missing; use the folder as init of a new run")
-    state = read_checkpoint(checkpoint) if checkpoint.exists() else None
-    if steps is not None:
-        done = state["curve"][-1]["step"] if state else 1
-        settings = dataclasses.replace(settings, steps=check_integer("steps", steps, least=done))
-    return _run(folder, settings, state, threads, progress)
+    return read_checkpoint(checkpoint) if checkpoint.exists() else None
 
 
-def _run(folder: Path | None, settings: Settings, state: Any, threads: int, progress: bool) -> Run:
+def _check_present(settings: Settings) -> None:
+    for stored, option in (
+        (settings.dataset, "--dataset (in Python, dataset=)"),
+        (settings.keywords.get("path"), "--channels (in Python, path=)"),
+    ):
+        if stored and not Path(stored).exists():
+            raise FileNotFoundError(
+                f"this run learns from {stored}, which is not there: say where it is now with "
+                f"{option}"
+            )
+
+
+def _run(folder: Path, settings: Settings, state: Any, threads: int, progress: bool) -> Run:
     task = make_task(settings.env_id, **settings.keywords)
     with (
+        _ONE_AT_A_TIME,
         torch_threads(check_integer("threads", threads, most=1024)),
         _own_randomness(settings.seed),
     ):
@@ -136,8 +171,6 @@ def _run(folder: Path | None, settings: Settings, state: Any, threads: int, prog
             record |= {"seen": rows_seen(settings, task), "checksums": checksums(settings, task)}
         policy = Policy(actor, settings.env_id, settings.keywords, record | {"steps_done": step})
         watcher = Watcher(task, policy, progress)
-        name = settings.env_id.removeprefix("DualConn-").rpartition("-")[0].lower()
-        folder = folder or unused(Path("runs", f"{settings.algorithm}-{name}-seed{settings.seed}"))
         if step < settings.steps:
             files.set_aside_results(folder, step)
         files.write_config(folder, record)
@@ -152,7 +185,7 @@ def _run(folder: Path | None, settings: Settings, state: Any, threads: int, prog
     }
     evaluation, *baselines = compare(players, progress=progress)
     write_json(folder / files.EVALUATION, evaluation.to_dict())
-    plot_gaps([evaluation, *baselines], folder / files.GAPS)
+    write_or_beside(partial(plot_gaps, [evaluation, *baselines]), folder / files.GAPS)
     return Run(folder, policy, evaluation, baselines)
 
 

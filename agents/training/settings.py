@@ -1,6 +1,7 @@
 """What a training run is asked to do, with each algorithm's defaults."""
 
 import dataclasses
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ _WITH_SAMPLED_APS = {"steps": 600_000, "batch_size": 64}
 # The bill is not discounted, and the time left is observed, so the discount is kept slight.
 _DISCOUNT, _EPISODES_A_BATCH = 0.999, 32
 _WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
+
+PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -45,18 +48,19 @@ class Settings:
     gamma: float = 0.0
 
     def __post_init__(self) -> None:
-        check_integer("seed", self.seed, least=0, most=2**32 - 1)
-        check_integer("steps", self.steps)
-        check_integer(
-            "batch_size",
-            self.batch_size,
-            least=2,
-            most=PPO_ROLLOUT_SLOTS if self.algorithm == "ppo" else MAX_BATCH,
-        )
-        check_integer("width", self.width, most=2048)
-        check_integer("depth", self.depth, least=2, most=32)
-        check_scalar("learning_rate", self.learning_rate, positive=True)
-        if check_scalar("gamma", self.gamma) > 1:
+        most = PPO_ROLLOUT_SLOTS if self.algorithm == "ppo" else MAX_BATCH
+        checked = {
+            "seed": check_integer("seed", self.seed, least=0, most=2**32 - 1),
+            "steps": check_integer("steps", self.steps),
+            "batch_size": check_integer("batch_size", self.batch_size, least=2, most=most),
+            "width": check_integer("width", self.width, most=2048),
+            "depth": check_integer("depth", self.depth, least=2, most=32),
+            "learning_rate": check_scalar("learning_rate", self.learning_rate, positive=True),
+            "gamma": check_scalar("gamma", self.gamma),
+            "tensorboard": bool(self.tensorboard),
+        }
+        vars(self).update(checked)  # NumPy's numbers become Python's, which JSON can hold.
+        if self.gamma > 1:
             raise ValueError(f"gamma is the discount, from 0 to 1, not {self.gamma}")
         if self.gamma and not ALGORITHMS[self.algorithm].explores:
             raise ValueError(f"gamma is for ppo, sac and td3: {self.algorithm!r} discounts nothing")
@@ -72,6 +76,19 @@ class Settings:
                     "a multi-agent policy is one user's 'mlp', trained by 'ppo', or by 'direct' "
                     "on the team's reward"
                 )
+
+    def reading(self, dataset: PathLike | None, path: PathLike | None) -> "Settings":
+        """These settings, with a new place for the dataset or the replayed file."""
+        changes: dict[str, Any] = {}
+        if dataset is not None:
+            if self.dataset is None:
+                raise ValueError("this run was given no dataset, so it can take no new one")
+            changes["dataset"] = str(Path(dataset).resolve())
+        if path is not None:
+            if not self.keywords.get("path"):
+                raise ValueError("this run replays no file of yours, so it can take no new one")
+            changes["keywords"] = self.keywords | {"path": os.path.abspath(path)}  # noqa: PTH100
+        return dataclasses.replace(self, **changes)
 
     def learning_rate_at(self, step: int) -> float:
         """A short warm-up, and then a straight line down to zero."""

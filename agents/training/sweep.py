@@ -2,7 +2,8 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,22 @@ from agents.datasets import load_dataset
 from agents.evaluation.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.training import folder as files
-from agents.training.preparation import make_settings
+from agents.training.preparation import checksums, make_settings
 from agents.training.run import resume, train
+from agents.training.settings import Settings
 from dualconn_env import make_task
 from dualconn_env.own_ids import with_scenarios
+from oracle.runtime.checks import check_integer
+from oracle.runtime.locking import claimed
 from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import refuse_existing
+from oracle.runtime.storage import refuse_existing, write_or_beside
 
 # A run's folder, the options that make it what it is, and those that only say how to run it.
 Job = tuple[Path, dict[str, Any], dict[str, Any]]
 
 
 def sweep(
-    seeds: Sequence[int],
+    seeds: Iterable[int],
     *,
     out: str | os.PathLike[str],
     workers: int | None = None,
@@ -40,37 +44,59 @@ def sweep(
         workers: How many runs at once; locally one by default.
         scheduler: The address of a Dask scheduler whose workers all see `out`.
     """
+    seeds = [check_integer("seed", seed, least=0) for seed in seeds]
     if not seeds or len(set(seeds)) < len(seeds):
-        raise ValueError(f"seeds must be different, and at least one, not {list(seeds)}")
+        raise ValueError(f"seeds must be different, and at least one, not {seeds}")
     root = Path(out).absolute()
-    if not any(root.glob(f"seed-*/{files.CONFIG}")):
-        refuse_existing(root)
     for name in ("dataset", "init", "path"):
         if options.get(name) is not None and Path(options[name]).exists():
             options[name] = str(Path(options[name]).absolute())
     here = scheduler is None and workers in (None, 1)
     running = {"threads": threads, "progress": progress and here}
     jobs: list[Job] = [(root / f"seed-{seed}", options | {"seed": seed}, running) for seed in seeds]
-    for folder, wanted, _ in jobs:
-        settings = make_settings(**wanted)
-        if not (folder / files.CONFIG).exists():
-            refuse_existing(folder)
-        elif files.read_config(folder) != settings:
-            raise FileExistsError(f"{folder} is a run with other settings: choose another folder")
-    tasks = [make_task(settings.env_id, **settings.keywords)]
-    tasks += [load_dataset(settings.dataset).task] if settings.dataset else []
-    results, work = [], with_scenarios(_train_seed, *tasks)
-    with progress_bar("seeds", len(jobs), progress and not here) as advance:
-        advance(0, f"each run's progress is in {out}/seed-N/{files.METRICS}")
-        for result in run_all(work, jobs, workers=workers, scheduler=scheduler):
-            results.append(result)
-            advance()
-    plot_gaps(results, root / files.GAPS)
+    with claimed(root, _refuse_other_folders):
+        for folder, wanted, _ in jobs:
+            settings = make_settings(**wanted)
+            if not (folder / files.CONFIG).exists():
+                refuse_existing(folder)
+            elif not _is_run_of(folder, settings):
+                raise FileExistsError(
+                    f"{folder} is a run with other settings: choose another folder"
+                )
+        tasks = [make_task(settings.env_id, **settings.keywords)]
+        tasks += [load_dataset(settings.dataset).task] if settings.dataset else []
+        results, work = [], with_scenarios(_train_seed, *tasks)
+        with progress_bar("seeds", len(jobs), progress and not here) as advance:
+            advance(0, f"each run's progress is in {out}/seed-N/{files.METRICS}")
+            for result in run_all(work, jobs, workers=workers, scheduler=scheduler):
+                results.append(result)
+                advance()
+        write_or_beside(partial(plot_gaps, results), root / files.GAPS)
     return results
+
+
+def _refuse_other_folders(root: Path) -> None:
+    if not any(root.glob(f"seed-*/{files.CONFIG}")):
+        refuse_existing(root)
+
+
+def _is_run_of(folder: Path, settings: Settings) -> bool:
+    """Whether a run has these settings, but for where the same inputs are."""
+    stored = files.read_config(folder)
+    if stored == settings:
+        return True
+    dataset = stored.dataset and settings.dataset
+    path = stored.keywords.get("path") and settings.keywords.get("path")
+    return stored.reading(dataset, path) == settings and files.read_checksums(folder) == checksums(
+        settings, make_task(settings.env_id, **settings.keywords)
+    )
 
 
 def _train_seed(job: Job) -> Evaluation:
     folder, options, running = job
-    begun = (folder / files.CONFIG).exists()
-    run = resume(folder, **running) if begun else train(out=folder, **options, **running)
+    if (folder / files.CONFIG).exists():
+        wanted = make_settings(**options)
+        run = resume(folder, dataset=wanted.dataset, path=wanted.keywords.get("path"), **running)
+    else:
+        run = train(out=folder, **options, **running)
     return dataclasses.replace(run.evaluation, policy=folder.name)

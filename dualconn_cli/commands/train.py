@@ -70,8 +70,13 @@ def command(
         "tensorboard": tensorboard or None,
     }
     options = {name: value for name, value in flags.items() if value is not None} | keywords
-    if resume is not None and (set(options) - {"steps"} or seeds):
-        raise ValueError("--resume keeps the run's settings: only --steps and --threads may change")
+    if resume is not None and "path" in options:
+        options.pop("env_id", None)  # --channels implies it.
+    if resume is not None and (set(options) - {"steps", "dataset", "path"} or seeds):
+        raise ValueError(
+            "--resume keeps the run's settings: only --steps and --threads may change, and "
+            "--dataset or --channels may say where those have moved"
+        )
     if seeds is None and (workers is not None or scheduler is not None):
         raise ValueError("--workers and --scheduler are for a sweep: give --seeds too")
     options |= {"threads": threads, "progress": True}

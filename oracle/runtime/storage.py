@@ -3,18 +3,32 @@
 import itertools
 import json
 import os
+import time
 import uuid
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+LOCK_FILE = ".dualconn.lock"
+# Windows will not replace a file that is open, as it is for a moment in a virus scanner.
+_SECONDS_BEFORE_RETRIES = (0.01, 0.05, 0.2, 0.5)
+
 
 def refuse_existing(path: Path, overwrite: bool = False) -> None:
-    """Raise `FileExistsError` if `path` is a file, or a folder that holds anything."""
-    taken = any(path.iterdir()) if path.is_dir() else path.exists()
-    if taken and not overwrite:
+    """Raise `FileExistsError` if `path` is a file, or a folder that holds anything but locks."""
+    if not overwrite and _is_taken(path):
         raise FileExistsError(f"{path} already exists: choose another path, or remove it first")
+
+
+def _is_taken(path: Path) -> bool:
+    if not path.is_dir():
+        return path.exists()
+    return any(
+        entry.name != LOCK_FILE and (not os.path.exists(entry / LOCK_FILE) or _is_taken(entry))  # noqa: PTH110
+        for entry in path.iterdir()
+    )
 
 
 def check_output(path: Path, suffixes: Collection[str], overwrite: bool) -> Path:
@@ -47,15 +61,53 @@ def atomic(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("r+b") as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        move(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def move(source: Path, path: Path) -> None:
+    """Rename `source` to `path`, waiting a moment if either is open in another program."""
+    for seconds in _SECONDS_BEFORE_RETRIES:
+        try:
+            source.replace(path)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    try:
+        source.replace(path)
+    except PermissionError as error:
+        raise PermissionError(
+            f"cannot write {path}: if it is open in another program, close it there"
+        ) from error
+
+
+def write_or_beside(write: Callable[[Path], None], path: Path) -> None:
+    """Call `write(path)`. While a viewer holds `path` open, write `NAME.new.SUFFIX` and warn."""
+    spare = path.with_suffix(f".new{path.suffix}")
+    try:
+        write(path)
+    except PermissionError as error:
+        try:
+            write(spare)
+        except PermissionError:
+            spare = path
+        where = f"; until then its newer content is in {spare.name}" * (spare != path)
+        warnings.warn(f"{error}{where}", stacklevel=2)
+    else:
+        with suppress(PermissionError):
+            spare.unlink(missing_ok=True)
+
+
+def as_unicode(text: str) -> str:
+    """Decode the bytes of a name that an ASCII locale handed to Python as surrogates."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_text(as_unicode(text), encoding="utf-8")
 
 
 def write_json(path: Path, value: Any) -> None:

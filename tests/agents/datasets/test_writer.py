@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from agents.datasets import load_dataset, make_dataset, resume_dataset, writer
+from oracle.runtime.storage import LOCK_FILE
 
 SMALL = {"rows": 50, "shard_rows": 10, "noise": 0.1}
 
@@ -124,7 +125,8 @@ def test_a_dataset_is_replaced_only_when_asked(folder):
         make_dataset(folder, overwrite=True, expert_options={"speed": 1})
     assert files(folder) == before
     assert len(make_dataset(folder, rows=5, overwrite=True)) == 5
-    assert {p.name for p in files(folder)} == {"manifest.json", "notes.txt", "shard-00000.parquet"}
+    kept = {p.name for p in files(folder)} - {LOCK_FILE}
+    assert kept == {"manifest.json", "notes.txt", "shard-00000.parquet"}
 
 
 def test_the_old_dataset_outlives_workers_that_fail(folder, monkeypatch):

@@ -1,17 +1,17 @@
 import pytest
 
-from agents.evaluation import run
+from agents.evaluation import judge
 from agents.training import curve
 
 
 @pytest.fixture
 def brief_evaluation(monkeypatch):
     """Measure on fewer slots, since these runs take a second."""
-    whole = run.make_suite
+    whole = judge.make_suite
 
-    def brief(task):
-        suite = whole(task)
-        return suite._replace(slots=suite.slots[:300])
+    def brief(task, split):
+        suite = whole(task, split)
+        return suite._replace(slots=suite.slots[:300]) if split == "test" else suite
 
-    monkeypatch.setattr(run, "make_suite", brief)
+    monkeypatch.setattr(judge, "make_suite", brief)
     monkeypatch.setattr(curve, "VALIDATION_SLOTS", 500)
