@@ -72,7 +72,14 @@ FITS = {
     "pacing": Fit(
         PLANS,
         96 * 60,
-        {"centre": (0.5, 0.1), "slope": (6, 2), "growth": (0, 0.15), "others": (0, 0.3)},
+        {
+            "centre": (0.8, 0.1),
+            "slope": (6, 2),
+            "growth": (0, 0.15),
+            "others": (0.8, 0.3),
+            "busy": (1, 0.5),
+        },
+        trials=200,
     ),
     "dual-descent": Fit(
         PLANS,

@@ -49,14 +49,26 @@ def _myopic(task: PlansTask, slots: np.ndarray) -> np.ndarray:
 
 
 def pacing(
-    task: PlansTask, slots: np.ndarray, *, centre: float, slope: float, growth: float, others: float
+    task: PlansTask,
+    slots: np.ndarray,
+    *,
+    centre: float,
+    slope: float,
+    growth: float,
+    others: float,
+    busy: float,
 ) -> np.ndarray:
     """The price falls along a logistic curve as a user's pace passes `centre`.
 
     The curve is steeper when more slots are left, and a cell's mean pace relieves every user.
+    It moves by `busy` times how far the demand to come is expected to be above its mean.
     """
     pace = _pace(task, slots)
     spare = pace - centre + others * np.minimum(pace, 1.0).mean(axis=1, keepdims=True)
+    if isinstance(task.scenario, BusyHour):
+        ahead = np.arange(slots["slots_left"].max()) / task.scenario.day_length
+        coming = task.scenario.factors_at(slots["time_of_day"][:, :1] + ahead)
+        spare -= busy * (coming.mean(axis=1, keepdims=True) - 1.0)
     prices = task.cell.price_bs * expit(-slope * slots["slots_left"] ** growth * spare)
     return task.encode(slots, _at_prices(task, slots, prices))
 

@@ -101,7 +101,7 @@ class _Module(Caller):
 
     def _forward(self, observations: Any, starts: np.ndarray) -> Any:
         if self._single is not None:
-            return self._single._call(observations, starts)
+            return self._single.act(observations, starts)
         first, self._called = not self._called, True
         try:
             tensors = each_array(self._to_tensor, observations)
@@ -116,7 +116,7 @@ class _Module(Caller):
             # It may be written as a function of one NumPy observation.
             self._single = _Function(self.policy)
             try:
-                return self._single._call(observations, starts)
+                return self._single.act(observations, starts)
             except (TypeError, ValueError, RuntimeError, AttributeError):
                 raise ValueError(str(error)) from error
 

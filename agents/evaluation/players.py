@@ -1,7 +1,5 @@
 """Give every kind of policy one shape: where it belongs, and how it plays a suite."""
 
-import inspect
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,25 +8,22 @@ from agents.baselines import BASELINES
 from agents.evaluation import loops
 from agents.evaluation.callers import Caller, caller_of
 from agents.evaluation.layers import (
-    faces_in,
     frozen_statistics,
-    is_instance,
-    is_parallel_env,
-    layers_of,
     wrapper_names,
 )
-from agents.evaluation.spaces import check_not_normalised, check_spaces, is_sb3_policy, spaces_of
-from agents.stored.leakage import refuse_seen, seen_in
-from agents.stored.sources import policy_file
+from agents.evaluation.spaces import (
+    check_not_normalised,
+    check_spaces,
+    is_sb3_policy,
+    spaces_of,
+)
 from dualconn_env import make_task
 from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import run_length, user_spaces
 from dualconn_env.playthrough import Playthrough
-from dualconn_env.registry import identify
 from dualconn_env.suite_envs import env_on
 from dualconn_env.suites import SCORING_KEYWORDS
 from dualconn_env.task import BaseTask
-from oracle.runtime.user_code import load_object, names_code
 
 # These do not change which problem a policy was trained on.
 _NOT_OF_THE_PROBLEM = {*SCORING_KEYWORDS, "split", "history"}
@@ -81,7 +76,7 @@ class Player:
         return run_length(str(task.env_id), task.keywords) if self.per_user else task.episode_length
 
 
-class _BaselinePlayer(Player):
+class BaselinePlayer(Player):
     def __init__(self, name: str, baseline: str) -> None:
         super().__init__(name)
         self._baseline = BASELINES[baseline]
@@ -94,7 +89,7 @@ class _BaselinePlayer(Player):
         return loops.play_baseline(self._baseline, run, progress)
 
 
-class _ObjectPlayer(Player):
+class ObjectPlayer(Player):
     """Any policy object, on our environment or through the wrappers that were given."""
 
     def __init__(self, name: str, given: WrappedPolicy) -> None:
@@ -149,7 +144,7 @@ class _ObjectPlayer(Player):
         self.doubts += [f"its {name} has no statistics: load those of training" for name in blank]
 
 
-class _StoredPlayer(_ObjectPlayer):
+class StoredPlayer(ObjectPlayer):
     """One of our own `Policy` objects, which knows its environment."""
 
     def __init__(self, name: str, given: WrappedPolicy) -> None:
@@ -157,7 +152,7 @@ class _StoredPlayer(_ObjectPlayer):
         policy = given.policy
         self.interface = {"action_mode": policy.action_mode, "history": policy.actor.shape.history}
         self.per_user = policy.decentralised
-        self.home = _home(policy.env_id, policy.keywords)
+        self.home = home_of(policy.env_id, policy.keywords)
         if given.multi_agent and not policy.decentralised:
             raise ValueError(f"{name} decides for all users at once: leave out multi_agent")
 
@@ -169,71 +164,11 @@ class _StoredPlayer(_ObjectPlayer):
             self.doubts.append(f"the scenario {task.env_id} has changed since it was trained")
 
 
-class _ModelPlayer(_ObjectPlayer):
-    """A stable-baselines3 model, on a copy of its own environment that plays the suite."""
-
-    def __init__(self, name: str, given: WrappedPolicy, env: Any) -> None:
-        super().__init__(name, given)
-        self._env, faces = env, faces_in(env)
-        self._tasks = [face.task for face in faces]
-        first, self.per_user = self._tasks[0], is_parallel_env(faces[0])
-        self.interface = {"action_mode": first.action_mode, "history": first.history}
-        homes = [_home(*identify(task), self.per_user) for task in self._tasks]
-        # Several kinds of environment are no home: `compare` then asks which to use.
-        self.home = homes[0] if all(home == homes[0] for home in homes) else ("", {})
-
-    def check(self, task: BaseTask) -> None:
-        for own in self._tasks:
-            if not self._same_spaces(own, task):
-                raise ValueError(f"it was built on {identify(own)[0]}, whose spaces are others")
-            split = own.action_mode == "split" and own.rules.stale != task.rules.stale
-            if split or own.action_mode != task.action_mode:
-                raise ValueError(
-                    f"it was built on {identify(own)[0]}, where its {own.action_mode!r} actions "
-                    "mean something else"
-                )
-            refuse_seen(seen_in(own), task, "it")
-            if getattr(own.scenario, "split", "train") != "train":
-                self.doubts.append("its environment plays held-out rows: do not train on those")
-
-    def _same_spaces(self, own: BaseTask, task: BaseTask) -> bool:
-        if self._wrappers is not None:  # They are checked once it is wrapped.
-            return True
-        return own.observation_space == task.observation_space and (
-            own.action_space == task.action_space
-        )
-
-    def _wrapped(self, run: Playthrough) -> Any:
-        if self._wrappers is not None or not wrapper_names(self._env):
-            return super()._wrapped(run)
-        from agents.evaluation.env_copy import copy_of
-
-        env = copy_of(self._env)
-        for face in faces_in(env):
-            face.play_on(run)
-        return env
-
-
-def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Player:
-    """Resolve whatever `evaluate` accepts as a policy."""
-    given = policy if isinstance(policy, WrappedPolicy) else WrappedPolicy(policy)
-    policy, changed = given.policy, given.wrappers is not None or given.multi_agent
-    if isinstance(policy, str) and policy in BASELINES:
-        if changed:
-            raise ValueError(f"the baseline {policy} reads slots, and takes no wrappers or agents")
-        return _BaselinePlayer(name or policy, policy)
-    if isinstance(policy, str | os.PathLike):
-        name, policy = name or os.fspath(policy), _loaded(policy, allow_pickle)
-        inner = WrappedPolicy(policy, given.wrappers, given.multi_agent)
-        return player_of(inner if changed else policy, allow_pickle, name)
-    if isinstance(policy, WrappedPolicy):
-        raise ValueError("this policy has its wrappers already: give them in one place")
-    name = name or getattr(policy, "__name__", type(policy).__name__)
-    if is_instance(policy, "agents.policy", "Policy"):
-        return _StoredPlayer(name, given)
-    if (env := _own_env(policy)) is not None:
-        return _ModelPlayer(name, given, env)
-    return _ObjectPlayer(name, given)
+def home_of(env_id: str, keywords: dict[str, Any], per_user: bool = False) -> Home:
+    own = {key: value for key, value in keywords.items() if key not in _NOT_OF_THE_PROBLEM}
+    if per_user and own.get("episode_length") == run_length(env_id, {}):
+        del own["episode_length"]
+    return env_id, own
 
 
 def _code_now(policy: Any) -> str | None:
@@ -241,36 +176,3 @@ def _code_now(policy: Any) -> str | None:
         return code_digest(make_task(policy.env_id, **policy.keywords))
     except ValueError:  # The scenario no longer takes the policy's keywords.
         return None
-
-
-def _own_env(policy: Any) -> Any:
-    """A model's environment, if one of ours is at the bottom of it."""
-    env = policy.get_env() if is_sb3_policy(policy) and hasattr(policy, "get_env") else None
-    if env is None:
-        return None
-    vec_envs = "stable_baselines3.common.vec_env"
-    if any(is_instance(layer, vec_envs, "SubprocVecEnv") for layer in layers_of(env)):
-        from agents.evaluation.env_copy import copy_of
-
-        env = copy_of(env)
-    return env if faces_in(env) else None
-
-
-def _home(env_id: str, keywords: dict[str, Any], per_user: bool = False) -> Home:
-    own = {key: value for key, value in keywords.items() if key not in _NOT_OF_THE_PROBLEM}
-    if per_user and own.get("episode_length") == run_length(env_id, {}):
-        del own["episode_length"]
-    return env_id, own
-
-
-def _loaded(source: str | os.PathLike[str], allow_pickle: bool) -> Any:
-    if names_code(source):
-        found = load_object(str(source))
-        return found() if inspect.isclass(found) else found
-    try:
-        path = policy_file(source)
-    except FileNotFoundError as error:
-        raise FileNotFoundError(f"{error}; the baselines are {', '.join(BASELINES)}") from None
-    from agents.policy import load
-
-    return load(path, allow_pickle=allow_pickle)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from agents.baselines import BASELINES
 from agents.evaluation.contest import Contest, Misfit
-from agents.evaluation.players import Player, WrappedPolicy, Wrappers, player_of
+from agents.evaluation.players import Player, WrappedPolicy, Wrappers
+from agents.evaluation.resolve import player_of
 from agents.evaluation.result import Evaluation
 from agents.stored.sources import means_training_env, runs_of_sweep
 from dualconn_env.problems import all_keywords

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Space
 
-from agents.evaluation.layers import is_instance, is_parallel_env
+from agents.evaluation.layers import is_instance, is_parallel_env, layers_of
 
 ADVICE = "name its environment with env_id and keywords, or pass its wrappers as `wrappers`"
 
@@ -51,6 +51,15 @@ def check_not_normalised(model: Any, observations: Space[Any]) -> None:
             "it was trained on observations outside our space, as behind VecNormalize: pass its "
             "wrappers and their statistics as `wrappers`, or load it with its environment"
         )
+
+
+def lost_normaliser(model: Any, env: Any) -> bool:
+    """Whether an on-policy model kept its raw observations apart, but `env` normalises none."""
+    own = vars(model)
+    normalised = "rollout_buffer" in own and own.get("_last_original_obs") is not None
+    return normalised and "VecNormalize" not in {
+        kind.__name__ for layer in layers_of(env) for kind in type(layer).__mro__
+    }
 
 
 def _alike(one: Space[Any], other: Space[Any]) -> bool:

@@ -58,15 +58,8 @@ class SetBody(nn.Module):
         return self.last(hidden).transpose(0, 1)
 
 
-class ActiveSetBody(nn.Module):
+class ActiveSetBody(SetBody):
     """A set network whose pooling leaves out idle users, whose first input is zero."""
-
-    def __init__(self, inputs: int, outputs: int, width: int, depth: int) -> None:
-        super().__init__()
-        self.first = nn.Linear(inputs, width)
-        self.own = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth - 1))
-        self.pooled = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth - 1))
-        self.last = _quiet(nn.Linear(width, outputs))
 
     def forward(self, users: Tensor) -> Tensor:
         users = users.transpose(0, 1).contiguous()

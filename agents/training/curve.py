@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from agents.evaluation.judge import Judge
 from agents.evaluation.lettering import make_legible
-from agents.evaluation.players import player_of
+from agents.evaluation.resolve import player_of
 from agents.evaluation.statistics import FIGURES, figures, samples_of
 from agents.policy import Policy
 from dualconn_env.playthrough import Playthrough

@@ -88,6 +88,8 @@ def test_a_zip_that_was_normalised_is_refused_until_its_statistics_are_given(tmp
     env.save(tmp_path / "statistics.pkl")
     with pytest.raises(ValueError, match="VecNormalize"):
         agents.evaluate(tmp_path / "model.zip", allow_pickle=True)
+    with pytest.warns(UserWarning, match="behind VecNormalize, which its environment now lacks"):
+        agents.evaluate(PPO.load(tmp_path / "model.zip", make_vec_env(EIGHT)), slots=5)
 
     def wrap(env):
         return VecNormalize.load(tmp_path / "statistics.pkl", DummyVecEnv([lambda: env]))

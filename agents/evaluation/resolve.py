@@ -1,0 +1,55 @@
+"""Find the player for whatever `evaluate` is given."""
+
+import inspect
+import os
+from typing import Any
+
+from agents.baselines import BASELINES
+from agents.evaluation.layers import (
+    is_instance,
+)
+from agents.evaluation.model_player import ModelPlayer, own_env
+from agents.evaluation.players import (
+    BaselinePlayer,
+    ObjectPlayer,
+    Player,
+    StoredPlayer,
+    WrappedPolicy,
+)
+from agents.stored.sources import policy_file
+from oracle.runtime.user_code import load_object, names_code
+
+
+def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Player:
+    """Resolve whatever `evaluate` accepts as a policy."""
+    given = policy if isinstance(policy, WrappedPolicy) else WrappedPolicy(policy)
+    policy, changed = given.policy, given.wrappers is not None or given.multi_agent
+    if isinstance(policy, str) and policy in BASELINES:
+        if changed:
+            raise ValueError(f"the baseline {policy} reads slots, and takes no wrappers or agents")
+        return BaselinePlayer(name or policy, policy)
+    if isinstance(policy, str | os.PathLike):
+        name, policy = name or os.fspath(policy), _loaded(policy, allow_pickle)
+        inner = WrappedPolicy(policy, given.wrappers, given.multi_agent)
+        return player_of(inner if changed else policy, allow_pickle, name)
+    if isinstance(policy, WrappedPolicy):
+        raise ValueError("this policy has its wrappers already: give them in one place")
+    name = name or getattr(policy, "__name__", type(policy).__name__)
+    if is_instance(policy, "agents.policy", "Policy"):
+        return StoredPlayer(name, given)
+    if (env := own_env(policy)) is not None:
+        return ModelPlayer(name, given, env)
+    return ObjectPlayer(name, given)
+
+
+def _loaded(source: str | os.PathLike[str], allow_pickle: bool) -> Any:
+    if names_code(source):
+        found = load_object(str(source))
+        return found() if inspect.isclass(found) else found
+    try:
+        path = policy_file(source)
+    except FileNotFoundError as error:
+        raise FileNotFoundError(f"{error}; the baselines are {', '.join(BASELINES)}") from None
+    from agents.policy import load
+
+    return load(path, allow_pickle=allow_pickle)
