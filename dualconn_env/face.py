@@ -11,13 +11,16 @@ from dualconn_env.episodes import Episodes
 from dualconn_env.forwarding import forward_keywords
 from dualconn_env.keywords import changed_task, keyword_values
 from dualconn_env.playthrough import Playthrough
-from dualconn_env.problems import all_keywords
 from dualconn_env.rendering.screen import Screen
+from dualconn_env.scenarios.drops import Drops
+from dualconn_env.scenarios.mobility import Walks
 from dualconn_env.scenarios.records import as_known
 from dualconn_env.seeded import SeededSource
 from dualconn_env.task import BaseTask
 
 _BY_ROW = ("instance", "known_instance", "allowance")
+# These are refused where they do not apply. Any other name is free for a user's own data there.
+_ALWAYS_KEYWORDS = {"oracle_info", "allowance", "path", *Drops.keywords(), *Walks.keywords()}
 
 
 class Face:
@@ -41,11 +44,13 @@ class Face:
         # A user's scenario may have a keyword named like a part of the environment.
         annotated = (vars(kind).get("__annotations__", ()) for kind in type(self).__mro__)
         own = {*dir(self)}.union(*annotated) - {"allowance"}
-        self._keywords = frozenset({"oracle_info", *all_keywords()} - own)
+        self._keywords = frozenset({*_ALWAYS_KEYWORDS, *keyword_values(task)} - own)
         self._show_keywords()
         forward_keywords(self._keywords, Face)
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name == "history" and not isinstance(value, int | np.integer):
+            self._keywords -= {name}  # A common name for a log that a user keeps here.
         if name not in self._keywords:
             super().__setattr__(name, value)
         elif name not in vars(self) or not _same(vars(self)[name], value):

@@ -172,3 +172,13 @@ def test_wrappers_keep_their_own_attributes():
         del env.history
         assert not hasattr(env, "history")
     assert ours.unwrapped.history == 0
+
+
+def test_a_users_own_data_may_have_the_name_of_a_newer_keyword():
+    env = gymnasium.make(ID)
+    task = env.unwrapped.task
+    env.history, env.unwrapped.load, env.unwrapped.order = [], 0.5, [2, 1]
+    env.history.append(1)
+    env.set_wrapper_attr("demand_max", 3e6)
+    assert (env.history, env.unwrapped.load, env.unwrapped.order) == ([1], 0.5, [2, 1])
+    assert env.unwrapped.task.observation_space == task.observation_space

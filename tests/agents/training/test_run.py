@@ -10,7 +10,7 @@ import pytest
 import torch
 
 import agents
-from agents.training import curve
+from agents.training import curve, losses
 from agents.training.checkpoint import read_checkpoint
 from agents.training.direct import Direct
 from agents.training.folder import read_config
@@ -151,8 +151,8 @@ def test_a_version_1_run_resumes(tmp_path):
 
 def test_training_draws_no_slot_of_a_suite(tmp_path, monkeypatch):
     seen = []
-    fresh = Direct._fresh_slots
-    monkeypatch.setattr(Direct, "_fresh_slots", lambda *a: seen.append(fresh(*a)) or seen[-1])
+    loss = losses.of_slots
+    monkeypatch.setattr(losses, "of_slots", lambda *a: seen.append(a[2]) or loss(*a))
     for env_id in ("DualConn-8-v0", "DualConn-Replay-v0"):
         agents.train("direct", env_id, out=tmp_path / env_id, steps=8_000, **SMALL)
         trained = np.concatenate(seen)["gain_ap"]
