@@ -20,7 +20,7 @@ from dualconn_env.task import BaseTask
 
 _BY_ROW = ("instance", "known_instance", "allowance")
 # These are refused where they do not apply. Any other name is free for a user's own data there.
-_ALWAYS_KEYWORDS = {"oracle_info", "allowance", "path", *Drops.keywords(), *Walks.keywords()}
+_ALWAYS_KEYWORDS = {"oracle_info", "allowance", "aps", "path", *Drops.keywords(), *Walks.keywords()}
 
 
 class Face:

@@ -20,17 +20,20 @@ class Hand:
         return self.observations.reshape(-1, self.task.episode_length, self.observations.shape[1])
 
     def score(self, actions):
+        """Whether each slot that can be served was, and its regret."""
         outcome = self.task.play(self.slots, np.reshape(actions, (len(self.slots), -1)))
         optimum = solve(self.task.instance(self.slots)).cost
         servable = np.isfinite(optimum)
         best = -optimum / (10 * self.slots["demand"].sum(axis=1) / 1e9)
-        return outcome.feasible[servable].mean(), (best - outcome.reward)[servable].mean()
+        return outcome.feasible[servable], (best - outcome.reward)[servable]
 
     def check(self, result, actions):
-        feasible, regret = self.score(actions)
-        assert result.feasible_rate == pytest.approx(feasible)
-        assert result.regret == pytest.approx(regret, rel=1e-4)
+        feasible, regrets = self.score(actions)
+        assert result.feasible_rate == pytest.approx(feasible.mean())
+        assert result.regret == pytest.approx(regrets.mean(), rel=1e-4)
+        assert not self.differs(result, actions)
 
     def differs(self, result, actions):
-        """Whether a wrong way of playing would have been noticed."""
-        return abs(self.score(actions)[1] / result.regret - 1) > 1e-3
+        """Whether some slot shows that these are not the actions that were played."""
+        measured = result.per_slot["regret"][result.per_slot["servable"]]
+        return abs(self.score(actions)[1] - measured).max() > 1e-3

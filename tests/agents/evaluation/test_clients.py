@@ -32,6 +32,7 @@ LEVELS = np.linspace(-0.4, 0.4, 5, dtype=np.float32)
 
 def model_of(env, algorithm=PPO, policy="MlpPolicy", steps=0, **options):
     """A model whose actions depend strongly on its input, as a trained one's do."""
+    torch.manual_seed(0)
     model = algorithm(policy, env, n_steps=8, batch_size=8, n_epochs=1, **options)
     if steps:
         model.learn(steps)
