@@ -11,7 +11,7 @@ MINIMUM_TESTS := tests/test_private_parts.py tests/oracle/runtime/test_locking.p
 	tests/released/test_release_1.py::test_every_flag_is_as_it_was \
 	tests/released/test_release_1.py::test_a_stored_run_acts_scores_and_resumes
 
-.PHONY: install demo test lint install-minimums test-minimums
+.PHONY: install demo test lint docs install-minimums test-minimums
 
 install: .venv/.installed
 
@@ -29,7 +29,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+docs: install
+	$(BIN)/mkdocs build --strict
+
+test: lint docs
 	$(BIN)/pytest -q -n 2
 
 # Every `name>=version` of pyproject.toml becomes `name==version`, in an environment of its own.

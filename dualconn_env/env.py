@@ -42,7 +42,7 @@ class DualConnEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
 
     ## Arguments
     `oracle_info=True` adds `optimal_cost`, `gap` and `lower_bound` to the info.
-    `docs/environments.md` lists the keywords of the scenarios and the reward, and the info's keys.
+    `docs/environments/` lists the keywords of the scenarios and the reward, and the info's keys.
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012

@@ -135,3 +135,4 @@ class DualConnParallelEnv(Face, ParallelEnv):
 
 
 parallel_env = DualConnParallelEnv
+"""PettingZoo's usual name for it."""

@@ -53,7 +53,7 @@ def register_scenario(
     fingerprint: str | None = None,
     **keywords: Any,
 ) -> None:
-    """Make an environment of your own channels and demands. See `docs/channels.md`.
+    """Make an environment of your own channels and demands. See `docs/how-to/own-channels.md`.
 
     Args:
         env_id: Its id, such as `"Campus-v0"`. Registering it again replaces it.

@@ -58,3 +58,4 @@ SHIFTS: dict[str, Shift] = {
     "urban": Shift(URBAN_ID, {}, True, "a3d10d6bb49c93ca"),
     "office": Shift(URBAN_ID, _OFFICE, False, "0c6154ac385fae09"),
 }
+"""The published cells on which to test generalisation, by name."""

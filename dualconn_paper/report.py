@@ -34,6 +34,7 @@ _BUILDERS: dict[str, Callable[[Sampling], Item]] = {
     "gaps": departures.gaps,
 }
 ITEMS = tuple(_BUILDERS)
+"""The names of the tables and figures."""
 
 
 def reproduce(

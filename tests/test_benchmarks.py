@@ -48,7 +48,7 @@ def test_the_training_benchmark_sees_the_environments_steps():
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_the_documented_command_is_the_one_that_trained_the_policy(path):
     page = (DOCS / "training.md").read_text(encoding="utf-8")
-    (command,) = re.findall(rf"^\| `{path.stem}` \| `python train.py(.*?)`", page, re.MULTILINE)
+    (command,) = re.findall(rf"^\| `{path.stem}` \| `dualconn train(.*?)`", page, re.MULTILINE)
     words = shlex.split(command)
     options = {}
     for flag, value in zip(words[::2], words[1::2], strict=True):

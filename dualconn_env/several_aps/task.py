@@ -39,7 +39,7 @@ _ALLOCATION = ("power_ap", "power_bs", "rate_ap", "admitted")
 
 
 class SeveralApsTask(BaseTask):
-    """Each user picks one of several APs, which have a channel each; see `docs/several-aps.md`.
+    """Each user picks one of several APs, which have a channel each.
 
     An observation reshapes to `(users, aps, 4)`: the one-AP task's four values, at each AP. An
     action reshapes to `(users, aps + values)`: a score for each AP, of which the highest is chosen,

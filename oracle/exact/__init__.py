@@ -1,6 +1,6 @@
 """The exact method: branch and bound on the noise share and the users' shares.
 
-`docs/oracle.md` explains it, and why its bound is true.
+`docs/method.md` explains it, and why its bound is true.
 """
 
 from oracle.exact.driver import solve_exact

@@ -44,6 +44,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         "paper-12": _TWELVE,
     }
 )
+"""The paper's listed gains, and the AP's bandwidth, by name."""
 
 
 def paper_instance(name: str, demand: ArrayLike) -> Instance:

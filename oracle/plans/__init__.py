@@ -1,4 +1,4 @@
 """Data plans: the least bill over an episode in which each user has an allowance of BS traffic.
 
-`docs/oracle.md` explains the method, and why its bound is true.
+`docs/method.md` explains the method, and why its bound is true.
 """

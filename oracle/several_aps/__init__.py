@@ -1,4 +1,4 @@
 """Several access points: each user's AP and powers, chosen together by branch and price.
 
-`docs/several-aps.md` explains the method, and why its bound is true.
+`docs/method.md` explains the method, and why its bound is true.
 """
