@@ -26,6 +26,7 @@ Environment = tuple[str | None, dict[str, Any]]
 
 # Keywords that take the units of a quantity with another name.
 _QUANTITIES = {"demand_min": "demand", "demand_max": "demand", "outage_price": "price_bs"}
+_QUANTITIES |= {"allowance_rate_min": "demand", "allowance_rate_max": "demand"}
 _CONSTANTS = ("bandwidth", "noise_density", "max_power", "price")
 # A path loss would come out as a gain, and so is left to the environment.
 _KEPT_AS_TEXT = ("path", "path_loss_ap", "path_loss_bs")
@@ -136,7 +137,10 @@ def _value(key: str, typed: str) -> Any:
     except ValueError:
         pass
     quantity = _QUANTITIES.get(key, key)
-    if quantity in units.UNITS:
+    parsers = {"allowance": units.parse_volume, "slot_duration": units.parse_duration}
+    if key in parsers:
+        values = [parsers[key](part) for part in units.split_list(typed)]
+    elif quantity in units.UNITS:
         values = [units.parse(quantity, part) for part in units.split_list(typed)]
     else:
         try:  # What JSON does not spell: `.5`, and `300,0` for a list.

@@ -44,6 +44,12 @@ def test_a_constant_keeps_its_unit_for_a_file_and_is_a_number_elsewhere():
     assert environment("DualConn-8-v0", None, None, None, reading)[1] == {"max_power": 20}
 
 
+def test_a_data_plans_keywords_take_units():
+    settings = ["allowance=15,20MB", "slot_duration=100ms", "allowance_rate_max=2Mbps"]
+    keywords = {"allowance": [1.2e8, 1.6e8], "slot_duration": 0.1, "allowance_rate_max": 2e6}
+    assert environment(None, None, None, settings)[1] == keywords
+
+
 def test_no_options_name_no_environment():
     assert environment(None, None, None, None) == (None, {})
 
