@@ -46,7 +46,7 @@ class Watcher:
 def note(point: Point) -> str:
     """A few words for a progress bar."""
     gap = "" if point["mean_gap"] is None else f", gap {point['mean_gap']:.2%}"
-    return f"feasible {point['feasible_rate'] or 0:.1%}{gap}"
+    return f"(feasible {point['feasible_rate'] or 0:.1%}{gap})"
 
 
 def write_table(curve: list[Point], path: Path) -> None:
