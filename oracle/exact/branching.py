@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from oracle.exact.dominance import split_user
 from oracle.exact.heap import Node, push
 from oracle.exact.kinks import corner_share, noise_share_needed
-from oracle.exact.knapsack import Bound, share_at
-from oracle.exact.state import DROPPED, NUDGE, OUTER, RELAXED, Workspace
+from oracle.exact.knapsack import Bound, bound_between, share_at
+from oracle.exact.state import DROPPED, NUDGE, OUTER, RELAXED, SLACK, Workspace
 from oracle.instance import Cell
 from oracle.runtime.compiling import inlined_kernel, inner_kernel
 
@@ -50,12 +50,22 @@ def branch(work: Workspace, node: Node, bound: Bound, probe: Probe, cell: Cell) 
         return True
     if bottom < top:
         middle = _split_noise_share(work, node, bound, probe, cell)
-        push(search, heap, Node(value, bottom, max(bottom, middle * (1.0 - NUDGE)), price, cut))
-        push(search, heap, Node(value, min(top, middle * (1.0 + NUDGE)), top, price, cut))
+        _open_part(work, node, bound, bottom, max(bottom, middle * (1.0 - NUDGE)))
+        _open_part(work, node, bound, min(top, middle * (1.0 + NUDGE)), top)
     return bottom < top
 
 
-@inner_kernel
+@inlined_kernel
+def _open_part(work: Workspace, node: Node, bound: Bound, bottom: float, top: float) -> None:
+    """Open a part of the node's range, unless its bound shows that nothing there costs less."""
+    search, width = work.search[0], node.top - node.bottom
+    start = (bottom * (1.0 - SLACK) - node.bottom) / width
+    end = (top * (1.0 + SLACK) - node.bottom) / width
+    if not bound_between(bound, start, end) >= search.cost:
+        push(search, work.heap, Node(node.bound, bottom, top, node.price, node.cut))
+
+
+@inlined_kernel
 def _unservable_user(work: Workspace, bound: Bound, probe: Probe) -> int:
     """A user not yet admitted whom the bound serves where it has no share, or -1."""
     for i in range(len(work.members)):
@@ -80,7 +90,7 @@ def _split_share(member: Any, choices: Any, share: float) -> float:
     return min(max(share, choices.low + margin), choices.high - margin)
 
 
-@inner_kernel
+@inlined_kernel
 def _split_noise_share(
     work: Workspace, node: Node, bound: Bound, probe: Probe, cell: Cell
 ) -> float:
@@ -92,7 +102,7 @@ def _split_noise_share(
         relaxed, outer = work.choices[RELAXED, i], work.choices[OUTER, i]
         line = relaxed.high + part * (outer.high - relaxed.high)
         overrated = line - work.choices[probe.row, i].high
-        if overrated > worst and share_at(outer, bound.over.price) == outer.high:
+        if (overrated > worst) & (share_at(outer, bound.over.price) == outer.high):
             worst, culprit = overrated, i
     if culprit >= 0:
         member = work.members[culprit]

@@ -11,7 +11,8 @@ import numpy as np
 
 from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.kinks import first_noise_share
-from oracle.exact.sets import place_of, set_of
+from oracle.exact.picking import pick
+from oracle.exact.sets import place_of
 from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
 from oracle.physics import LN2, bill_at, noise_ap
@@ -27,10 +28,9 @@ def list_choices(
     members: np.ndarray, sets: np.ndarray, row: np.ndarray, noise_share: float, cell: Cell
 ) -> bool:
     """Fill `row` with the exact choices at a noise share; false if some user has none."""
-    possible, place = True, place_of(noise_share)
+    possible, known = True, sets[place_of(members, sets, noise_share, cell)]
     for i in range(len(members)):
-        known = set_of(members[i], sets, i, place, noise_share, cell)
-        possible &= _list_user(members[i], known, row[i], cell)
+        possible &= _list_user(members[i], known[i], row[i], cell)
     return possible
 
 
@@ -46,36 +46,50 @@ def raise_bottom(members: np.ndarray, row: np.ndarray, bottom: float, cell: Cell
 @inlined_kernel
 def relax(
     members: np.ndarray, sets: np.ndarray, table: np.ndarray, bottom: float, top: float, cell: Cell
-) -> bool:
-    """Fill the outer and relaxed choices from the inner ones; true if the relaxed are exact."""
-    exact, place = True, place_of(top)
+) -> None:
+    """Fill the outer choices, and from them and the inner ones, the relaxed."""
+    known = sets[place_of(members, sets, top, cell)]
     for i in range(len(members)):
-        member, inner, outer = members[i], table[INNER, i], table[OUTER, i]
-        if _is_saturated(member, inner, cell):
-            table[OUTER, i] = table[RELAXED, i] = inner
-            continue
-        _list_user(member, set_of(member, sets, i, place, top, cell), outer, cell)
-        table[RELAXED, i] = outer
-        if outer.low_cost < math.inf:
-            relaxed = table[RELAXED, i]
-            _relax_user(member, inner, relaxed, bottom, top, cell)
-            exact &= relaxed.low == inner.low and relaxed.high == inner.high
+        member, outer, relaxed = members[i], table[OUTER, i], table[RELAXED, i]
+        _list_user(member, known[i], outer, cell)
+        _copy(outer, relaxed)
+        if (outer.low_cost < math.inf) & (not _is_saturated(member, outer, top, cell)):
+            _relax_user(member, table[INNER, i], relaxed, bottom, top, cell)
+
+
+@inlined_kernel
+def _copy(source: Any, target: Any) -> None:
+    """Copy what a bound reads. A whole record would have to wait for the writes just made to it."""
+    target.low, target.low_cost = source.low, source.low_cost
+    target.high, target.high_cost, target.outage = source.high, source.high_cost, source.outage
+    target.high_until, target.served_until = source.high_until, source.served_until
+
+
+@inlined_kernel
+def is_exact(table: np.ndarray) -> bool:
+    """Whether the relaxed choices are the true ones at the bottom of the range."""
+    exact = True
+    for i in range(table.shape[1]):
+        relaxed, inner = table[RELAXED, i], table[INNER, i]
+        exact &= (relaxed.low == inner.low) & (relaxed.high == inner.high)
     return exact
 
 
 @inlined_kernel
-def _is_saturated(member: Any, choices: Any, cell: Cell) -> bool:
-    """Whether a larger noise share would give the user nothing more."""
-    reaches_top = (choices.high == member.ceiling) | (not prefers_ap(member, cell))
-    return reaches_top & (choices.low == max(member.least, member.floor))
+def _is_saturated(member: Any, outer: Any, top: float, cell: Cell) -> bool:
+    """Whether both of the user's lines are flat, so that its outer choices are its relaxed ones."""
+    at_ceiling = (outer.high == member.ceiling) & (outer.high != member.snr * top)
+    return (at_ceiling | (not prefers_ap(member, cell))) & (
+        outer.low == max(member.least, member.floor)
+    )
 
 
 @inlined_kernel
 def _list_user(member: Any, known: Any, choices: Any, cell: Cell) -> bool:
     """Cut a user's set to the node's floor and ceiling; false if it is left with no choice."""
     low, high = max(known.low, member.floor), min(known.high, member.ceiling)
-    low_cost = member.floor_cost if low > known.low else known.low_cost
-    high_cost = member.ceiling_cost if high < known.high else known.high_cost
+    low_cost = pick(low > known.low, member.floor_cost, known.low_cost)
+    high_cost = pick(high < known.high, member.ceiling_cost, known.high_cost)
     choices.hole_low = choices.hole_high = high
     if known.hole_low < known.hole_high:
         if known.hole_low < low < known.hole_high:
@@ -84,7 +98,7 @@ def _list_user(member: Any, known: Any, choices: Any, cell: Cell) -> bool:
             high, high_cost = known.hole_low, cost_of(member, known.hole_low, cell)
         if low <= known.hole_low and known.hole_high <= high:
             choices.hole_low, choices.hole_high = known.hole_low, known.hole_high
-    choices.outage = member.outage if member.floor < 0.0 else math.inf
+    choices.outage = pick(member.floor < 0.0, member.outage, math.inf)
     if low > high:
         _offer(choices, _RULED_OUT, math.inf, _RULED_OUT, math.inf)
         return member.floor < 0.0
@@ -126,7 +140,7 @@ def _relax_user(
 def _offer(choices: Any, low: float, low_cost: float, high: float, high_cost: float) -> None:
     """Set a user's two shares, and the prices at which it gives each up."""
     choices.low, choices.low_cost, choices.high, choices.high_cost = low, low_cost, high, high_cost
-    high_until = (low_cost - high_cost) / (high - low) if high > low else 0.0
+    high_until = pick(high > low, (low_cost - high_cost) / (high - low), 0.0)
     served_until = math.inf
     if choices.outage < math.inf:
         served_until = max((choices.outage - low_cost) / low, (choices.outage - high_cost) / high)

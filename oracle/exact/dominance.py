@@ -12,12 +12,13 @@ import numpy as np
 
 from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.cuts import add_cut
+from oracle.exact.picking import pick
 from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, Workspace
 from oracle.instance import Cell
-from oracle.runtime.compiling import inner_kernel
+from oracle.runtime.compiling import inlined_kernel, inner_kernel
 
 
-@inner_kernel
+@inlined_kernel
 def split_user(
     work: Workspace, cut: int, user: int, share: float, bottom: float, cell: Cell
 ) -> tuple[int, int]:
@@ -51,18 +52,25 @@ def split_user(
         above &= _pays_no_less(member, pivot)
         below &= _pays_no_less(pivot, member)
         # Ties are ranked in the order in which the bound fills them.
-        if above and (i <= user or not below):
-            floor = inner.high if i != user and interval and above_bottom else 0.0
-            floor = max(floor, share)
-            if floor > member.floor and not (interval and floor <= outer.low):
-                upper = add_cut(search, cuts, upper, i, floor, 1.0, cost_of(member, floor, cell))
-        if below and (i >= user or not above):
-            ceiling = min(share, inner.low) if i != user and interval and below_top else share
-            if ceiling < min(member.ceiling, outer.high):
-                lower = add_cut(
-                    search, cuts, lower, i, DROPPED, ceiling, cost_of(member, ceiling, cell)
-                )
+        floor = max(pick((i != user) & interval & above_bottom, inner.high, 0.0), share)
+        raises = (floor > member.floor) & (not (interval & (floor <= outer.low)))
+        if above & ((i <= user) | (not below)) & raises:
+            upper = add_cut(
+                search, cuts, upper, i, floor, 1.0, _cost_at(member, inner, floor, cell)
+            )
+        ceiling = pick((i != user) & interval & below_top, min(share, inner.low), share)
+        if below & ((i >= user) | (not above)) & (ceiling < min(member.ceiling, outer.high)):
+            cost = _cost_at(member, inner, ceiling, cell)
+            lower = add_cut(search, cuts, lower, i, DROPPED, ceiling, cost)
     return lower, upper
+
+
+@inlined_kernel
+def _cost_at(member: Any, choices: Any, share: float, cell: Cell) -> float:
+    """`cost_of`, which the choices hold already if the share is one of them."""
+    if (share == choices.low) | (share == choices.high):
+        return pick(share == choices.low, choices.low_cost, choices.high_cost)
+    return cost_of(member, share, cell)
 
 
 @inner_kernel
@@ -80,7 +88,7 @@ def _is_interval(member: Any, outer: Any, inner: Any, cell: Cell) -> bool:
     )
 
 
-@inner_kernel
+@inlined_kernel
 def _are_twins(one: Any, other: Any) -> bool:
     """Whether two users are the same but for rounding, as when they stand on one circle."""
     return (
@@ -122,12 +130,9 @@ def _outranks(
 
     Sets only grow: `inner` is the one at the bottom of the range, and `outer` the one at the top.
     """
-    if outer.low < other_inner.low:
-        return False
     # Until it reaches a fixed limit, a user's top grows at least in proportion to the noise share.
-    return inner.high >= other_outer.high or (
-        outer.high >= other_outer.high and inner.high >= other.snr * bottom
-    )
+    keeps_ahead = (outer.high >= other_outer.high) & (inner.high >= other.snr * bottom)
+    return (outer.low >= other_inner.low) & ((inner.high >= other_outer.high) | keeps_ahead)
 
 
 @inner_kernel

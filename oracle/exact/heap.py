@@ -38,8 +38,7 @@ def pop(search: Any, heap: np.ndarray) -> Node:
     last = search.open_nodes
     place, child = 0, 1
     while child < last:
-        if child + 1 < last and heap[child + 1].bound < heap[child].bound:
-            child += 1
+        child += (child + 1 < last) & (heap[child + 1].bound < heap[child].bound)
         if heap[child].bound >= heap[last].bound:
             break
         heap[place] = heap[child]

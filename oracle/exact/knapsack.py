@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle.exact.costs import cost_of
+from oracle.exact.picking import pick
 from oracle.exact.state import DROPPED, SLACK
 from oracle.instance import Cell
-from oracle.runtime.compiling import inlined_kernel, inner_kernel
+from oracle.runtime.compiling import inlined_kernel
 from oracle.shares import ShareSet, largest_share_up_to
 
 _PROHIBITIVE = 1e100
@@ -43,6 +44,8 @@ class Bound(NamedTuple):
     price: float
     over: Basket
     under: Basket
+    at_ends: tuple[float, float]
+    """The totals at that price, at the bottom and at the top. `value` is the lesser."""
 
 
 class Rounding(NamedTuple):
@@ -53,7 +56,7 @@ class Rounding(NamedTuple):
     share: float
 
 
-@inner_kernel
+@inlined_kernel
 def best_bound(
     at_bottom: np.ndarray,
     at_top: np.ndarray,
@@ -61,36 +64,44 @@ def best_bound(
     top: float,
     price: float,
     cutoff: float,
+    may_drop: bool,
 ) -> Bound:
-    """Maximise the bound, starting from `price`; stop early if it reaches `cutoff`."""
+    """Maximise the bound, starting from `price`; stop early if it reaches `cutoff`.
+
+    `may_drop` is false only if every user must be served, which halves the work.
+    """
     over = under = Basket(math.nan, top, math.nan, math.nan)
-    best, best_price = -math.inf, price
+    best, best_price, best_ends = -math.inf, price, (-math.inf, -math.inf)
     for step in range(_MOST_PRICES):
-        # The bottom of the range is nearly always the cheaper end, so steer by it alone until the
-        # answer is in sight. Only a value that covers both ends is a bound.
-        basket = _basket(at_bottom, bottom, price)
-        if _value(basket) >= cutoff or _is_peak(basket, over, under):
-            if bottom < top:
-                other = _basket(at_top, top, price)
-                if _value(other) < _value(basket):
-                    basket = other
-            if price == _PROHIBITIVE and basket.overfill > 0.0:
-                return Bound(math.inf, best_price, basket, basket)
-            if price < _PROHIBITIVE and _value(basket) > best:
-                best, best_price = _value(basket), price
-            done = best >= cutoff or _is_peak(basket, over, under)
-        else:
-            done = False
+        basket = _basket(at_bottom, bottom, price, may_drop)
+        other = _basket(at_top, top, price, may_drop) if bottom < top else basket
+        ends = _value(basket), _value(other)
+        if ends[1] < ends[0]:
+            basket = other
+        if price == _PROHIBITIVE and basket.overfill > 0.0:
+            return Bound(math.inf, best_price, basket, basket, best_ends)
+        if price < _PROHIBITIVE and _value(basket) > best:
+            best, best_price, best_ends = _value(basket), price, ends
+        done = best >= cutoff or _is_peak(basket, over, under)
         over, under = (basket, under) if basket.overfill > 0.0 else (over, basket)
         if done:
             break
         if not (math.isnan(over.price) or math.isnan(under.price)):
             price = max(0.0, (under.cost - over.cost) / (over.overfill - under.overfill))
         elif step < _MOST_STEPS and price > 0.0:
-            price = _next_price(at_bottom, price, basket.overfill > 0.0)
+            row = at_bottom if basket.noise_share == bottom else at_top
+            price = _next_price(row, price, basket.overfill > 0.0, may_drop)
         else:
             price = _PROHIBITIVE if basket.overfill > 0.0 else 0.0
-    return Bound(best, best_price, under if under.price == 0.0 else over, under)
+    return Bound(best, best_price, under if under.price == 0.0 else over, under, best_ends)
+
+
+@inlined_kernel
+def bound_between(bound: Bound, start: float, end: float) -> float:
+    """A bound between two fractions of the range: the total is concave, so above its chord."""
+    at_bottom, at_top = bound.at_ends
+    part = max(start, 0.0) if at_bottom <= at_top else min(end, 1.0)
+    return (1.0 - part) * at_bottom + part * at_top
 
 
 @inlined_kernel
@@ -155,36 +166,47 @@ def _value(basket: Basket) -> float:
 
 
 @inlined_kernel
-def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
+def _basket(row: np.ndarray, noise_share: float, price: float, may_drop: bool) -> Basket:
     cost = used = 0.0
-    for i in range(len(row)):
-        share, own_cost = _choice(row[i], price)
-        cost += own_cost
-        used += max(share, 0.0)
+    if may_drop:
+        for i in range(len(row)):
+            share, own_cost = _choice(row[i], price)
+            cost, used = cost + own_cost, used + max(share, 0.0)
+    else:
+        for i in range(len(row)):
+            share, own_cost = _choice_if_served(row[i], price)
+            cost, used = cost + own_cost, used + share
     return Basket(price, noise_share, cost, noise_share * (1.0 - SLACK) - (_WHOLE - used))
 
 
 @inlined_kernel
-def _next_price(row: np.ndarray, price: float, upwards: bool) -> float:
+def _next_price(row: np.ndarray, price: float, upwards: bool, may_drop: bool) -> float:
     """Just past the nearest price, above or below, at which some user changes its choice."""
     nearest = _PROHIBITIVE if upwards else 0.0
     for i in range(len(row)):
-        first, second = row[i].high_until, row[i].served_until
-        if upwards:
-            change = first if price < first else second
-            nearest = min(nearest, change if price < change else math.inf)
-        else:
-            change = second if price >= second else first
-            nearest = max(nearest, change if price >= change else 0.0)
+        nearest = _nearer(nearest, row[i].high_until, price, upwards)
+    if may_drop:
+        for i in range(len(row)):
+            nearest = _nearer(nearest, row[i].served_until, price, upwards)
     return min(nearest * (1.0 + _OVERSTEP if upwards else 1.0 - _OVERSTEP), _PROHIBITIVE)
 
 
 @inlined_kernel
+def _nearer(nearest: float, change: float, price: float, upwards: bool) -> float:
+    if upwards:
+        return min(nearest, pick(price < change, change, math.inf))
+    return max(nearest, pick(price >= change, change, 0.0))
+
+
+@inlined_kernel
 def _choice(choices: Any, price: float) -> tuple[float, float]:
-    share, cost = choices.low, choices.low_cost
-    high, high_cost, outage = choices.high, choices.high_cost, choices.outage
-    if price < choices.high_until:
-        share, cost = high, high_cost
-    if price >= choices.served_until:
-        share, cost = DROPPED, outage
-    return share, cost
+    share, cost = _choice_if_served(choices, price)
+    dropped = price >= choices.served_until
+    return pick(dropped, DROPPED, share), pick(dropped, choices.outage, cost)
+
+
+@inlined_kernel
+def _choice_if_served(choices: Any, price: float) -> tuple[float, float]:
+    takes_high = price < choices.high_until
+    share = pick(takes_high, choices.high, choices.low)
+    return share, pick(takes_high, choices.high_cost, choices.low_cost)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from oracle.exact.branching import Probe, branch
-from oracle.exact.choices import list_choices, raise_bottom, relax
+from oracle.exact.choices import is_exact, list_choices, raise_bottom, relax
 from oracle.exact.cuts import apply_cuts
 from oracle.exact.heap import Node
 from oracle.exact.knapsack import Bound, best_bound, noise_share_of, round_off
@@ -31,32 +31,31 @@ def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
             return math.inf
         top = max(bottom, top)
         list_choices(members, work.sets, table[INNER], bottom, cell)
-    exact = relax(members, work.sets, table, bottom, top, cell)
-    cutoff = cutoff_of(search, tolerance)
-    bound = best_bound(table[RELAXED], table[OUTER], bottom, top, node.price, cutoff)
+    relax(members, work.sets, table, bottom, top, cell)
+    cutoff, may_drop = cutoff_of(search, tolerance), search.may_drop > 0
+    bound = best_bound(table[RELAXED], table[OUTER], bottom, top, node.price, cutoff, may_drop)
     node = Node(max(bound.value, node.bound), bottom, top, bound.price, node.cut)
     if node.bound >= cutoff:
         return node.bound
-    probe = _probe(work, node, bound, exact, cell)
+    probe = _probe(work, node, bound, cell)
     if node.bound < cutoff_of(search, tolerance) and branch(work, node, bound, probe, cell):
         return math.inf
     return node.bound
 
 
 @inlined_kernel
-def _probe(work: Workspace, node: Node, bound: Bound, exact: bool, cell: Cell) -> Probe:
-    """Bound and round at the one noise share that the node's bound points to.
-
-    `exact` says that the relaxed choices at the bottom are the true ones.
-    """
+def _probe(work: Workspace, node: Node, bound: Bound, cell: Cell) -> Probe:
+    """Bound and round at the one noise share that the node's bound points to."""
     search, members = work.search[0], work.members
     noise_share = noise_share_of(bound)
-    place = PROBE if noise_share > node.bottom else INNER
+    place = INNER if noise_share <= node.bottom else OUTER if noise_share == node.top else PROBE
     row = work.choices[place]
     if place == PROBE:
         list_choices(members, work.sets, row, noise_share, cell)
-    if not exact or bound.over.noise_share != bound.under.noise_share:
-        bound = best_bound(row, row, noise_share, noise_share, bound.price, math.inf)
+    at_one_end = bound.over.noise_share == bound.under.noise_share
+    if not (at_one_end and (place == OUTER or is_exact(work.choices))):
+        may_drop = search.may_drop > 0
+        bound = best_bound(row, row, noise_share, noise_share, bound.price, math.inf, may_drop)
     if bound.value == math.inf:
         return Probe(noise_share, place, math.inf, math.inf, -1, 0.0)
     cost, user, share = round_off(members, row, bound, cell)

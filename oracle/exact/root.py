@@ -7,7 +7,7 @@ import numpy as np
 
 from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.heap import Node, push
-from oracle.exact.kinks import noise_share_needed
+from oracle.exact.kinks import first_noise_share, noise_share_needed
 from oracle.exact.sets import forget
 from oracle.exact.state import DROPPED, NUDGE, SOLVED, Workspace
 from oracle.feasibility import least_shares
@@ -20,7 +20,7 @@ from oracle.shares import limits_of
 def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> None:
     """Set up the search for `(users,)` records of `state.PRICED_USER`; `scratch` is as long."""
     search, members = work.search[0], work.members
-    search.running, search.stop = True, SOLVED
+    search.running, search.may_drop, search.stop = True, False, SOLVED
     search.nodes = search.open_nodes = search.cuts = 0
     search.closed_bound = search.cost = math.inf
     total_snr, rest, has_choice = 0.0, 1.0, False
@@ -30,6 +30,7 @@ def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> No
         if prefers_ap(member, cell) or member.least > 0.0:
             total_snr += member.snr
             rest -= member.full
+        search.may_drop |= member.outage < math.inf
         has_choice |= prefers_ap(member, cell) or member.outage < math.inf
 
     top = _take_favourites(members, cell)
@@ -44,20 +45,21 @@ def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> No
         at_least = member.best == member.least
         search.cost += member.least_cost if at_least else cost_of(member, member.best, cell)
     if has_choice and not settled:
-        forget(members, work.sets)
-        bottom = min(top, max(rest, 1.0 / (1.0 + total_snr), _floor_of_noise(members)))
+        forget(members, work.sets, cell)
+        bottom = min(top, _floor_of_noise(members, max(rest, 1.0 / (1.0 + total_snr)), cell))
         push(search, work.heap, Node(0.0, bottom, top, 0.0, -1))
 
 
 @inner_kernel
-def _floor_of_noise(members: np.ndarray) -> float:
-    """A noise share below which some user who must be served has no share."""
-    floor = 0.0
+def _floor_of_noise(members: np.ndarray, floor: float, cell: Cell) -> float:
+    """Raise a noise share to where every user who must be served has a share."""
     for i in range(len(members)):
         member = members[i]
-        if member.outage == math.inf and member.least > 0.0:
-            floor = max(floor, member.least / member.snr)
-    return floor * (1.0 + NUDGE)
+        bound_to_send = member.outage == math.inf and member.least > 0.0
+        if bound_to_send and noise_share_needed(member, member.least, cell) > floor:
+            member.floor, member.ceiling = 0.0, member.full
+            floor = max(floor, first_noise_share(member, cell) * (1.0 + NUDGE))
+    return floor
 
 
 @inner_kernel

@@ -42,14 +42,18 @@ MEMBER = _record(
     + " floor_cost ceiling_cost"  # its bills there, if a cut has set them
     + " ample"  # a noise share known to allow every share that is of use to it, or inf
     + " share"  # in the allocation being built
-    + " best"  # in the best allocation so far
+    + " best",  # in the best allocation so far
+    "queue",  # not its own: the column of these holds a list of users to visit
 )
 """A user during a search."""
 
 SET = _record("noise_share low high hole_low hole_high low_cost high_cost")
-"""A user's `oracle.shares.ShareSet` at a noise share, before any cut, and the bills at its ends."""
+"""A user's `oracle.shares.ShareSet` at a noise share, before any cut, and the bills at its ends.
+
+Only the first user's record in a row says which noise share the row is for.
+"""
 # The rows of `Workspace.sets`: one for the set at the `ample` noise share, then a hash table.
-AMPLE, PLACES = 0, 13
+AMPLE, PLACES = 0, 61
 
 CHOICES = _record("low low_cost high high_cost hole_low hole_high outage high_until served_until")
 """A user's extreme shares at one noise share, and their costs: inf for one that is ruled out.
@@ -70,7 +74,7 @@ CUT = _record("floor ceiling cost", "user previous")
 Chains run towards the root, so nodes share them; -1 ends one.
 """
 
-SEARCH = _record("cost noise_share closed_bound", "row running nodes open_nodes cuts stop")
+SEARCH = _record("cost noise_share closed_bound", "may_drop row running nodes open_nodes cuts stop")
 """The progress on one problem: the best allocation, and the least bound of any closed node."""
 
 
