@@ -18,6 +18,7 @@ METHODS = {
     "cen": ("oracle.paper.cen", "solve_cen"),
     "dis": ("oracle.paper.dis", "solve_dis"),
 }
+_ONE_PROBLEM = ("oracle.exact.single", "solve_single")
 _SEVERAL_APS = ("oracle.several_aps.driver", "solve_several_aps")
 
 
@@ -44,6 +45,10 @@ def solve(
             the exact method uses it.
         options: The method's own: see `docs/oracle.md` and `docs/paper.md`.
     """
+    if method == "exact" and isinstance(instance, Instance) and not instance.is_batch:
+        function, accepted = _load(*_ONE_PROBLEM)
+        if not options or all(option in accepted for option in options):
+            return function(instance, tolerance=tolerance, **options)
     several = isinstance(instance, MultiApInstance)
     if not (several or isinstance(instance, Instance)):
         raise TypeError(f"instance must be an oracle.Instance, not {type(instance).__name__}")

@@ -4,6 +4,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from oracle.exact.state import (
     new_workspace,
 )
 from oracle.feasibility import refuse_unresolvable
-from oracle.instance import Cell, Instance, records_of, unpriced_cell_of
+from oracle.instance import USER_FIELDS, Cell, Instance, unpriced_cell_of
 from oracle.physics import GIGABIT
 from oracle.runtime.checks import check_integer, check_scalar
 from oracle.runtime.progress import progress_bar
@@ -27,9 +28,11 @@ from oracle.runtime.threads import share_rows, thread_count
 from oracle.solution import STATUSES, Solution
 
 LEAST_TOLERANCE = 1e-10
+MOST_NODES = 1_000_000
 MAX_TREE_BYTES = 2**27
 """The most that one thread spends on open nodes, and again on cuts."""
 
+_GIVEN_FIELDS = (*USER_FIELDS, "price_bs")
 # Users in a chunk of rows: enough to outweigh the Python around it, and few enough to stay cached.
 _LEAST_CHUNK, _LARGEST_CHUNK = 256, 16_384
 # The last small workspace, by its number of users. A call takes it out, so threads never share it.
@@ -40,7 +43,7 @@ def solve_exact(
     instance: Instance,
     *,
     tolerance: float = 1e-6,
-    node_limit: int = 1_000_000,
+    node_limit: int = MOST_NODES,
     time_limit: float | None = None,
     threads: int | None = None,
     outage_price: float | None = None,
@@ -93,9 +96,18 @@ def check_options(tolerance: float, node_limit: int) -> Options:
 
 def priced_records_of(instance: Instance, outage_price: float | None = None) -> np.ndarray:
     """Return `(n, users)` records of `state.PRICED_USER`, if the solver can resolve them."""
+    rows = len(instance.demand) if instance.is_batch else 1
+    users = np.empty((rows, instance.users), PRICED_USER)
+    write_users(users, instance, outage_price)
+    return users
+
+
+def write_users(users: Any, instance: Instance, outage_price: float | None) -> None:
+    """Fill records of `state.PRICED_USER`, or a mapping from their fields' names to arrays."""
     refuse_unresolvable(instance)
-    users = records_of(instance, PRICED_USER)
-    users["price_bs"], users["outage"] = instance.price_bs, math.inf
+    for name in _GIVEN_FIELDS:
+        users[name][...] = getattr(instance, name)
+    users["outage"].fill(math.inf)
     if outage_price is not None:
         price, dearest = (
             check_scalar("outage_price", outage_price),
@@ -105,8 +117,7 @@ def priced_records_of(instance: Instance, outage_price: float | None = None) -> 
             raise ValueError(
                 f"outage_price is {price:g}; it must be above price_bs, which is {dearest:g}"
             )
-        users["outage"] = price * instance.demand / GIGABIT
-    return users
+        users["outage"][...] = price * instance.demand / GIGABIT
 
 
 def solve_records(
@@ -153,14 +164,14 @@ def _solve_chunks(
             count(reached - row)
             row = reached
             if row < chunk.stop and search["running"]:
-                work = _with_room(work)
+                work = with_room(work)
             yield
     if size <= _LEAST_CHUNK:
         _idle.clear()
         _idle[size] = first
 
 
-def _with_room(work: Workspace) -> Workspace:
+def with_room(work: Workspace) -> Workspace:
     """Enlarge what a paused search has filled, or tell it to stop if that would pass the limit."""
     search = work.search[0]
     needs = {"heap": search["open_nodes"], "cuts": search["cuts"] + len(work.members)}
