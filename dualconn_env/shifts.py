@@ -8,15 +8,21 @@ TRAINING_MIX: tuple[dict[str, Any], ...] = tuple(
     {"users": users, "bandwidth_ap": ap, "bandwidth_bs": bs}
     for users in (2, 4, 8, 16, 32, 64, 128)
     for ap, bs in ((20e6, 5e6), (4e6, 5e6), (10e6, 2e6), (40e6, 10e6))
-) + tuple({"users": users, "ap_distance": [60, 130]} for users in (4, 8, 16))
+)
 """Keywords of `MIXED_ID` for what a batch must share. Training takes turns among their tasks."""
 
-STANDARD_MIX: tuple[dict[str, Any], ...] = tuple(
+_FAR = [{"users": users, "ap_distance": [60, 130]} for users in (4, 8, 12)]
+_STANDARD = [
     {"users": users, "demand_min": 12e6 / users, "demand_max": 76e6 / users, "ap_position": [x, 0]}
     for users in (6, 10)
     for x in (255, 280, 310)
+]
+FURTHER_MIXES: tuple[tuple[str, list[dict[str, Any]]], ...] = (
+    ("DualConn-8-v0", [{}]),
+    (MIXED_ID, _FAR),
+    (URBAN_ID, _STANDARD),
 )
-"""Keywords of `URBAN_ID` that join them: its channel models and a phone's caps, in other cells."""
+"""Ids and keywords that each get as many turns: the default cell, far APs, standard channels."""
 
 
 class Shift(NamedTuple):
@@ -25,7 +31,7 @@ class Shift(NamedTuple):
     env_id: str
     keywords: dict[str, Any]
     inside: bool
-    """Whether its channel model, size, bands, distances and load are within the two mixes'."""
+    """Whether its channel model, size, bands, distances and load are within the mixes'."""
     fingerprint: str
 
 

@@ -28,9 +28,14 @@ class CappedInputs(nn.Module):
 
     def __init__(self, shape: Architecture) -> None:
         super().__init__()
-        self.features, self.plans = shape.features, shape.plans
+        self.features, self.plans, self._spreads = shape.features, shape.plans, shape.guesses_caps
         self.forecast = Forecast(shape.history) if shape.stale else None
-        self.size = 16 + 8 * shape.plans + (self.forecast.size if self.forecast else 0)
+        self.size = (
+            16
+            + 8 * shape.plans
+            + 4 * shape.guesses_caps
+            + (self.forecast.size if self.forecast else 0)
+        )
 
     def fit(self, observations: Tensor) -> None:
         """Fit the forecast, if channels are stale, on a sample of training observations."""
@@ -48,6 +53,8 @@ class CappedInputs(nn.Module):
         parts = [_of_links(Links(*(values.float() for values in links)))]
         if self.forecast:
             parts.append(self.forecast(users, links))
+        if self._spreads:
+            parts.append(_of_spreads(users[..., :2]))
         if self.plans:
             parts.append(_of_plans(users[..., -4:]))
         return torch.cat([part.to(observations.dtype) for part in parts], dim=-1)
@@ -83,6 +90,12 @@ def _of_links(links: Links) -> Tensor:
         2 / count.sqrt(),
     )
     return torch.stack(torch.broadcast_tensors(*values), dim=-1)
+
+
+def _of_spreads(decades: Tensor) -> Tensor:
+    """The mean and spread of each link's SNR over the cell, which tell kinds of channel apart."""
+    spread, mean = torch.std_mean(decades.detach().clamp(-4, 4), 1, correction=0, keepdim=True)
+    return torch.cat([2 * mean, 4 * spread - 3], dim=-1).expand(-1, decades.shape[1], -1)
 
 
 def _of_plans(observed: Tensor) -> Tensor:
@@ -121,6 +134,10 @@ def levels(
     loudest = (full / links.snr_ap).amax(1, keepdim=True).clamp(max=1.0)
     noise_share = loudest * torch.exp((2 * part - 0.5).clamp(max=1.0))
     ceiling = torch.maximum(torch.minimum(full, noise_share * links.snr_ap), floor)
+    # Across many kinds of cell, it pays to allow for the power that the BS's link takes there.
+    for _ in range(2 * shape.guesses_caps):
+        part = (noise_share / links.noise_needed(ceiling).clamp(min=1e-12)).clamp(max=1.0)
+        ceiling = torch.maximum(ceiling * part, floor)
     scores = (_SCORE_SCALE * named["score"]).clamp(-_MOST_SCORE, _MOST_SCORE)
     shares, noise_share = fill(links, scores, floor, ceiling, 0.0 if shape.plans else math.inf)
     # A level asks for an SNR on the known channel.

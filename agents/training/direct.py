@@ -52,9 +52,9 @@ class Direct(Descent):
 
     def _batch(self, step: int) -> tuple[BaseTask, int, int]:
         """The task of the batch that begins at `step`, its episodes, and the slots of each."""
-        task = self._tasks[0]
-        if len(self._tasks) > 1:
-            task = self._tasks[np.random.default_rng(step).integers(len(self._tasks))]
+        generator = np.random.default_rng(step)
+        group = self._tasks[generator.integers(len(self._tasks))]
+        task = group[generator.integers(len(group))]
         part = _FIRST_PART + step / self.settings.steps / _GROWING
         length = min(max(round(task.span * part), 1), task.span)
         # Larger cells come in smaller batches, which take as long.

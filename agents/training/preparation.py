@@ -97,7 +97,9 @@ def make_actor(settings: Settings, task: BaseTask, fresh: bool) -> AnyActor:
     if settings.multi_agent:
         shape = dataclasses.replace(shape, users=1, features=shape.features + 1)
     if settings.network == "capped-set" and settings.algorithm == "direct":
-        guesses = any(has_phone_caps(each) for each in training_tasks(settings, task))
+        guesses = any(
+            has_phone_caps(each) for group in training_tasks(settings, task) for each in group
+        )
         shape = dataclasses.replace(shape, guesses_caps=guesses)
     actor = build_actor(shape)
     if fresh and settings.init is not None:

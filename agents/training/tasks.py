@@ -5,17 +5,23 @@ import numpy as np
 from agents.networks.capped import PAPER_PROPORTION
 from agents.training.settings import Settings
 from dualconn_env import make_task
-from dualconn_env.shifts import MIXED_ID, STANDARD_MIX, TRAINING_MIX, URBAN_ID
+from dualconn_env.shifts import FURTHER_MIXES, MIXED_ID, TRAINING_MIX
 from dualconn_env.task import BaseTask
 
 
-def training_tasks(settings: Settings, task: BaseTask) -> list[BaseTask]:
-    """`task`; or for a set network on mixed cells, all of the mix that its keywords leave open."""
+def training_tasks(settings: Settings, task: BaseTask) -> list[list[BaseTask]]:
+    """Groups of tasks, each group as likely as the next: just `task`, unless its cells are mixed.
+
+    A set network then gets all of the mix that its keywords leave open.
+    """
     if settings.env_id != MIXED_ID or settings.network == "mlp":
-        return [task]
+        return [[task]]
     mix = {str(each | settings.keywords): each | settings.keywords for each in TRAINING_MIX}
-    tasks = [make_task(MIXED_ID, **each) for each in mix.values()]
-    return tasks + [make_task(URBAN_ID, **each) for each in STANDARD_MIX if not settings.keywords]
+    groups = [(MIXED_ID, list(mix.values()))]
+    return [
+        [make_task(env_id, **keywords) for keywords in each]
+        for env_id, each in groups + ([] if settings.keywords else list(FURTHER_MIXES))
+    ]
 
 
 def has_phone_caps(task: BaseTask) -> bool:

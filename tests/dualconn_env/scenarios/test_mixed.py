@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from dualconn_env import make_task
-from dualconn_env.shifts import MIXED_ID, SHIFTS, STANDARD_MIX, TRAINING_MIX, URBAN_ID
+from dualconn_env.shifts import FURTHER_MIXES, MIXED_ID, SHIFTS, TRAINING_MIX, URBAN_ID
 from dualconn_env.suites import make_suite, redrawn_share
 from oracle.feasibility import is_feasible
 
@@ -65,7 +65,7 @@ def test_the_guard_covers_shifts(monkeypatch):
 def test_a_shift_is_marked_inside_just_if_the_mixs_ranges_hold_it(name):
     shift = SHIFTS[name]
     if shift.env_id == URBAN_ID:  # The standard mix has its channel models, and no others.
-        assert shift.inside == (not shift.keywords) and shift.keywords not in STANDARD_MIX
+        assert shift.inside == (not shift.keywords) and shift.keywords not in FURTHER_MIXES[-1][1]
         return
     cell = make_task(shift.env_id, **shift.keywords).scenario
     shared = {key: getattr(cell, key) for key in TRAINING_MIX[0]}
