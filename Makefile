@@ -8,8 +8,8 @@ MINIMUM_TESTS := tests/test_private_parts.py tests/oracle/runtime/test_locking.p
 	tests/agents/evaluation/test_lettering.py tests/agents/test_cluster.py \
 	tests/agents/training/test_run.py::test_a_run_folder_holds_what_a_paper_needs \
 	tests/dualconn_env/test_curricula.py::test_a_users_keyword_can_change_and_never_hides_a_part_of_the_environment \
-	tests/released/test_release_1.py::test_every_flag_is_as_it_was \
-	tests/released/test_release_1.py::test_a_stored_run_acts_scores_and_resumes
+	tests/released/test_releases.py::test_every_flag_is_as_it_was \
+	tests/released/test_releases.py::test_a_stored_run_acts_scores_and_resumes
 
 .PHONY: install demo test lint docs install-minimums test-minimums
 

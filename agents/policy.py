@@ -19,7 +19,9 @@ from dualconn_env.slot.observations import FEATURES
 from dualconn_env.task import BaseTask
 from oracle.runtime.storage import refuse_existing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Version 2 added these, and the network `capped-set`. A policy that needs none is written as 1.
+_SINCE_2 = ("history", "plans", "aps", "guesses_caps")
 # Users in one pass through the network: larger blocks fall out of the processor's cache.
 _BLOCK_USERS = 4096
 
@@ -66,10 +68,13 @@ class Policy:
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write one safetensors file, with the rest as JSON in its header."""
         refuse_existing(Path(path), overwrite)
+        shape = dataclasses.asdict(self.actor.shape)
+        shape = {name: value for name, value in shape.items() if value or name not in _SINCE_2}
+        newer = shape["network"] == "capped-set" or shape.keys() & set(_SINCE_2)
         header = {
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if newer else 1,
             "kind": "policy",
-            "architecture": dataclasses.asdict(self.actor.shape),
+            "architecture": shape,
             "env_id": self.env_id,
             "keywords": self.keywords,
             "training": self.training,

@@ -14,7 +14,7 @@ TRAINING_MIX: tuple[dict[str, Any], ...] = tuple(
 _FAR = [{"users": users, "ap_distance": [60, 130]} for users in (4, 8, 12)]
 _STANDARD = [
     {"users": users, "demand_min": 12e6 / users, "demand_max": 76e6 / users, "ap_position": [x, 0]}
-    for users in (6, 10)
+    for users in (6, 8, 10)
     for x in (255, 280, 310)
 ]
 FURTHER_MIXES: tuple[tuple[str, list[dict[str, Any]]], ...] = (

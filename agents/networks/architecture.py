@@ -39,7 +39,7 @@ class Architecture:
         history: How many past slots' gains are among them.
         plans: Whether the last four are those of data plans.
         aps: How many APs a user chooses from; zero where there is no such choice.
-        guesses_caps: Whether it also says which proportion of power caps its layer should assume.
+        guesses_caps: Whether it guesses which proportion of power caps its layer should assume.
     """
 
     network: str
@@ -120,7 +120,7 @@ class Architecture:
             return ("liking",) * self.aps + PLACEMENT_OUTPUTS + ("score", "noise", "lift")
         if self.network == "capped-set":
             wary = ("margin_bs", "margin_low", "margin_high", "forecast") * self.stale
-            return ("score", "noise", "lift", *wary, *("phone",) * self.guesses_caps, *passed_on)
+            return ("score", "noise", "lift", *wary, *passed_on)
         return ("score", "noise") + ("margin",) * self.stale + passed_on
 
 

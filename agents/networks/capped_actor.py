@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.architecture import Architecture
-from agents.networks.capped import PAPER_PROPORTION, PHONE_PROPORTION, Links, fill
+from agents.networks.capped import PAPER_PROPORTION, Links, fill
+from agents.networks.caps_guess import CapsGuess
 from agents.networks.forecast import Forecast
 from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
@@ -28,13 +29,11 @@ class CappedInputs(nn.Module):
 
     def __init__(self, shape: Architecture) -> None:
         super().__init__()
-        self.features, self.plans, self._spreads = shape.features, shape.plans, shape.guesses_caps
+        self.features, self.plans = shape.features, shape.plans
+        self.caps = CapsGuess() if shape.guesses_caps else None
         self.forecast = Forecast(shape.history) if shape.stale else None
         self.size = (
-            16
-            + 8 * shape.plans
-            + 4 * shape.guesses_caps
-            + (self.forecast.size if self.forecast else 0)
+            16 + 8 * shape.plans + shape.guesses_caps + (self.forecast.size if self.forecast else 0)
         )
 
     def fit(self, observations: Tensor) -> None:
@@ -53,8 +52,8 @@ class CappedInputs(nn.Module):
         parts = [_of_links(Links(*(values.float() for values in links)))]
         if self.forecast:
             parts.append(self.forecast(users, links))
-        if self._spreads:
-            parts.append(_of_spreads(users[..., :2]))
+        if self.caps:
+            parts.append((self.caps(users) > 0)[..., None].expand(-1, users.shape[1], 1))
         if self.plans:
             parts.append(_of_plans(users[..., -4:]))
         return torch.cat([part.to(observations.dtype) for part in parts], dim=-1)
@@ -92,12 +91,6 @@ def _of_links(links: Links) -> Tensor:
     return torch.stack(torch.broadcast_tensors(*values), dim=-1)
 
 
-def _of_spreads(decades: Tensor) -> Tensor:
-    """The mean and spread of each link's SNR over the cell, which tell kinds of channel apart."""
-    spread, mean = torch.std_mean(decades.detach().clamp(-4, 4), 1, correction=0, keepdim=True)
-    return torch.cat([2 * mean, 4 * spread - 3], dim=-1).expand(-1, decades.shape[1], -1)
-
-
 def _of_plans(observed: Tensor) -> Tensor:
     left, time, sine, cosine = observed.unbind(-1)
     time = time.clamp(min=1e-3)
@@ -117,8 +110,8 @@ def levels(
     named = dict(zip(shape.outputs, outputs.double().unbind(-1), strict=True))
     links = inputs.links(users)
     known_snr = links_of(users).snr_ap if shape.stale else links.snr_ap
-    if shape.guesses_caps:
-        links = _with_guessed_caps(links, named["phone"])
+    if inputs.caps:
+        links = inputs.caps.apply_to(users, links)
     full = links.share_for(links.demand)
     if shape.stale:
         links, full = _with_margins(links, named)
@@ -131,33 +124,21 @@ def levels(
     # The noise share at which to stop is learned, as a part of what the loudest demand would need.
     active = (links.demand > 0).double()
     part = (named["noise"] * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
-    loudest = (full / links.snr_ap).amax(1, keepdim=True).clamp(max=1.0)
-    noise_share = loudest * torch.exp((2 * part - 0.5).clamp(max=1.0))
-    ceiling = torch.maximum(torch.minimum(full, noise_share * links.snr_ap), floor)
-    # Across many kinds of cell, it pays to allow for the power that the BS's link takes there.
-    for _ in range(2 * shape.guesses_caps):
-        part = (noise_share / links.noise_needed(ceiling).clamp(min=1e-12)).clamp(max=1.0)
-        ceiling = torch.maximum(ceiling * part, floor)
     scores = (_SCORE_SCALE * named["score"]).clamp(-_MOST_SCORE, _MOST_SCORE)
-    shares, noise_share = fill(links, scores, floor, ceiling, 0.0 if shape.plans else math.inf)
+    most_shift = 0.0 if shape.plans else math.inf
+    if shape.guesses_caps:
+        # Over many kinds of cell, a limit that is set too high has no gradient to bring it back.
+        # So it stays near the noise share that these scores would need with no limit.
+        unlimited = fill(links, scores, floor, full, most_shift)[1]
+        noise_share = unlimited * torch.exp(0.3 * torch.tanh(4 * part) - 0.1)
+    else:
+        loudest = (full / links.snr_ap).amax(1, keepdim=True).clamp(max=1.0)
+        noise_share = loudest * torch.exp((2 * part - 0.5).clamp(max=1.0))
+    ceiling = torch.maximum(torch.minimum(full, noise_share * links.snr_ap), floor)
+    shares, noise_share = fill(links, scores, floor, ceiling, most_shift)
     # A level asks for an SNR on the known channel.
     snr = shares / noise_share * (known_snr / links.snr_ap) + _SILENT_SNR
     return torch.log(snr / MIDDLE_SNR) / (2 * LEVEL_EXPONENT)
-
-
-def _with_guessed_caps(links: Links, phone: Tensor) -> Links:
-    """The links under a phone's caps, where the users' mean `phone` output is above zero."""
-    tight = phone.mean(1, keepdim=True) > 0
-    cap_bs, cap_sum = (
-        torch.where(tight, *pair) for pair in zip(PHONE_PROPORTION, links[-2:], strict=True)
-    )
-    # Under those, it matters how much power the BS's link can spare. Other users show its band.
-    per_band = torch.log1p(links.snr_bs)
-    band = ((links.carried - 1e-6 * links.demand) / per_band).amax(1, keepdim=True)
-    carried = torch.where(
-        links.carried < links.demand, links.carried, links.carried.maximum(band * per_band)
-    )
-    return links._replace(carried=carried, cap_bs=cap_bs, cap_sum=cap_sum)
 
 
 def _with_margins(links: Links, named: dict[str, Tensor]) -> tuple[Links, Tensor]:

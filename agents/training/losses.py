@@ -22,7 +22,7 @@ STEP_WIDTH = 0.02
 _SHORTFALL_SLOPE = 4.0
 _ADMISSION_SAMPLES = 4
 _ADMISSION_SHARPNESS, _RANKING_NOISE = 4.0, 0.3
-_GUESS_SHARPNESS, _MISSED_CAPS, _ASSUMED_CAPS = 4.0, 0.15, 0.02
+_MISSED_CAPS, _ASSUMED_CAPS = 0.14, 0.01
 _LOUDEST_DECADES = 4.0
 
 
@@ -34,10 +34,9 @@ def of_bills(relative_cost: Tensor, shortfall: Tensor) -> Tensor:
 def of_slots(actor: Actor, task: BaseTask, slots: np.ndarray, width: float) -> Tensor:
     """The mean loss of the slots that can be served."""
     observations = torch.from_numpy(task.observe(slots))
-    outputs = actor.outputs(observations)
-    played = play(task, slots, actor.decide(observations, outputs).tanh())
+    played = play(task, slots, actor(observations).tanh())
     loss = (_each(task, played, width) * torch.from_numpy(task.servable(slots))).mean()
-    return loss + _of_guessed_caps(actor, task, outputs)
+    return loss + _of_guessed_caps(actor, task, observations)
 
 
 def of_users_alone(actor: Actor, task: BaseTask, slots: np.ndarray, width: float) -> Tensor:
@@ -73,14 +72,14 @@ def with_admission(actor: Actor, task: BaseTask, slots: np.ndarray, width: float
     repeated["demand"] *= (actions.unflatten(1, (task.users, -1))[..., -1] > 0).numpy()
     possible = torch.from_numpy(servable(repeated, task.cell))
     loss = excess * choice.log_prob(wanted).sum(1) + _each(task, played, width) * possible
-    return loss.mean() + _of_guessed_caps(actor, task, outputs)
+    return loss.mean() + _of_guessed_caps(actor, task, observations)
 
 
-def _of_guessed_caps(actor: Actor, task: BaseTask, outputs: Tensor) -> Tensor | float:
+def _of_guessed_caps(actor: Actor, task: BaseTask, observations: Tensor) -> Tensor | float:
     """To miss a phone's caps makes a slot infeasible; to assume them wrongly costs little."""
     if not actor.shape.guesses_caps:
         return 0.0
-    logits = _GUESS_SHARPNESS * outputs[..., actor.shape.outputs.index("phone")].mean(1)
+    logits = actor.inputs.caps(observations.unflatten(1, (task.users, -1)))
     if has_phone_caps(task):
         return _MISSED_CAPS * torch.nn.functional.softplus(-logits).mean()
     return _ASSUMED_CAPS * torch.nn.functional.softplus(logits).mean()

@@ -1,6 +1,6 @@
 """What a release does, seen through its public names alone.
 
-`python -m tests.released.behaviour FOLDER` records it, for a new release's folder of `tests/data`.
+`python -m tests.released.behaviour N` records release N in `tests/data`, once it has a line here.
 """
 
 import dataclasses
@@ -10,6 +10,7 @@ import inspect
 import json
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import gymnasium
 import numpy as np
@@ -21,20 +22,20 @@ from dualconn_env.multiagent import parallel_env
 from dualconn_env.sb3 import DualConnVecEnv
 
 MODES = ("ap_power", "split", "joint")
-IDS = [f"DualConn-{name}-v0" for name in (4, 8, 12, 32, "Narrow", "Overload", "Mobile", "Replay")]
-PRETRAINED = [
+_IDS = [f"DualConn-{name}-v0" for name in (4, 8, 12, 32, "Narrow", "Overload", "Mobile", "Replay")]
+_PRETRAINED = [
     *("bc-8", "ppo-8", "team-8"),
     *(f"direct-{name}" for name in (4, 8, 12, 32, "narrow", "overload", "mobile", "replay")),
 ]
 _ANYWHERE = ("oracle", "random", "zero", "fixed", "equal-power", "greedy")
-EVALUATED = {
+_EVALUATED = {
     "DualConn-8-v0": (*_ANYWHERE, "dis", "direct-8", "bc-8", "ppo-8", "team-8"),
     "DualConn-Overload-v0": (*_ANYWHERE, "admission-heuristic", "direct-overload"),
     "DualConn-Mobile-v0": ("random", "stale-oracle", "stale-margin", "direct-mobile", "team-8"),
     "DualConn-Replay-v0": ("random", "cen", "direct-replay", "team-8"),
 }
 FIGURES = ("feasible_rate", "mean_gap", "median_gap", "p95_gap", "regret", "unservable_slots")
-RUNS = {
+_RUNS = {
     "ppo": {"algorithm": "ppo", "steps": 4096},
     "sac": {"algorithm": "sac", "steps": 2048},
     "td3": {"algorithm": "td3", "steps": 2048, "network": "mlp"},
@@ -57,6 +58,45 @@ PUBLIC = {
     "agents.datasets": None,
     "dualconn_cli": None,
 }
+
+
+class Release(NamedTuple):
+    """What a release added."""
+
+    ids: list
+    pretrained: list
+    evaluated: dict
+    runs: dict
+    datasets: tuple = ()
+
+
+_PLANS, _APS = "DualConn-Plans-v0", "DualConn-12x3-v0"
+RELEASES = {
+    1: Release(_IDS, _PRETRAINED, _EVALUATED, _RUNS),
+    2: Release(
+        [f"DualConn-{name}-v0" for name in ("Noisy", "Urban", "Mixed", "Plans", "12x3", "24x4")],
+        [
+            *(f"direct-{name}" for name in ("any", "plans", "aps", "team")),
+            *("memory-mobile", "memory-noisy", "ranked-overload"),
+        ],
+        {
+            "DualConn-Urban-v0": ("fine-greedy", "local-rule", "direct-any"),
+            "DualConn-Overload-v0": ("drop-neediest", "ranked-overload"),
+            "DualConn-Noisy-v0": ("predictor", "noisy-predictor", "memory-noisy"),
+            _PLANS: ("myopic", "plan-blind", "pacing", "dual-descent", "mpc", "direct-plans"),
+            _APS: ("strongest-ap", "load-balancing", "local-search", "direct-aps"),
+        },
+        {
+            "plans": {"algorithm": "direct", "env_id": _PLANS, "steps": 512, "episode_length": 2},
+            "aps": {"algorithm": "direct", "env_id": _APS, "steps": 128, "aps": 2},
+        },
+        (_PLANS, _APS),
+    ),
+}
+
+
+def folder_of(number):
+    return Path(__file__).parents[1] / "data" / f"release-{number}"
 
 
 def trajectory(env_id, mode):
@@ -108,10 +148,10 @@ def actions_of(source):
     return policy.predict(envs.reset(seed=1)[0])[0]
 
 
-def figures(env_id):
+def figures(env_id, policies):
     """Each policy's results, raw and repaired."""
-    slots = 1000 if "Replay" in env_id else 1250
-    results = agents.compare(EVALUATED[env_id], env_id, repair=True, slots=slots)
+    slots = {"Replay": 1000, "Plans": 96, "12x3": 200}.get(env_id.split("-")[1], 1250)
+    results = agents.compare(policies, env_id, repair=True, slots=slots)
     rows = [[getattr(r, name) for r in (each.raw, each) for name in FIGURES] for each in results]
     return np.array(rows, float)
 
@@ -160,20 +200,28 @@ def flags():
     }
 
 
-def record(folder):
+def record(number):
+    folder, release = folder_of(number), RELEASES[number]
     folder.mkdir()
-    arrays = {f"{env_id} {mode}": trajectory(env_id, mode) for env_id in IDS for mode in MODES}
-    arrays |= {name: actions_of(name) for name in PRETRAINED}
-    arrays |= {f"figures {env_id}": figures(env_id) for env_id in EVALUATED}
-    for name, options in RUNS.items():
+    arrays = {
+        f"{env_id} {mode}": trajectory(env_id, mode) for env_id in release.ids for mode in MODES
+    }
+    arrays |= {name: actions_of(name) for name in release.pretrained}
+    arrays |= {
+        f"figures {env_id}": figures(env_id, each) for env_id, each in release.evaluated.items()
+    }
+    for name, options in release.runs.items():
         run = agents.train(out=folder / name, users=2, width=4, depth=2, **options)
         arrays[f"run {name}"] = actions_of(run.folder)
         for picture in run.folder.glob("*.png"):
             picture.unlink()
+    for env_id in release.datasets:
+        dataset = agents.make_dataset(folder / env_id, env_id, 3, users=2, episode_length=3)
+        arrays[f"dataset {env_id}"] = dataset.arrays(["reward"])["reward"]
     np.savez_compressed(folder / "numbers.npz", **arrays)
     lines = [f" {json.dumps(key)}: {json.dumps(v)}" for key, v in (surface() | flags()).items()]
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    record(int(sys.argv[1]))
