@@ -23,6 +23,8 @@ _PPO_ROLLOUT = PPO_ROLLOUT_SLOTS // _PPO_ENVS
 _SEQUENTIAL_PPO_ENVS, _LONGEST_ROLLOUT = 64, 1024
 # Later slots' luck drowns an action's effect, so advantages lean on the critic.
 _GAE_LAMBDA = 0.3
+# A value travels back one slot for each renewal of the target network, which must be frequent.
+_SEQUENTIAL_TAU = 0.1
 _OFF_POLICY_ENVS, _OFF_POLICY_ROUNDS, _REPLAY_SIZE = 64, 32, 100_000
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _GAUSSIAN_ENTROPY = 1.42
@@ -84,6 +86,7 @@ def _make_model(actor: AnyActor, settings: Settings, span: int, seed: int) -> An
         steps = min(max(span, _PPO_ROLLOUT), _LONGEST_ROLLOUT)
         return PPO(PpoPolicy, n_steps=steps, n_epochs=_PPO_EPOCHS, gae_lambda=_GAE_LAMBDA, **common)
     common |= {"buffer_size": _REPLAY_SIZE, "learning_starts": 0}
+    common |= {"tau": _SEQUENTIAL_TAU} if span > 1 else {}
     each = np.tile(log_stds, actor.shape.users)
     if settings.algorithm == "sac":
         entropy = float((each - 1 + _GAUSSIAN_ENTROPY).sum())
