@@ -79,9 +79,11 @@ def stress(slots: int, cells: int, progress: bool = True, seed: int = 0) -> Tall
     A fifth of the cells have two APs. The id that is slow to solve gets a twentieth of the slots.
     """
     rng, tally = np.random.default_rng(seed), Tally()
-    with progress_bar("stress", len(ACTION_MODES) * (len(IDS) + cells), progress) as advance:
+    # Under data plans no slot has an optimum of its own: `stress_plans.py` plays whole episodes.
+    ids = [env_id for env_id in IDS if not make_task(env_id).sequential]
+    with progress_bar("stress", len(ACTION_MODES) * (len(ids) + cells), progress) as advance:
         for mode in ACTION_MODES:
-            for env_id in IDS:
+            for env_id in ids:
                 task = make_task(env_id, action_mode=mode)
                 count = slots // 20 if env_id == "DualConn-24x4-v0" else slots
                 _try(task, task.sample(count, seed), rng, tally)

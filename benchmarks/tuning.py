@@ -41,6 +41,12 @@ _MARGINS: dict[str, Any] = {
     "extra": (0.01, 0.02),
     "extra_per_error": (1.0, 0.7),
 }
+_WIDE_MARGINS: dict[str, Any] = {
+    "bs_margin": (2.2, 1.0),
+    "ap_margin": (-2.0, 1.5),
+    "extra": (0.05, 0.1),
+    "extra_per_error": (0.9, -0.8),
+}
 FITS = {
     "fine-greedy": Fit(
         "DualConn-8-v0", 4000, {"low_weight": [1, -0.5, 0, 0.25, 0.5, 0.75, 1.5, 2]}
@@ -68,7 +74,7 @@ FITS = {
         {"full_weight": [1, 0.5, 0.6, 0.7, 0.8], "noise_weight": [1, 0, 4, 8, 16, 32, 64]},
     ),
     "predictor": Fit("DualConn-Mobile-v0", 10_000, _MARGINS, trials=80),
-    "noisy-predictor": Fit("DualConn-Noisy-v0", 10_000, _MARGINS, trials=80),
+    "noisy-predictor": Fit("DualConn-Noisy-v0", 10_000, _WIDE_MARGINS, trials=150),
     "pacing": Fit(
         PLANS,
         96 * 60,

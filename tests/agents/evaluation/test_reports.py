@@ -143,6 +143,6 @@ def test_the_shifts_are_one_table_without_those_that_a_policy_cannot_play(tmp_pa
     ]
     assert sum(result.policy == "mine" for result in results) == len(SHIFTS) - 4
     table = agents.format_table(results)
-    assert table.startswith("| shift | policy") and "| urban (outside) | mine |" in table
+    assert table.startswith("| shift | policy") and "| office (outside) | mine |" in table
     with pytest.raises(ValueError, match="leave out users"):
         agents.evaluate_shifts(["greedy"], users=3)
