@@ -39,11 +39,13 @@ _STALE_RULES = "predictor noisy-predictor stale-margin stale-oracle"
 
 def _cell(name: str, rules: str = _RULES) -> Section:
     own = f"direct-{name.lower()}"
-    return Section(name, rules, f"{own} {_ELSEWHERE}", _CONTROLS, f"{own} direct-8 random")
+    return Section(
+        name, rules, f"{own} {_ELSEWHERE}", _CONTROLS, f"{own} direct-any direct-8 random"
+    )
 
 
 SECTIONS = {
-    "8": Section("8", _RULES, _ELSEWHERE, _CONTROLS, "direct-8 bc-8 ppo-8 random"),
+    "8": Section("8", _RULES, _ELSEWHERE, _CONTROLS, f"{_ELSEWHERE} random"),
     "seeds": Section("8", "", "ppo-8 ppo-seed1 ppo-seed2", "", reference=""),
     "variants": Section(
         "8",
@@ -56,10 +58,16 @@ SECTIONS = {
     "12": _cell("12"),
     "32": _cell("32"),
     "Narrow": _cell("Narrow", "fine-greedy greedy cen"),
-    "Urban": Section("Urban", "fine-greedy greedy", "direct-any direct-8", _CONTROLS, "random"),
-    "Mixed": Section("Mixed", "fine-greedy greedy", "direct-any direct-8", "oracle"),
+    "Urban": Section(
+        "Urban", "fine-greedy greedy", "direct-any direct-8", _CONTROLS, "direct-any random"
+    ),
+    "Mixed": Section("Mixed", "fine-greedy greedy", "direct-any direct-8", "oracle", "direct-any"),
     "Replay": Section(
-        "Replay", _RULES, "direct-replay direct-any direct-8", _CONTROLS, "direct-replay random"
+        "Replay",
+        _RULES,
+        "direct-replay direct-any direct-8",
+        _CONTROLS,
+        "direct-replay direct-any random",
     ),
     "Overload": Section(
         "Overload",

@@ -71,7 +71,7 @@ def _summarise(name: str, section: Section, results: dict[str, Evaluation]) -> N
 
     def described(result: Evaluation) -> str:
         gap = "no gap" if result.mean_gap is None else f"gap {result.mean_gap:.2%}"
-        figures = f"regret {result.regret:.4f}, {result.feasible_rate:.1%} feasible, {gap}"
+        figures = f"regret {result.regret:.4f}, {result.feasible_rate:.2%} feasible, {gap}"
         return f"`{result.label}`: {figures}"
 
     rule, learner = best(section.rules), best(section.learners)
@@ -97,7 +97,7 @@ def _plot_against_time(results: list[Evaluation], path: Path) -> None:
     axes = figure.subplots()
     for result in (each.raw or each for each in results if each.policy != "random"):
         if result.mean_gap is not None:
-            label = f"{result.policy}, {result.feasible_rate:.1%} feasible"
+            label = f"{result.policy}, {result.feasible_rate:.2%} feasible"
             axes.plot(result.seconds_per_decision, max(result.mean_gap, 0.0), "o", label=label)
     axes.set(xscale="log", xlabel="time a decision", ylabel="mean gap", title=results[0].env_id)
     axes.set_yscale("symlog", linthresh=1e-3, linscale=0.4)

@@ -91,7 +91,8 @@ def fingerprint(task: BaseTask, slots: np.ndarray) -> str:
 
     That is enough to see any change, and a maths library's last bit does not move it.
     """
-    digest = hashlib.sha256(np.array([*task.cell, task.rules.outage_price], "<f8").tobytes())
+    constants = [*task.cell, task.rules.outage_price, *task.problem_constants]
+    digest = hashlib.sha256(np.array(constants, "<f8").tobytes())
     for name in task.problem_fields:
         mantissas, exponents = np.frexp(slots[name])
         digest.update(np.rint(mantissas * 2**13).astype("<i2").tobytes())

@@ -60,6 +60,8 @@ class BaseTask(ABC):
     """A named tuple of the fields of `SCORE`, and then those of what each user sends."""
     problem_fields: tuple[str, ...]
     """The fields of a slot that a suite's fingerprint covers."""
+    problem_constants: tuple[float, ...] = ()
+    """What else it covers, beside the cell and the outage price."""
     expert_stats: ClassVar[tuple[str, ...]] = ()
     """The entries of the expert's `stats` that a dataset keeps."""
     suite_size: int = 10_000

@@ -72,6 +72,7 @@ class PlansTask(Task):
         self.suite_size = _SUITE_EPISODES * self.episode_length
         self.slot_type = np.dtype(self.slot_type.descr + [(name, "f8") for name in STATE_FIELDS])
         self.problem_fields = (*self.problem_fields, "allowance", "slots_left")
+        self.problem_constants = () if self.slot_duration == 1 else (self.slot_duration,)
         space = self.observation_space
         low = self._appended(space.low[None], [0, 0, -1, -1])[0]
         high = self._appended(space.high[None], [MOST_OBSERVED_ALLOWANCE, 1, 1, 1])[0]

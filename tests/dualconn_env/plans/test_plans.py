@@ -10,6 +10,7 @@ from dualconn_env import RepairAction, make_task
 from dualconn_env.multiagent import parallel_env
 from dualconn_env.rendering import picture, screen
 from dualconn_env.sb3 import DualConnVecEnv
+from dualconn_env.suites import make_suite
 from oracle import solve, solve_plan
 from tests.dualconn_env.common import every_mode
 
@@ -197,3 +198,9 @@ def test_the_picture_shows_allowances_draining():
 def test_bad_keywords_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         make_task(PLANS, **keywords)
+
+
+@pytest.mark.parametrize("change", [{"slot_duration": 2}, {"allowance": 2e8}])
+def test_another_plan_has_another_fingerprint(change):
+    one, other = (make_task(PLANS, **SHORT, **{"allowance": 1e8} | each) for each in ({}, change))
+    assert make_suite(one).fingerprint != make_suite(other).fingerprint
