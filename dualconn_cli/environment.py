@@ -10,7 +10,6 @@ import typer
 
 from dualconn_cli.options import text, with_options
 from dualconn_cli.reading import reading_options
-from oracle.runtime.user_code import names_code, run_file
 
 REPLAY_ID = "DualConn-Replay-v0"
 
@@ -48,6 +47,8 @@ def environment_options(
     reading: dict[str, Any],
 ) -> Iterator[Environment]:
     """The group of options that yields an `Environment`."""
+    from oracle.runtime.user_code import run_file
+
     for path in imports or []:
         run_file(path)
     yield environment(env, action_mode, channels, settings, reading)
@@ -61,6 +62,8 @@ def environment(
     reading: dict[str, Any] | None = None,
 ) -> Environment:
     """Return the environment that these options name."""
+    from oracle.runtime.user_code import names_code
+
     if env is not None and names_code(env):
         env = _own_id(env)
     keywords = assignments("--set", settings)
@@ -89,6 +92,7 @@ def environment(
 def _own_id(named: str) -> str:
     """Run the file of `FILE.py:ID`, and return the id."""
     from dualconn_env.own_ids import own_ids
+    from oracle.runtime.user_code import run_file
 
     stem, _, env_id = named.rpartition(".py")
     run_file(Path(f"{stem}.py"))

@@ -1,5 +1,7 @@
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -95,3 +97,8 @@ def test_a_setting_is_json_a_quantity_or_text(setting, key, value):
 def test_a_slip_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         environment(*arguments)
+
+
+def test_the_help_waits_for_no_numerical_library():
+    code = "import sys, dualconn_cli.app as a; a.build_app(); sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
