@@ -3,6 +3,7 @@
 import dataclasses
 import importlib.util
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,8 @@ def make_settings(
         env_id, keywords = source.env_id, source.keywords | keywords
     if initial:
         given["init"] = os.fspath(given["init"])
-        keywords = {"action_mode": initial.action_mode} | keywords
+        history = {"history": past} if (past := initial.actor.shape.history) else {}
+        keywords = {"action_mode": initial.action_mode} | history | keywords
         for name in ("network", "width", "depth"):
             given[name] = given[name] or getattr(initial.actor.shape, name)
     task = make_task(env_id or DEFAULT_ID, **keywords)
@@ -91,12 +93,17 @@ def _check_dataset(dataset: Dataset, settings: Settings, task: BaseTask) -> None
     recorded.check_fits(task, f"the dataset, of {dataset.env_id},")
 
 
-def make_actor(settings: Settings, task: BaseTask, fresh: bool) -> AnyActor:
-    """Return the network of a run: `fresh` gives it its first weights."""
+def make_actor(
+    settings: Settings, task: BaseTask, fresh: bool, folder: Path | None = None
+) -> AnyActor:
+    """Return the network of a run: `fresh` gives it its first weights, or else `folder` has it."""
     shape = Architecture.for_task(task, settings.network, settings.width, settings.depth)
     if settings.multi_agent:
         shape = dataclasses.replace(shape, users=1, features=shape.features + 1)
-    if settings.network == "capped-set" and settings.algorithm == "direct":
+    if settings.network == "capped-set" and settings.init is not None:
+        earlier = load(settings.init if fresh or folder is None else folder).actor.shape
+        shape = dataclasses.replace(shape, guesses_caps=earlier.guesses_caps)
+    elif settings.network == "capped-set" and settings.algorithm == "direct":
         guesses = any(
             has_phone_caps(each) for group in training_tasks(settings, task) for each in group
         )

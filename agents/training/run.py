@@ -161,7 +161,7 @@ def _run(folder: Path, settings: Settings, state: Any, threads: int, progress: b
         torch_threads(check_integer("threads", threads, most=1024)),
         _own_randomness(settings.seed),
     ):
-        actor = make_actor(settings, task, fresh=state is None)
+        actor = make_actor(settings, task, fresh=state is None, folder=folder)
         curve = state["curve"] if state else []
         step = curve[-1]["step"] if curve else 0
         record = files.record_of(settings, step, state["record"] if state else None)

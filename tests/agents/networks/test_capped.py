@@ -1,5 +1,7 @@
 """The capped-set network, for one AP and for several."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import torch
@@ -156,3 +158,14 @@ def test_a_policy_keeps_its_history_wherever_it_is_measured():
 def test_a_policy_for_another_problem_is_refused(policy, env_id, message):
     with pytest.raises(ValueError, match=message):
         agents.evaluate(policy, env_id)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "env_id"), [("direct-any", "DualConn-4-v0"), ("memory-mobile", "DualConn-Noisy-v0")]
+)
+def test_a_pretrained_one_is_tuned_elsewhere_and_resumed(name, env_id, tmp_path, monkeypatch):
+    monkeypatch.setattr("dualconn_env.task.BaseTask.suite_size", 200)
+    agents.train("direct", env_id, init=name, out=tmp_path, steps=256, users=3)
+    shape = agents.resume(tmp_path, steps=512).policy.actor.shape
+    assert shape == dataclasses.replace(agents.load(name).actor.shape, users=3)
