@@ -20,6 +20,7 @@ from oracle.runtime.storage import atomic
 
 PAGE = DOCS / "leaderboard.md"
 _SUMMARY = ("environment", "reference", "best rule", "best learner", "learner less rule, in regret")
+_TIMED = ("12x3", "24x4")
 _PLOTTED = ("direct-any", "direct-8", "ppo-8", "fine-greedy", "greedy", "cen", "dis")
 
 
@@ -37,7 +38,7 @@ def main(names: list[str], **options: Any) -> None:
             _summarise(name, section, results)
         if name == "8":
             plot_gaps([results[each].raw or results[each] for each in _PLOTTED], DOCS / "gaps.png")
-        elif "x" in name and name[0].isdigit():
+        elif name in _TIMED:
             _plot_against_time(rows, DOCS / f"gap-and-time-{name}.png")
     replace_block(PAGE, "machine", f"Measured on {machine()}.")
 

@@ -78,6 +78,8 @@ class BaseTask(ABC):
     action_mode: str
     episode_length: int
     history: int = 0
+    aps: int = 0
+    """How many APs a user chooses from; zero where there is no such choice."""
     slot_type: np.dtype
     observation_space: Box
     action_space: Box

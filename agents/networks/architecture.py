@@ -60,11 +60,9 @@ class Architecture:
         """The architecture that fits a task's observations and actions."""
         if network == "capped-set" and task.action_mode != "ap_power":
             raise ValueError("the network 'capped-set' has 'ap_power' actions only: choose 'set'")
-        if (aps := _observed(task)["aps"]) and (
-            network == "set" or (network == "capped-set" and task.rules.admission)
-        ):
+        if task.aps and (network == "set" or (network == "capped-set" and task.rules.admission)):
             raise ValueError(
-                f"with {aps} APs, choose the network 'mlp' or 'plain-set'; or, without admission "
+                f"with {task.aps} APs, choose the network 'mlp' or 'plain-set'; or, without admission "
                 "control, 'capped-set'"
             )
         actions = (task.action_mode, task.rules.admission, task.rules.stale)
@@ -129,5 +127,5 @@ def _observed(task: BaseTask) -> dict[str, Any]:
         "features": task.observation_space.shape[0] // task.users,
         "history": task.history,
         "plans": task.sequential,
-        "aps": getattr(task, "aps", 0),
+        "aps": task.aps,
     }

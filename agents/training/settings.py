@@ -116,7 +116,7 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
         and (task.sequential or task.rules.admission)
     ):
         raise ValueError("with data plans or admission, a multi-agent policy is trained by 'ppo'")
-    if hasattr(task, "aps") and not ALGORITHMS[algorithm].explores and network != "capped-set":
+    if task.aps and not ALGORITHMS[algorithm].explores and network != "capped-set":
         raise ValueError(
             f"with several APs, {algorithm!r} trains only the network 'capped-set', on 'ap_power' "
             "actions and without admission control"
@@ -135,7 +135,7 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
         defaults["gamma"] = _DISCOUNT
     if task.sequential and algorithm == "direct":
         defaults["batch_size"] = min(_EPISODES_A_BATCH * task.span, MAX_BATCH)
-    if hasattr(task, "aps") and algorithm == "direct":
+    if task.aps and algorithm == "direct":
         defaults |= _WITH_SAMPLED_APS
     if "init" in given:
         defaults["learning_rate"] *= _FINE_TUNING_RATE
@@ -144,8 +144,8 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
 
 def _usual_network(task: BaseTask) -> str:
     """The paper's problem keeps `set`, so that a released command trains what it did."""
-    if hasattr(task, "aps") and (task.action_mode != "ap_power" or task.rules.admission):
+    if task.aps and (task.action_mode != "ap_power" or task.rules.admission):
         return "plain-set"
     plain = task.observation_space.shape[0] == len(FEATURES) * task.users
-    plain &= task.env_id != MIXED_ID and not hasattr(task, "aps")
+    plain &= task.env_id != MIXED_ID and not task.aps
     return "set" if plain or task.action_mode != "ap_power" else "capped-set"

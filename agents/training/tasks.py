@@ -28,6 +28,4 @@ def has_phone_caps(task: BaseTask) -> bool:
     """Whether the cap on total power leaves the AP's link less than the paper's does."""
     slots = task.sample(1, seed=0)
     left = (slots["max_power"] - slots["max_power_bs"]) / np.maximum(slots["max_power_ap"], 1e-30)
-    return not hasattr(task, "aps") and bool(
-        (left < PAPER_PROPORTION[1] - PAPER_PROPORTION[0] - 1e-6).any()
-    )
+    return not task.aps and bool((left < PAPER_PROPORTION[1] - PAPER_PROPORTION[0] - 1e-6).any())
