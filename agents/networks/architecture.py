@@ -62,8 +62,8 @@ class Architecture:
             raise ValueError("the network 'capped-set' has 'ap_power' actions only: choose 'set'")
         if task.aps and (network == "set" or (network == "capped-set" and task.rules.admission)):
             raise ValueError(
-                f"with {task.aps} APs, choose the network 'mlp' or 'plain-set'; or, without admission "
-                "control, 'capped-set'"
+                f"with {task.aps} APs, choose the network 'mlp' or 'plain-set'; or, without "
+                "admission control, 'capped-set'"
             )
         actions = (task.action_mode, task.rules.admission, task.rules.stale)
         return cls(network, width, depth, task.users, *actions, **_observed(task))
