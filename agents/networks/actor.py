@@ -60,10 +60,10 @@ class Actor(nn.Module):
         """Turn outputs into actions; `admitted` overrides their choice of users."""
         if not self.shape.layered:
             return outputs.flatten(1)
-        named = dict(zip(self.shape.outputs, outputs.unbind(-1), strict=True))
         users = observations.unflatten(1, (-1, self.shape.features))
         if self.shape.network == "capped-set":
             return self._capped(users, outputs, admitted).to(outputs.dtype)
+        named = dict(zip(self.shape.outputs, outputs.unbind(-1), strict=True))
         full, least = (users[..., 2:4] / SHARE_SCALE).unbind(-1)
         if self.shape.admission:
             admitted = named["admit"] > 0 if admitted is None else admitted

@@ -9,6 +9,7 @@ from agents.networks.architecture import Architecture
 from agents.networks.capped import PAPER_PROPORTION, Links, fill
 from agents.networks.caps_guess import CapsGuess
 from agents.networks.forecast import Forecast
+from dualconn_env.plans.task import PLAN_FEATURES
 from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
 
@@ -55,7 +56,7 @@ class CappedInputs(nn.Module):
         if self.caps:
             parts.append((self.caps(users) > 0)[..., None].expand(-1, users.shape[1], 1))
         if self.plans:
-            parts.append(_of_plans(users[..., -4:]))
+            parts.append(_of_plans(users[..., -PLAN_FEATURES:]))
         return torch.cat([part.to(observations.dtype) for part in parts], dim=-1)
 
 
@@ -121,7 +122,7 @@ def levels(
     if guarded:
         fits = floor.sum(1) + links.noise_needed(floor).amax(1) < 1
         floor = torch.where(fits[:, None], floor, links.lightest()[0])
-    # The noise share at which to stop is learned, as a part of what the loudest demand would need.
+    # The noise share at which to stop is learned, from the active users' mean output.
     active = (links.demand > 0).double()
     part = (named["noise"] * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
     scores = (_SCORE_SCALE * named["score"]).clamp(-_MOST_SCORE, _MOST_SCORE)

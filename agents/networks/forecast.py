@@ -44,7 +44,7 @@ class Forecast(nn.Module):
 
     def expected(self, users: Tensor, links: Links) -> Links:
         """The links that the forecast gives."""
-        ratio = self._ratios(users).clamp(min=_LEAST_GAIN)
+        ratio = self._ratios(*self._gains(users))
         snr_ap, snr_bs = links.snr_ap * ratio[..., 0], links.snr_bs * ratio[..., 1]
         carried = self.band_ratio * torch.log1p(snr_bs)
         return links._replace(snr_ap=snr_ap, snr_bs=snr_bs, carried=carried)
@@ -52,7 +52,7 @@ class Forecast(nn.Module):
     def forward(self, users: Tensor, links: Links) -> Tensor:
         """How each link is moving, and how much of the history is real."""
         gains, known = self._gains(users)
-        ratio = self._ratios(users).clamp(min=_LEAST_GAIN)
+        ratio = self._ratios(gains, known)
         steps = torch.log(gains[..., 1 : self._shown + 1] / gains[..., : self._shown])
         depth = torch.log(ratio / gains.mean(-1))
         # How far the last forecast was out says how noisy the values are.
@@ -75,6 +75,6 @@ class Forecast(nn.Module):
         known = (decades[..., 1:] != decades[..., :-1]).any(-2).sum(-1)
         return 10 ** (decades - decades[..., :1]), known
 
-    def _ratios(self, users: Tensor) -> Tensor:
-        gains, known = self._gains(users)
-        return (gains * self.weights[known][..., None, :]).sum(-1)
+    def _ratios(self, gains: Tensor, known: Tensor) -> Tensor:
+        """Each link's forecast over its newest known gain."""
+        return (gains * self.weights[known][..., None, :]).sum(-1).clamp(min=_LEAST_GAIN)

@@ -1,5 +1,7 @@
 """The tasks among which descent through the physics takes turns."""
 
+import functools
+
 import numpy as np
 
 from agents.networks.capped import PAPER_PROPORTION
@@ -24,6 +26,7 @@ def training_tasks(settings: Settings, task: BaseTask) -> list[list[BaseTask]]:
     ]
 
 
+@functools.lru_cache(maxsize=64)  # It draws a slot, and is asked at every update.
 def has_phone_caps(task: BaseTask) -> bool:
     """Whether the cap on total power leaves the AP's link less than the paper's does."""
     slots = task.sample(1, seed=0)
