@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 MINIMUMS ?= $(or $(TMPDIR),/tmp)/dualconn-minimums
 # Between them, these use every dependency.
-MINIMUM_TESTS := tests/test_private_parts.py tests/oracle/runtime/test_locking.py \
+MINIMUM_TESTS := tests/test_private_parts.py tests/dualconn_support/test_locking.py \
 	tests/oracle/runtime/test_compiling.py tests/oracle/files/test_formats.py \
 	tests/dualconn_cli/test_solve_files.py tests/agents/datasets/test_exports.py \
 	tests/agents/evaluation/test_lettering.py tests/agents/test_cluster.py \

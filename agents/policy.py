@@ -15,9 +15,9 @@ from agents.stored.leakage import refuse_seen
 from agents.stored.moved import with_moved_trace
 from agents.stored.sources import policy_file
 from agents.stored.tensor_files import read_tensors, write_tensors
+from dualconn_env.core.task import BaseTask
 from dualconn_env.slot.observations import FEATURES
-from dualconn_env.task import BaseTask
-from oracle.runtime.storage import refuse_existing
+from dualconn_support.storage import refuse_existing
 
 FORMAT_VERSION = 2
 # Version 2 added these, and the network `capped-set`. A policy that needs none is written as 1.

@@ -16,7 +16,7 @@ from agents import Evaluation
 from agents.evaluation.plot import plot_gaps
 from benchmarks.entries import SECTIONS, SHIFTED, Section, policy_of
 from benchmarks.report import DOCS, machine, markdown_table, replace_block
-from oracle.runtime.storage import atomic
+from dualconn_support.storage import atomic
 
 PAGE = DOCS / "leaderboard.md"
 _SUMMARY = ("environment", "reference", "best rule", "best learner", "learner less rule, in regret")

@@ -9,7 +9,7 @@ from safetensors.torch import load_file, save
 from stable_baselines3 import PPO
 
 from agents.networks.threads import torch_threads
-from oracle.runtime.storage import atomic
+from dualconn_support.storage import atomic
 
 STEPS = 300_000
 WEIGHTS = Path(__file__).with_name("policies") / "plain" / "sb3-ppo-plans.safetensors"

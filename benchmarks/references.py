@@ -11,8 +11,8 @@ import numpy as np
 from agents.evaluation import reference_files
 from agents.evaluation.references import reference_for
 from dualconn_env import make_task
+from dualconn_env.core.task import BaseTask, gap_of
 from dualconn_env.suites import make_suite
-from dualconn_env.task import BaseTask, gap_of
 
 SHIPPED_IDS = ("DualConn-12x3-v0", "DualConn-24x4-v0")
 

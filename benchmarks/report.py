@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from oracle.runtime.storage import write_text
+from dualconn_support.storage import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
 

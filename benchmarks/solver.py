@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.peers import solve_scip, solve_slsqp, within_caps
 from benchmarks.report import Row
 from dualconn_env import make_task
+from dualconn_support.progress import progress_bar
 from oracle import Instance, solve
 from oracle.feasibility import is_feasible
-from oracle.runtime.progress import progress_bar
 from oracle.runtime.threads import thread_count
 from tests.checker import rates_of
 

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from benchmarks.report import Row
 from dualconn_env import make_task
+from dualconn_env.core.task import BaseTask
 from dualconn_env.problems import build_task
 from dualconn_env.registry import IDS
 from dualconn_env.rules import ACTION_MODES
 from dualconn_env.scenarios.records import as_known
 from dualconn_env.slot.outcome import reward_of_cost
-from dualconn_env.task import BaseTask
+from dualconn_support.progress import progress_bar
 from oracle import Instance, MultiApInstance
-from oracle.runtime.progress import progress_bar
 
 TOLERANCE = 1e-4
 """How far the expert, in float32, may be from the optimum, as a part of its reward."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from benchmarks.report import Row
 from dualconn_env import make_task
-from dualconn_env.playthrough import in_lockstep, scores_of
+from dualconn_env.core.playthrough import in_lockstep, scores_of
+from dualconn_env.core.task import BaseTask
 from dualconn_env.rules import ACTION_MODES
-from dualconn_env.task import BaseTask
-from oracle.runtime.progress import progress_bar
+from dualconn_support.progress import progress_bar
 
 TOLERANCE = 1e-4
 SETTINGS = (

@@ -9,9 +9,9 @@ from benchmarks import stress_limits
 from benchmarks.peers import Answer, solve_scip, within_caps
 from benchmarks.report import Row
 from benchmarks.solver_draws import wide_batch, with_mixed_prices
+from dualconn_support.progress import progress_bar
 from oracle import Instance, Solution, solve
 from oracle.instance import user_arrays
-from oracle.runtime.progress import progress_bar
 from tests.checker import check_allocation, cost_of, rates_of
 
 BATCH = 100

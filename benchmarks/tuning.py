@@ -18,9 +18,9 @@ from agents.baselines.stale import remembered
 from agents.evaluation.judge import Judge
 from agents.evaluation.loops import play_baseline
 from dualconn_env import make_task
-from dualconn_env.playthrough import Playthrough, scores_of
-from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import write_json
+from dualconn_env.core.playthrough import Playthrough, scores_of
+from dualconn_support.progress import progress_bar
+from dualconn_support.storage import write_json
 
 Constants = dict[str, Any]
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dualconn_support.progress import progress_bar
 from oracle import Solution, solve
 from oracle.diagnosis import binding_constraints, feasible_fraction, feasible_fraction_alone
 from oracle.files.batches import Batch, batch_of_fields
@@ -15,7 +16,6 @@ from oracle.files.reader import read_file, read_stream
 from oracle.instance import Floats
 from oracle.methods import METHODS, options_of
 from oracle.paper.scenarios import SCENARIOS
-from oracle.runtime.progress import progress_bar
 from oracle.units import is_unit
 
 # Users solved between two updates of the progress bar. The paper's methods are far slower.

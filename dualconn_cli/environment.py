@@ -47,7 +47,7 @@ def environment_options(
     reading: dict[str, Any],
 ) -> Iterator[Environment]:
     """The group of options that yields an `Environment`."""
-    from oracle.runtime.user_code import run_file
+    from dualconn_support.user_code import run_file
 
     for path in imports or []:
         run_file(path)
@@ -62,7 +62,7 @@ def environment(
     reading: dict[str, Any] | None = None,
 ) -> Environment:
     """Return the environment that these options name."""
-    from oracle.runtime.user_code import names_code
+    from dualconn_support.user_code import names_code
 
     if env is not None and names_code(env):
         env = _own_id(env)
@@ -92,7 +92,7 @@ def environment(
 def _own_id(named: str) -> str:
     """Run the file of `FILE.py:ID`, and return the id."""
     from dualconn_env.own_ids import own_ids
-    from oracle.runtime.user_code import run_file
+    from dualconn_support.user_code import run_file
 
     stem, _, env_id = named.rpartition(".py")
     run_file(Path(f"{stem}.py"))

@@ -7,7 +7,7 @@ import agents
 from agents.evaluation.export import SLOT_SUFFIXES, TABLE_FORMATS
 from agents.evaluation.result import Evaluation
 from dualconn_cli.results import print_results
-from oracle.runtime.storage import check_output, unused
+from dualconn_support.storage import check_output, unused
 
 
 class Reports:

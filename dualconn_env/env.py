@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from dualconn_env.episodes import instance_option
+from dualconn_env.core.episodes import instance_option
 from dualconn_env.face import Face
 from dualconn_env.problems import build_task
 from dualconn_env.rendering.screen import RENDER_FPS, RENDER_MODES

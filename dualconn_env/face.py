@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.episodes import Episodes
+from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.playthrough import Playthrough
+from dualconn_env.core.seeded import SeededSource
+from dualconn_env.core.task import BaseTask
 from dualconn_env.forwarding import forward_keywords
 from dualconn_env.keywords import changed_task, keyword_values
-from dualconn_env.playthrough import Playthrough
 from dualconn_env.rendering.screen import Screen
 from dualconn_env.scenarios.drops import Drops
 from dualconn_env.scenarios.mobility import Walks
 from dualconn_env.scenarios.records import as_known
-from dualconn_env.seeded import SeededSource
-from dualconn_env.task import BaseTask
 
 _BY_ROW = ("instance", "known_instance", "allowance")
 # These are refused where they do not apply. Any other name is free for a user's own data there.

@@ -5,12 +5,12 @@ import dataclasses
 import inspect
 from typing import Any
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.problems import build_task
 from dualconn_env.registry import make_task
 from dualconn_env.scenarios.own import Own
 from dualconn_env.scenarios.own_code import parameters_of
 from dualconn_env.scenarios.table import keyword_defaults
-from dualconn_env.task import BaseTask
 
 
 def keyword_values(task: BaseTask) -> dict[str, Any]:

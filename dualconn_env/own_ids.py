@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import gymnasium
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.problems import PROBLEMS, build_task
 from dualconn_env.registry import IDS, register_id
 from dualconn_env.scenarios.own import Definition, Own, plain
@@ -24,7 +25,6 @@ from dualconn_env.scenarios.streams import VALIDATION_EPISODES
 from dualconn_env.scenarios.table import SCENARIOS, named_keywords
 from dualconn_env.slot.task import Task
 from dualconn_env.suites import FINGERPRINTS, fingerprint
-from dualconn_env.task import BaseTask
 
 Result = TypeVar("Result")
 

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from dualconn_env.episodes import Episodes
+from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.task import BaseTask
 from dualconn_env.registry import ids_keywords, make_task
 from dualconn_env.slot.observations import AP_DECADES, DECADES
-from dualconn_env.task import BaseTask
 
 REWARDS = ("team", "individual")
 EPISODE_LENGTH = 100

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.plans.task import PlansTask
 from dualconn_env.scenarios.table import SCENARIOS, named_keywords
 from dualconn_env.several_aps.task import SeveralApsTask
 from dualconn_env.slot.task import Task
-from dualconn_env.task import BaseTask
 
 PROBLEMS: list[tuple[type[BaseTask], set[str]]] = [
     (SeveralApsTask, {"aps", "ap_positions"}),

@@ -7,9 +7,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.problems import build_task
 from dualconn_env.scenarios.table import SCENARIOS
-from dualconn_env.task import BaseTask
 
 DEFAULT_ID = "DualConn-8-v0"
 IDS: dict[str, dict[str, Any]] = {

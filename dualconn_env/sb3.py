@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from dualconn_env.episodes import instance_option
+from dualconn_env.core.episodes import instance_option
 from dualconn_env.face import Face
 from dualconn_env.registry import DEFAULT_ID, make_task
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from dualconn_env.playthrough import Playthrough
+from dualconn_env.core.playthrough import Playthrough
 
 
 def env_on(run: Playthrough, per_user: bool = False, **options: Any) -> Any:

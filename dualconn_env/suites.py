@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.scenarios.replay import Replay
 from dualconn_env.scenarios.streams import TEST_EPISODES, VALIDATION_EPISODES
 from dualconn_env.shifts import SHIFTS
-from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
 
 TEST_SLOTS = 10_000

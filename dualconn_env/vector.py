@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from dualconn_env.episodes import instance_option
+from dualconn_env.core.episodes import instance_option
 from dualconn_env.face import Face
 from dualconn_env.problems import build_task
 from dualconn_env.rendering.screen import RENDER_FPS, RENDER_MODES

@@ -11,9 +11,9 @@ from typing import Any
 from dualconn_paper import departures, effort, locations, offloading, printed
 from dualconn_paper.item import Item, Row, Sampling
 from dualconn_paper.tables import comparison
+from dualconn_support.progress import progress_bar
+from dualconn_support.storage import atomic, write_text
 from oracle.runtime.checks import check_integer
-from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import atomic, write_text
 
 REPORT = "report.md"
 MAX_DRAWS = 10_000

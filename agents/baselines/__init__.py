@@ -2,8 +2,8 @@
 
 from agents.baselines import plans, several_aps, slot, stale
 from agents.baselines.baseline import Baseline
+from dualconn_env.core.task import BaseTask
 from dualconn_env.several_aps.task import SeveralApsTask
-from dualconn_env.task import BaseTask
 
 BASELINES: dict[str, Baseline] = {
     **slot.BASELINES,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dualconn_env.task import BaseTask
+from dualconn_env.core.task import BaseTask
 
 Act = Callable[[Any, np.ndarray], np.ndarray]
 """From a task and a batch of its slots, one row an episode, to their actions."""

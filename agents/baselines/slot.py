@@ -8,13 +8,13 @@ from agents.baselines.baseline import Baseline
 from agents.baselines.constants import FITTED
 from agents.baselines.greedy import fine_greedy, greedy
 from dualconn_env import Task
+from dualconn_env.core.task import BaseTask
 from dualconn_env.scenarios.mobility import Walks
 from dualconn_env.scenarios.plain_walks import known_gains_ap
 from dualconn_env.scenarios.records import as_known
 from dualconn_env.scenarios.streams import TEST_EPISODES
 from dualconn_env.slot.encoding import level_of_snr, value_of_fraction
 from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
-from dualconn_env.task import BaseTask
 from oracle import solve
 from oracle.paper import admit_by_bs
 from oracle.physics import noise_ap

@@ -16,8 +16,8 @@ from agents.datasets.minari_export import export_minari
 from agents.datasets.npz_export import export_npz
 from agents.datasets.reader import column_type, read_rows
 from agents.datasets.rows import STATUS_NAMES, slots_from
+from dualconn_env.core.task import BaseTask
 from dualconn_env.scenarios.records import SLOT_USER
-from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from agents.datasets.recipe import Recipe
 from agents.datasets.rows import STATUS_NAMES, Columns
 from agents.stored.moved import with_moved_trace
 from agents.stored.versions import versions
-from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import atomic, read_versioned, write_json
+from dualconn_support.progress import progress_bar
+from dualconn_support.storage import atomic, read_versioned, write_json
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

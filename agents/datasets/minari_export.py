@@ -12,10 +12,10 @@ import numpy as np
 from agents.datasets.manifest import Manifest
 from agents.datasets.reader import read_rows
 from agents.datasets.rows import Columns, slot_columns, slots_from
+from dualconn_env.core.task import BaseTask
 from dualconn_env.scenarios.streams import first_episode
-from dualconn_env.task import BaseTask
+from dualconn_support.progress import progress_bar
 from oracle.runtime.checks import check_integer
-from oracle.runtime.progress import progress_bar
 
 _PACKED_SLOTS, _MOST_PACKED_SLOTS = 1_000, 100_000
 _INFOS = ("cost", "feasible", "shortfall", "expert_cost")

@@ -11,8 +11,8 @@ from agents.datasets.manifest import Manifest
 from agents.datasets.reader import column_type
 from agents.datasets.rows import STATUS_NAMES
 from agents.datasets.shards import decode_shard
-from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import atomic, check_output
+from dualconn_support.progress import progress_bar
+from dualconn_support.storage import atomic, check_output
 
 
 def check_npz(path: Path, overwrite: bool) -> None:

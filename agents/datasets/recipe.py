@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from dualconn_env import make_task
+from dualconn_env.core.task import BaseTask
 from dualconn_env.own_ids import code_digest
 from dualconn_env.scenarios.replay import Replay
-from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer, check_scalar
 
 MAX_SHARDS = 20_000

@@ -3,9 +3,9 @@
 import numpy as np
 
 from agents.datasets.recipe import Recipe
-from dualconn_env.episodes import Episodes
-from dualconn_env.playthrough import in_lockstep
-from dualconn_env.task import BaseTask
+from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.playthrough import in_lockstep
+from dualconn_env.core.task import BaseTask
 from oracle import Status
 
 Columns = dict[str, np.ndarray]

@@ -20,12 +20,12 @@ from agents.datasets.recipe import Recipe, make_recipe
 from agents.datasets.rows import STATUS_NAMES, make_rows
 from agents.datasets.shards import encode_shard
 from dualconn_env import make_task
+from dualconn_env.core.task import BaseTask
 from dualconn_env.own_ids import with_scenarios
 from dualconn_env.registry import DEFAULT_ID
-from dualconn_env.task import BaseTask
-from oracle.runtime.locking import claimed
-from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import refuse_existing
+from dualconn_support.locking import claimed
+from dualconn_support.progress import progress_bar
+from dualconn_support.storage import refuse_existing
 
 _SECONDS_BETWEEN_SAVES = 1.0
 

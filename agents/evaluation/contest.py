@@ -14,9 +14,9 @@ from agents.evaluation.players import Player
 from agents.evaluation.result import Evaluation
 from agents.networks.threads import torch_threads
 from dualconn_env import make_task
-from dualconn_env.playthrough import Playthrough
-from dualconn_env.task import BaseTask
-from oracle.runtime.progress import progress_bar
+from dualconn_env.core.playthrough import Playthrough
+from dualconn_env.core.task import BaseTask
+from dualconn_support.progress import progress_bar
 
 
 class Misfit(ValueError):

@@ -26,7 +26,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from agents.evaluation.layers import is_env
-from dualconn_env.episodes import Episodes
+from dualconn_env.core.episodes import Episodes
 
 _SHARED = (
     *(type, types.ModuleType, Episodes, BaseAlgorithm),

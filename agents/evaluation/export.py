@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.evaluation.result import Evaluation
 from agents.evaluation.table import Cell, Results, setting, table_of, unfolded, varying
-from oracle.runtime.storage import as_unicode, atomic, check_output, write_text
+from dualconn_support.storage import as_unicode, atomic, check_output, write_text
 
 TABLE_FORMATS = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 SLOT_SUFFIXES = (".csv", ".parquet", ".npz")

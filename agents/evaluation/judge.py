@@ -10,9 +10,9 @@ import numpy as np
 from agents.evaluation.references import reference_for
 from agents.evaluation.result import Evaluation
 from agents.evaluation.statistics import samples_of, summarise
-from dualconn_env.playthrough import scores_of
+from dualconn_env.core.playthrough import scores_of
+from dualconn_env.core.task import BaseTask, Reference, gap_of
 from dualconn_env.suites import make_suite, redrawn_share
-from dualconn_env.task import BaseTask, Reference, gap_of
 from oracle.runtime.checks import check_integer
 
 SPLITS = ("test", "validation")

@@ -6,7 +6,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from oracle.runtime.storage import as_unicode
+from dualconn_support.storage import as_unicode
 
 
 def legible(text: str) -> str:

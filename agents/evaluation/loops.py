@@ -10,9 +10,9 @@ import numpy as np
 from agents.baselines import Baseline
 from agents.evaluation.callers import Caller, row_of, stacked
 from agents.evaluation.layers import is_parallel_env, is_sb3_env
-from dualconn_env.episodes import Episodes
+from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.per_user import PerUser
-from dualconn_env.playthrough import Playthrough
 from dualconn_env.scenarios.replay import Replay
 
 BATCH = 1000

@@ -15,9 +15,9 @@ from agents.evaluation.spaces import (
     lost_normaliser,
 )
 from agents.stored.leakage import refuse_seen, seen_in
-from dualconn_env.playthrough import Playthrough
+from dualconn_env.core.playthrough import Playthrough
+from dualconn_env.core.task import BaseTask
 from dualconn_env.registry import identify
-from dualconn_env.task import BaseTask
 
 
 class ModelPlayer(ObjectPlayer):

@@ -18,12 +18,12 @@ from agents.evaluation.spaces import (
     spaces_of,
 )
 from dualconn_env import make_task
+from dualconn_env.core.playthrough import Playthrough
+from dualconn_env.core.task import BaseTask
 from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import run_length, user_spaces
-from dualconn_env.playthrough import Playthrough
 from dualconn_env.suite_envs import env_on
 from dualconn_env.suites import SCORING_KEYWORDS
-from dualconn_env.task import BaseTask
 
 # These do not change which problem a policy was trained on.
 _NOT_OF_THE_PROBLEM = {*SCORING_KEYWORDS, "split", "history"}

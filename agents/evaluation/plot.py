@@ -14,7 +14,7 @@ from agents.evaluation.comparison import PAIRED
 from agents.evaluation.lettering import legible, make_legible
 from agents.evaluation.result import Evaluation
 from agents.evaluation.table import HEADINGS, setting, title, unfolded, varying
-from oracle.runtime.storage import atomic, check_output
+from dualconn_support.storage import atomic, check_output
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _LINEAR_BELOW = 1e-3

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dualconn_env.core.task import BaseTask, Reference
 from dualconn_env.suites import SCORING_KEYWORDS
-from dualconn_env.task import BaseTask, Reference
-from oracle.runtime.storage import atomic
+from dualconn_support.storage import atomic
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"

@@ -7,8 +7,8 @@ import numpy as np
 
 from agents.cluster import run_all
 from agents.evaluation import reference_files
-from dualconn_env.task import BaseTask, Reference
-from oracle.runtime.progress import progress_bar
+from dualconn_env.core.task import BaseTask, Reference
+from dualconn_support.progress import progress_bar
 
 # A chunk is solved, cached and counted as one. Costly ones are small, so that Ctrl-C loses little.
 _CHUNK_SLOTS, _COSTLY_CHUNK_SLOTS = 250, 50

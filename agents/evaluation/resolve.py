@@ -17,7 +17,7 @@ from agents.evaluation.players import (
     WrappedPolicy,
 )
 from agents.stored.sources import policy_file
-from oracle.runtime.user_code import load_object, names_code
+from dualconn_support.user_code import load_object, names_code
 
 
 def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Player:

@@ -5,8 +5,8 @@ from typing import Any
 from agents.evaluation.judge import Judge
 from agents.evaluation.result import Evaluation
 from dualconn_env import make_task
+from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.per_user import run_length
-from dualconn_env.playthrough import Playthrough
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.suite_envs import env_on
 

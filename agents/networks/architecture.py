@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.plans.task import PLAN_FEATURES
 from dualconn_env.slot.observations import FEATURES
-from dualconn_env.task import BaseTask
 
 
 class Network(NamedTuple):

@@ -4,8 +4,8 @@ What was seen is stored with the policy, by the file's gains and not by its name
 from a dataset or an initial policy.
 """
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.scenarios.replay import Replay
-from dualconn_env.task import BaseTask
 
 Seen = dict[str, int]
 """For the checksum of a file's gains, how many of its first rows were seen."""

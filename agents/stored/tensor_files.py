@@ -8,7 +8,7 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
-from oracle.runtime.storage import atomic, parse_versioned
+from dualconn_support.storage import atomic, parse_versioned
 
 _HEADER = "dualconn"
 

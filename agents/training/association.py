@@ -7,8 +7,8 @@ from torch import Tensor
 from agents.networks.several_aps import SeveralApActor
 from agents.training.differentiable import play
 from agents.training.losses import of_bills
+from dualconn_env.core.task import BaseTask
 from dualconn_env.several_aps.records import views_of
-from dualconn_env.task import BaseTask
 
 _SAMPLES = 8
 # An infeasible association counts as this much dearer, beyond the bill of what it leaves unserved.

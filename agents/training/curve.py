@@ -13,10 +13,10 @@ from agents.evaluation.lettering import make_legible
 from agents.evaluation.resolve import player_of
 from agents.evaluation.statistics import FIGURES, figures, samples_of
 from agents.policy import Policy
-from dualconn_env.playthrough import Playthrough
+from dualconn_env.core.playthrough import Playthrough
+from dualconn_env.core.task import BaseTask
 from dualconn_env.suites import make_suite
-from dualconn_env.task import BaseTask
-from oracle.runtime.storage import atomic
+from dualconn_support.storage import atomic
 
 VALIDATION_SLOTS = 2000
 COLUMNS = ("step", "seconds", *FIGURES)

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.rules import AP_POWER, JOINT, SPLIT
 from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
-from dualconn_env.task import BaseTask
 from oracle.instance import USER_FIELDS
 
 _TINY = 1e-30

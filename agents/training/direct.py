@@ -8,9 +8,9 @@ from agents.training import association, losses
 from agents.training.episode_descent import episode_losses
 from agents.training.learner import Descent, Setup
 from agents.training.tasks import training_tasks
+from dualconn_env.core.task import BaseTask
 from dualconn_env.plans.task import PlansTask
 from dualconn_env.scenarios.streams import first_episode
-from dualconn_env.task import BaseTask
 
 # Under data plans, short ends of episodes come first, as they give more updates. This is the part
 # of an episode that is played at first, and the part of the run over which it grows to the whole.

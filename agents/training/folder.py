@@ -10,7 +10,7 @@ from agents.stored.moved import find_moved, with_moved_trace
 from agents.stored.sources import EVALUATION_FILE, POLICY_FILE, policy_file
 from agents.stored.versions import versions
 from agents.training.settings import Settings
-from oracle.runtime.storage import atomic, move, read_versioned, write_json
+from dualconn_support.storage import atomic, move, read_versioned, write_json
 
 FORMAT_VERSION = 1
 CONFIG, CHECKPOINT = "config.json", "checkpoint.safetensors"

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from agents.networks.several_aps import AnyActor
 from agents.training.settings import Settings
-from dualconn_env.task import BaseTask
+from dualconn_env.core.task import BaseTask
 
 _UPDATES_AT_ONCE = 16
 # Rare infeasible slots have steep losses; clipping keeps one from undoing the rest.

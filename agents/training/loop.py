@@ -19,8 +19,8 @@ from agents.training.checkpoint import write_checkpoint
 from agents.training.curve import Point, Watcher, note, plot_curve, write_table
 from agents.training.learner import Learner
 from agents.training.settings import Settings
-from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import write_or_beside
+from dualconn_support.progress import progress_bar
+from dualconn_support.storage import write_or_beside
 
 _CURVE_POINTS = 40
 _SECONDS_BETWEEN_CHECKPOINTS = 60.0

@@ -13,10 +13,10 @@ from torch.distributions import Bernoulli, Distribution, Normal
 from agents.networks.actor import Actor
 from agents.training.differentiable import Played, play
 from agents.training.tasks import has_phone_caps
+from dualconn_env.core.task import BaseTask
 from dualconn_env.per_user import user_observations
 from dualconn_env.rules import SHORTFALL_TOLERANCE
 from dualconn_env.scenarios.servable import servable
-from dualconn_env.task import BaseTask
 
 STEP_WIDTH = 0.02
 _SHORTFALL_SLOPE = 4.0

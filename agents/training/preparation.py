@@ -19,11 +19,11 @@ from agents.stored.sources import means_training_env
 from agents.training.settings import Settings, complete
 from agents.training.tasks import has_phone_caps, training_tasks
 from dualconn_env import make_task
+from dualconn_env.core.task import BaseTask
 from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import user_observations
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.scenarios.replay import SPLITS, Replay
-from dualconn_env.task import BaseTask
 
 _OPTIONAL = (
     *("steps", "network", "width", "depth", "batch_size", "learning_rate"),

@@ -28,10 +28,10 @@ from agents.training.loop import run_loop
 from agents.training.preparation import checksums, make_actor, make_settings, rows_seen
 from agents.training.settings import PathLike, Settings
 from dualconn_env import make_task
-from dualconn_env.task import BaseTask
+from dualconn_env.core.task import BaseTask
+from dualconn_support.locking import claimed, claimed_new
+from dualconn_support.storage import write_json, write_or_beside
 from oracle.runtime.checks import check_integer
-from oracle.runtime.locking import claimed, claimed_new
-from oracle.runtime.storage import write_json, write_or_beside
 
 # Torch and SB3 draw from the process's own generators, so trainings in threads take turns.
 _ONE_AT_A_TIME = threading.RLock()

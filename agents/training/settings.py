@@ -8,10 +8,10 @@ from typing import Any
 
 from agents.networks.architecture import NETWORKS
 from agents.training.algorithms import ALGORITHMS
+from dualconn_env.core.task import BaseTask
 from dualconn_env.per_user import check_reward
 from dualconn_env.shifts import MIXED_ID
 from dualconn_env.slot.observations import FEATURES
-from dualconn_env.task import BaseTask
 from oracle.runtime.checks import check_integer, check_scalar
 
 PPO_ROLLOUT_SLOTS, MAX_BATCH = 4096, 65_536

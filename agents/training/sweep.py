@@ -17,10 +17,10 @@ from agents.training.run import resume, train
 from agents.training.settings import Settings
 from dualconn_env import make_task
 from dualconn_env.own_ids import with_scenarios
+from dualconn_support.locking import claimed
+from dualconn_support.progress import progress_bar
+from dualconn_support.storage import refuse_existing, write_or_beside
 from oracle.runtime.checks import check_integer
-from oracle.runtime.locking import claimed
-from oracle.runtime.progress import progress_bar
-from oracle.runtime.storage import refuse_existing, write_or_beside
 
 # A run's folder, the options that make it what it is, and those that only say how to run it.
 Job = tuple[Path, dict[str, Any], dict[str, Any]]

@@ -7,8 +7,8 @@ import numpy as np
 from agents.networks.capped import PAPER_PROPORTION
 from agents.training.settings import Settings
 from dualconn_env import make_task
+from dualconn_env.core.task import BaseTask
 from dualconn_env.shifts import FURTHER_MIXES, MIXED_ID, TRAINING_MIX
-from dualconn_env.task import BaseTask
 
 
 def training_tasks(settings: Settings, task: BaseTask) -> list[list[BaseTask]]:

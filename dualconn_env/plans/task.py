@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
+from dualconn_env.core.task import CERTIFIED, Reference
 from dualconn_env.plans.billing import rescore
 from dualconn_env.plans.hindsight import Hindsight, plan_episode
 from dualconn_env.rules import SHORTFALL_TOLERANCE
@@ -18,7 +19,6 @@ from dualconn_env.scenarios.streams import TEST_EPISODES, lasting_uniforms
 from dualconn_env.scenarios.table import SCENARIOS
 from dualconn_env.slot.outcome import Outcome
 from dualconn_env.slot.task import Task
-from dualconn_env.task import CERTIFIED, Reference
 from oracle import Instance, Solution
 from oracle.physics import GIGABIT
 from oracle.plans.driver import check_plan_size

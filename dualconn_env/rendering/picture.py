@@ -9,6 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.plans.task import PlansTask
 from dualconn_env.rendering.allowances import draw_allowances
 from dualconn_env.rules import SHORTFALL_TOLERANCE
@@ -16,7 +17,6 @@ from dualconn_env.scenarios.simulated import Simulated
 from dualconn_env.several_aps.records import links_of
 from dualconn_env.several_aps.scenario import SeveralApDrops
 from dualconn_env.slot.outcome import Outcome
-from dualconn_env.task import BaseTask
 
 INCHES, DPI = (11.2, 6.4), 100
 

@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from dualconn_env.episodes import Episodes
+from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.task import BaseTask
 from dualconn_env.slot.outcome import Outcome
-from dualconn_env.task import BaseTask
 
 RENDER_MODES = ["human", "rgb_array"]
 RENDER_FPS = 4

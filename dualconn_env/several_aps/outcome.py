@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dualconn_env.core.task import SCORE
 from dualconn_env.rules import Rules
 from dualconn_env.several_aps.records import aps_of, views_of
 from dualconn_env.slot import outcome
 from dualconn_env.slot.actions import TRANSMISSION
 from dualconn_env.slot.outcome import set_reward
-from dualconn_env.task import SCORE
 from oracle.instance import Cell
 from oracle.runtime.compiling import nonallocating_kernel
 

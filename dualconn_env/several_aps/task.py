@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.rules import make_rules
 from dualconn_env.scenarios.table import named_keywords, refuse_unknown
 from dualconn_env.several_aps import records
@@ -24,7 +25,6 @@ from dualconn_env.slot import observations, outcome
 from dualconn_env.slot.encoding import encode
 from dualconn_env.slot.repair import mend, writable
 from dualconn_env.slot.task import repeated
-from dualconn_env.task import BaseTask
 from oracle import MultiApInstance, MultiApSolution, solve
 from oracle.instance import USER_FIELDS, cell_of
 from oracle.physics import noise_ap

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dualconn_env.core.task import SCORE
 from dualconn_env.rules import JOINT, SHORTFALL_TOLERANCE, Rules
 from dualconn_env.slot.actions import TRANSMISSION, decode
 from dualconn_env.slot.array_physics import bills, capacities
-from dualconn_env.task import SCORE
 from oracle.instance import Cell
 from oracle.physics import GIGABIT, LN2, bill, noise_ap, noise_bs
 from oracle.runtime.checks import SMALLEST

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
+from dualconn_env.core.task import BaseTask
 from dualconn_env.rules import make_rules
 from dualconn_env.scenarios.records import as_known, instance_of, known_gains, slots_of
 from dualconn_env.scenarios.servable import servable
@@ -16,7 +17,6 @@ from dualconn_env.slot.encoding import encode
 from dualconn_env.slot.history import MAX_HISTORY, past_steps, slot_type_with, with_past
 from dualconn_env.slot.outcome import Outcome
 from dualconn_env.slot.repair import mend, writable
-from dualconn_env.task import BaseTask
 from oracle import Instance, Solution, solve
 from oracle.instance import USER_FIELDS, cell_of
 from oracle.physics import noise_ap

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dualconn_support.progress import progress_bar
 from oracle.exact.search import advance
 from oracle.exact.state import (
     MEMORY,
@@ -23,7 +24,6 @@ from oracle.feasibility import refuse_unresolvable
 from oracle.instance import USER_FIELDS, Cell, Instance, unpriced_cell_of
 from oracle.physics import GIGABIT
 from oracle.runtime.checks import check_integer, check_scalar
-from oracle.runtime.progress import progress_bar
 from oracle.runtime.threads import share_rows, thread_count
 from oracle.solution import STATUSES, Solution
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dualconn_support.progress import progress_bar
 from oracle.exact.driver import LEAST_TOLERANCE, check_options, priced_records_of
 from oracle.instance import Floats, Instance, unpriced_cell_of
 from oracle.plans.episode import Episode
@@ -13,7 +14,6 @@ from oracle.plans.plan import Plan
 from oracle.plans.pricing import Pricing
 from oracle.plans.rounding import improve, round_mix
 from oracle.runtime.checks import check_array, check_scalar
-from oracle.runtime.progress import progress_bar
 from oracle.runtime.threads import thread_count
 from oracle.solution import Status
 

@@ -1,1 +1,1 @@
-"""What every package needs in order to run: compiling, threads, progress, checks and safe files."""
+"""What the solvers and the environments run on: compiling, threads and checks of arguments."""

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dualconn_support.progress import progress_bar
 from oracle.exact.driver import check_options
 from oracle.exact.state import STOPS, Answers, new_answers
 from oracle.runtime.checks import check_scalar
-from oracle.runtime.progress import progress_bar
 from oracle.runtime.threads import share_rows, thread_count
 from oracle.several_aps.allocation import Allocation
 from oracle.several_aps.instance import MultiApInstance

@@ -10,7 +10,7 @@ import agents
 from dualconn_cli import main
 from dualconn_env import make_task
 from dualconn_env.suites import make_suite
-from oracle.runtime.user_code import run_file
+from dualconn_support.user_code import run_file
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("own_ids_forgotten", "small_suites")]
 
@@ -34,7 +34,7 @@ register_scenario("Own-v0", cell, users=4)
 
 @pytest.fixture
 def small_suites(monkeypatch):
-    monkeypatch.setattr("dualconn_env.task.BaseTask.suite_size", 2000)
+    monkeypatch.setattr("dualconn_env.core.task.BaseTask.suite_size", 2000)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from agents.training.learner import Setup
 from agents.training.preparation import make_actor, make_settings
 from agents.training.reinforcement import Reinforcement
 from dualconn_env import RepairAction, make_task
-from dualconn_env.playthrough import in_lockstep
+from dualconn_env.core.playthrough import in_lockstep
 from dualconn_env.suites import make_suite
 from oracle import solve_plan
 

@@ -8,9 +8,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from dualconn_env import make_task, register_scenario
+from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.keywords import keyword_values
 from dualconn_env.multiagent import parallel_env
-from dualconn_env.playthrough import Playthrough
 from dualconn_env.registry import identify
 from dualconn_env.sb3 import DualConnVecEnv
 from dualconn_env.suite_envs import env_on

@@ -10,8 +10,8 @@ from agents.evaluation.callers import caller_of
 from agents.evaluation.loops import play_batches
 from agents.training.per_user import PerUserVecEnv
 from dualconn_env import make_task
+from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.multiagent import parallel_env
-from dualconn_env.playthrough import Playthrough
 from dualconn_env.registry import IDS
 
 

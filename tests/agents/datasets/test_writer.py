@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agents.datasets import load_dataset, make_dataset, resume_dataset, writer
-from oracle.runtime.storage import LOCK_FILE
+from dualconn_support.storage import LOCK_FILE
 
 SMALL = {"rows": 50, "shard_rows": 10, "noise": 0.1}
 

@@ -131,7 +131,7 @@ def test_dead_links_and_an_idle_cell_give_finite_actions_and_gradients(env_id, k
     ],
 )
 def test_it_trains_and_its_file_acts_the_same(algorithm, env_id, options, tmp_path, monkeypatch):
-    monkeypatch.setattr("dualconn_env.task.BaseTask.suite_size", 200)
+    monkeypatch.setattr("dualconn_env.core.task.BaseTask.suite_size", 200)
     run = agents.train(algorithm, env_id, out=tmp_path, steps=256, width=8, depth=2, **options)
     assert agents.evaluate(tmp_path).regret == pytest.approx(run.evaluation.regret)
     strongest = {"12x3": "local-search", "Mobile": "predictor", "Overload": "drop-neediest"}
@@ -165,7 +165,7 @@ def test_a_policy_for_another_problem_is_refused(policy, env_id, message):
     ("name", "env_id"), [("direct-any", "DualConn-4-v0"), ("memory-mobile", "DualConn-Noisy-v0")]
 )
 def test_a_pretrained_one_is_tuned_elsewhere_and_resumed(name, env_id, tmp_path, monkeypatch):
-    monkeypatch.setattr("dualconn_env.task.BaseTask.suite_size", 200)
+    monkeypatch.setattr("dualconn_env.core.task.BaseTask.suite_size", 200)
     agents.train("direct", env_id, init=name, out=tmp_path, steps=256, users=3)
     shape = agents.resume(tmp_path, steps=512).policy.actor.shape
     assert shape == dataclasses.replace(agents.load(name).actor.shape, users=3)

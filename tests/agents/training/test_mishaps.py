@@ -16,7 +16,7 @@ import agents
 from agents.datasets import resume_dataset, writer
 from agents.training import run as running
 from dualconn_cli import main
-from oracle.runtime import storage
+from dualconn_support import storage
 from tests.agents.training.test_run import REPLAY, metrics, weights, write_channels
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("brief_evaluation")]

@@ -129,7 +129,7 @@ def test_an_environment_is_named_after_its_own_scenario_and_no_other():
 
 
 def test_the_digest_sees_a_rare_branch_and_a_helper_but_not_a_comment(tmp_path):
-    from oracle.runtime.user_code import run_file
+    from dualconn_support.user_code import run_file
 
     def digest(scale="4e-5", rare="2", remark=""):
         path = tmp_path / f"cell{len(list(tmp_path.iterdir()))}.py"

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from dualconn_env.seeded import SeededSource
-from dualconn_env.task import BaseTask, Reference, gap_of
+from dualconn_env.core.seeded import SeededSource
+from dualconn_env.core.task import BaseTask, Reference, gap_of
 from oracle import Solution
 from oracle.runtime.checks import check_flag
 

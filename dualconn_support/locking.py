@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from oracle.runtime.storage import LOCK_FILE, refuse_existing, unused
+from dualconn_support.storage import LOCK_FILE, refuse_existing, unused
 
 
 @contextmanager

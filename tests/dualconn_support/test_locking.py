@@ -4,11 +4,11 @@ import sys
 import filelock
 import pytest
 
-from oracle.runtime.locking import claimed, claimed_new
+from dualconn_support.locking import claimed, claimed_new
 
 HOLD = """
 import pathlib, sys
-from oracle.runtime.locking import claimed
+from dualconn_support.locking import claimed
 root = pathlib.Path(sys.argv[1])
 with claimed(root), claimed(root / "seed-0"):
     print("held", flush=True)

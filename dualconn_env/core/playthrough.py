@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from dualconn_env.episodes import Episodes
-from dualconn_env.task import SCORE, BaseTask
+from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.task import SCORE, BaseTask
 
 _RUNNING: "weakref.WeakValueDictionary[str, Playthrough]" = weakref.WeakValueDictionary()
 

@@ -1,6 +1,6 @@
 import pytest
 
-from oracle.runtime.storage import atomic, read_versioned, refuse_existing, write_json, write_text
+from dualconn_support.storage import atomic, read_versioned, refuse_existing, write_json, write_text
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
