@@ -59,7 +59,7 @@ class DualConnEnv(Face, gymnasium.Env[np.ndarray, np.ndarray]):
     def repair_action(self, action: np.ndarray) -> np.ndarray:
         """A feasible action near `action`, or `action` itself if it is feasible."""
         self.task.check_actions(action, self.task.action_space.shape)
-        return self.episodes.present.repair(self.episodes.slots, np.asarray(action)[None])[0]
+        return self.episodes.repair(np.asarray(action)[None])[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

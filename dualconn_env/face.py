@@ -104,7 +104,7 @@ class Face:
             (action,) = (*arguments, *keywords.values())
             self.task.check_actions(action, self.task.action_space.shape)
             actions = np.tile(action, (width, 1))
-            return list(self.episodes.present.repair(self.episodes.slots, actions))
+            return list(self.episodes.repair(actions))
         if name == "render":
             return self._screen.render_all(self.episodes)
         if name == "get_wrapper_attr":
@@ -142,6 +142,7 @@ class Face:
     @property
     def instance(self) -> Any:
         """The true problem that the next action is for; a batch, in a vector environment."""
+        self.episodes.privileged.add("instance")
         return self.episodes.present.instance(self.episodes.slots[self._rows])
 
     @property

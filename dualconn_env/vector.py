@@ -55,7 +55,7 @@ class DualConnVectorEnv(Face, VectorEnv):
 
     def repair_action(self, actions: np.ndarray) -> np.ndarray:
         """Feasible actions near `actions`; those that are feasible already are kept."""
-        return self.episodes.present.repair(self.episodes.slots, actions)
+        return self.episodes.repair(actions)
 
     def reset(
         self,

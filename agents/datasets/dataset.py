@@ -51,7 +51,7 @@ class Dataset:
         path: The folder.
         env_id, keywords, seed, expert: As given to `make_dataset`.
         columns: The names of the columns.
-        statuses: How many rows have each status.
+        statuses: How many rows have each status; those with no demand count as `"idle"` instead.
     """
 
     def __init__(self, manifest: Manifest) -> None:

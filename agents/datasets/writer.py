@@ -17,7 +17,7 @@ from agents.cluster import run_all
 from agents.datasets.dataset import Dataset, load_dataset
 from agents.datasets.manifest import MANIFEST, SHARDS, Manifest, new_manifest, read_manifest
 from agents.datasets.recipe import Recipe, make_recipe
-from agents.datasets.rows import STATUS_NAMES, make_rows
+from agents.datasets.rows import STATUS_NAMES, make_rows, slots_from
 from agents.datasets.shards import encode_shard
 from dualconn_env import make_task
 from dualconn_env.core.task import BaseTask
@@ -159,7 +159,9 @@ def _write(
 def _make_shard(recipe_json: str, index: int) -> tuple[bytes, dict[str, int]]:
     recipe, task = _prepared(recipe_json)
     columns = make_rows(task, recipe, recipe.rows_of(index))
-    counts = zip(STATUS_NAMES.tolist(), np.bincount(columns["status"]).tolist(), strict=False)
+    idle = task.idle(slots_from(columns, task.slot_type))
+    statuses = np.bincount(np.where(idle, len(STATUS_NAMES), columns["status"]))
+    counts = zip([*STATUS_NAMES.tolist(), "idle"], statuses.tolist(), strict=False)
     return encode_shard(columns), {name: count for name, count in counts if count}
 
 

@@ -53,6 +53,8 @@ class Episodes:
         present: The task of the present slots: another cell's, if the user gave an instance.
         next_task: The task of the episodes to come. Only seeded episodes can take another.
         past: With `keep_past`, the slots that a sequential task has played in these episodes.
+        privileged: What was used that no agent has: any of `"expert"`, `"instance"`, `"repair"`
+            and `"oracle_info"`. An evaluation's result names them.
     """
 
     def __init__(self, source: Source, oracle_info: bool = False, keep_past: bool = False) -> None:
@@ -60,6 +62,7 @@ class Episodes:
         self.oracle_info = check_flag("oracle_info", oracle_info)
         self.present = self.next_task = self.task
         self.past: list[np.ndarray] = []
+        self.privileged: set[str] = set()
         _keep_memory(self.width * self.task.users * self.task.slot_type.itemsize)
         self._keep_past = self.task.sequential and (keep_past or oracle_info)
         self._shape = (self.width, *self.task.action_space.shape)
@@ -159,6 +162,10 @@ class Episodes:
 
     def solution(self, **how: Any) -> Solution:
         """The expert's allocation of the present slots, solved once; `how` is for `solve`."""
+        self.privileged.add("expert")
+        return self._solved(**how)
+
+    def _solved(self, **how: Any) -> Solution:
         if self._solution is None:
             self._solution = self.present.solve_ahead(
                 self.slots, lambda: self.source.rest(self._step + 1), self._memory, **how
@@ -170,6 +177,11 @@ class Episodes:
         if self._ended:
             return np.full(self._shape, -1.0, np.float32)
         return self.present.encode(self.slots, self.solution())
+
+    def repair(self, actions: ArrayLike) -> np.ndarray:
+        """Feasible actions near `actions`, for the present slots."""
+        self.privileged.add("repair")
+        return self.present.repair(self.slots, actions)
 
     @property
     def _ended(self) -> bool:
@@ -202,9 +214,10 @@ class Episodes:
 
     def _oracle_infos(self, scores: np.ndarray) -> dict[str, np.ndarray]:
         """A sequential task has a reference only for a whole episode, and so at its last step."""
+        self.privileged.add("oracle_info")
         cost, feasible = scores["cost"], scores["feasible"]
         if not self.task.sequential:
-            reference = self.present.reference_of(self.slots, self.solution(), bounded=True)
+            reference = self.present.reference_of(self.slots, self._solved(), bounded=True)
         else:
             counted = self.present.servable(self.slots)
             cost = self._memory["cost"] = self._memory.get("cost", 0.0) + cost * counted

@@ -25,6 +25,7 @@ class Playthrough:
         actions: `(slots, size)`, as they were played: repaired, with `repair`.
         seconds: The time from the first episode's start to the last action so far.
         repair_seconds: The time that repair took.
+        privileged: `Episodes.privileged`, of all that have played it.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Playthrough:
         self.episodes = -(-len(slots) // self.length)
         self.actions = np.zeros((len(slots), *task.action_space.shape))
         self.played, self.seconds, self.repair_seconds, self._began = 0, 0.0, 0.0, 0.0
+        self.privileged: set[str] = set()
         self._repair, self._dealt = repair, 0
         self._taken = np.zeros(len(slots), np.bool_)
         self._token = uuid.uuid4().hex
@@ -50,7 +52,9 @@ class Playthrough:
 
     def batch(self, width: int, **options: bool) -> Episodes:
         """Return `width` rows that draw their episodes from here; `options` are `Episodes`'s."""
-        return Episodes(_FixedSource(self, width), **options)
+        episodes = Episodes(_FixedSource(self, width), **options)
+        episodes.privileged = self.privileged
+        return episodes
 
     def batches(self, most: int) -> Iterator[Episodes]:
         """Yield batches of at most `most` rows, to play once each, in which every row counts."""

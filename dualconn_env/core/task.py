@@ -151,6 +151,12 @@ class BaseTask(ABC):
     def servable(self, slots: np.ndarray) -> np.ndarray:
         """Return whether each slot has a feasible action."""
 
+    def idle(self, slots: np.ndarray) -> np.ndarray:
+        """`(n,)`: whether each slot asks for nothing. Such a slot belongs in no figure."""
+        if "demand" not in (slots.dtype.names or ()):
+            return np.zeros(len(slots), np.bool_)
+        return np.all(slots["demand"] == 0, axis=1)
+
     @abstractmethod
     def solve(self, slots: np.ndarray, method: str = "exact", **options: Any) -> Solution:
         """Return the best allocation of each slot, on its true channels."""

@@ -128,3 +128,12 @@ def test_the_plain_pytorch_example_learns(tmp_path):
     lines = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
     errors = [float(line.split()[-1]) for line in lines]
     assert errors[-1] < 0.8 * errors[0]
+
+
+def test_rows_with_no_demand_are_counted_apart(tmp_path):
+    trace = ROOT / "tests/data/traces/idle-slots.csv"
+    made = make_dataset(tmp_path, "DualConn-Replay-v0", 60, path=trace, shard_rows=25)
+    idle = int((made.arrays(["demand"])["demand"].sum(axis=1) == 0).sum())
+    assert 0 < idle < 60
+    assert made.statuses["idle"] == idle
+    assert sum(made.statuses.values()) == 60
