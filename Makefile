@@ -5,7 +5,7 @@ MINIMUMS ?= $(or $(TMPDIR),/tmp)/dualconn-minimums
 MINIMUM_TESTS := tests/test_private_parts.py tests/dualconn_support/test_locking.py \
 	tests/oracle/runtime/test_compiling.py tests/oracle/files/test_formats.py \
 	tests/dualconn_cli/test_solve_files.py tests/agents/datasets/test_exports.py \
-	tests/agents/evaluation/test_lettering.py tests/agents/test_cluster.py \
+	tests/agents/evaluation/test_fonts.py tests/agents/test_cluster.py \
 	tests/agents/training/test_run.py::test_a_run_folder_holds_what_a_paper_needs \
 	tests/dualconn_env/test_curricula.py::test_a_users_keyword_can_change_and_never_hides_a_part_of_the_environment \
 	tests/released/test_releases.py::test_every_flag_is_as_it_was \

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from agents.datasets import Dataset, load_dataset, make_dataset
+    from agents.evaluation.adapters.policies import WrappedPolicy
     from agents.evaluation.comparison import Difference, across_seeds, difference
-    from agents.evaluation.export import format_table, save_slots, save_table
-    from agents.evaluation.players import WrappedPolicy
-    from agents.evaluation.plot import save_plot
+    from agents.evaluation.reports.export import format_table, save_slots, save_table
+    from agents.evaluation.reports.plot import save_plot
     from agents.evaluation.result import Evaluation
     from agents.evaluation.run import compare, evaluate, evaluate_shifts, sweep_keyword
     from agents.evaluation.suite_run import SuiteRun
@@ -48,9 +48,9 @@ __all__ = [
 _HOMES = {
     "agents.datasets": ("Dataset", "load_dataset", "make_dataset"),
     "agents.evaluation.comparison": ("Difference", "across_seeds", "difference"),
-    "agents.evaluation.export": ("format_table", "save_slots", "save_table"),
-    "agents.evaluation.players": ("WrappedPolicy",),
-    "agents.evaluation.plot": ("save_plot",),
+    "agents.evaluation.reports.export": ("format_table", "save_slots", "save_table"),
+    "agents.evaluation.adapters.policies": ("WrappedPolicy",),
+    "agents.evaluation.reports.plot": ("save_plot",),
     "agents.evaluation.result": ("Evaluation",),
     "agents.evaluation.run": ("compare", "evaluate", "evaluate_shifts", "sweep_keyword"),
     "agents.evaluation.suite_run": ("SuiteRun",),

@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter
 
 import agents
 from agents import Evaluation
-from agents.evaluation.plot import plot_gaps
+from agents.evaluation.reports.plot import plot_gaps
 from benchmarks.entries import SECTIONS, SHIFTED, Section, policy_of
 from benchmarks.report import DOCS, machine, markdown_table, replace_block
 from dualconn_support.storage import atomic

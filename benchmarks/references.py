@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agents.evaluation import reference_files
-from agents.evaluation.references import reference_for
+from agents.evaluation.scoring import reference_files
+from agents.evaluation.scoring.references import reference_for
 from dualconn_env import make_task
 from dualconn_env.core.task import BaseTask, gap_of
 from dualconn_env.suites import make_suite

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.evaluation.reference_files import shipped
+from agents.evaluation.scoring.reference_files import shipped
 from benchmarks.enumeration import enumerate_associations
 from benchmarks.peers import scip_bracket
 from benchmarks.report import Row

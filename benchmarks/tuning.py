@@ -15,8 +15,8 @@ from scipy.optimize import minimize
 from agents.baselines import BASELINES
 from agents.baselines.constants import FILE
 from agents.baselines.stale import remembered
-from agents.evaluation.judge import Judge
-from agents.evaluation.loops import play_baseline
+from agents.evaluation.adapters.rollouts import play_baseline
+from agents.evaluation.scoring.scorer import Scorer
 from dualconn_env import make_task
 from dualconn_env.core.playthrough import Playthrough, scores_of
 from dualconn_support.progress import progress_bar
@@ -100,18 +100,18 @@ def fit(name: str, progress: bool = True) -> tuple[Constants, float]:
     """Return a baseline's best constants, and its mean reward with them."""
     plan, baseline = FITS[name], BASELINES[name]
     task = make_task(plan.env_id, **baseline.interface)
-    judge = Judge(task, "validation", plan.slots)
-    fixed = _least_squares(judge.slots) if baseline.history else {}
+    scorer = Scorer(task, "validation", plan.slots)
+    fixed = _least_squares(scorer.slots) if baseline.history else {}
 
     with progress_bar(name, plan.trials, progress) as advance:
 
         @functools.cache
         def loss(*values: Any) -> float:
-            run = Playthrough(task, judge.slots)
+            run = Playthrough(task, scorer.slots)
             constants = fixed | dict(zip(plan.constants, values, strict=True))
             play_baseline(baseline._replace(constants=constants), run, lambda: None)
             advance()
-            return -scores_of(task, judge.slots, run.actions)["reward"][judge.servable].mean()
+            return -scores_of(task, scorer.slots, run.actions)["reward"][scorer.servable].mean()
 
         ranges = list(plan.constants.values())
         best = (_by_turns if isinstance(ranges[0], list) else _by_simplex)(

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import agents
-from agents.evaluation.export import SLOT_SUFFIXES, TABLE_FORMATS
+from agents.evaluation.reports.export import SLOT_SUFFIXES, TABLE_FORMATS
 from agents.evaluation.result import Evaluation
 from dualconn_cli.results import print_results
 from dualconn_support.storage import check_output, unused
@@ -63,7 +63,7 @@ class Outputs:
         if slots is not None and check_output(slots, SLOT_SUFFIXES, overwrite) in paths:
             raise ValueError(f"--table and --per-slot both name {slots}")
         if plot_wanted:
-            from agents.evaluation.plot import PLOT_SUFFIXES  # Loads matplotlib.
+            from agents.evaluation.reports.plot import PLOT_SUFFIXES  # Loads matplotlib.
 
             self._plot = plot or unused(Path("evaluation.png"))
             try:

@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from agents.evaluation.table import Cell, Results, table_of, title
+from agents.evaluation.reports.table import Cell, Results, table_of, title
 
 _LEAST_WIDTH = 100
 

@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 
 from agents.evaluation.result import FORMAT_VERSION, Evaluation, Interval
-from agents.evaluation.statistics import FIGURES, mean_interval, samples_of, seeds_half_width
+from agents.evaluation.scoring.statistics import (
+    FIGURES,
+    mean_interval,
+    samples_of,
+    seeds_half_width,
+)
 
 PAIRED = ("feasible_rate", "mean_gap", "regret")
 _REWARD_KEYWORDS = {"shortfall_weight": 1.0, "infeasible_penalty": None}

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.baselines import BASELINES
-from agents.evaluation.contest import Contest, Misfit
-from agents.evaluation.players import Player, WrappedPolicy, Wrappers
-from agents.evaluation.resolve import player_of
+from agents.evaluation.adapters.policies import Adapter, WrappedPolicy, Wrappers
+from agents.evaluation.adapters.resolve import adapter_of
+from agents.evaluation.evaluator import Evaluator, IncompatiblePolicy
 from agents.evaluation.result import Evaluation
 from agents.stored.sources import means_training_env, runs_of_sweep
 from dualconn_env.problems import all_keywords
@@ -89,9 +89,9 @@ def compare(
     options |= {"split": split, "workers": workers}
     entries = _entries(policies, allow_pickle, keywords)
     env_id, keywords = _environment([p for _, seeds in entries for p in seeds], env_id, keywords)
-    contest = Contest(env_id, keywords, progress=progress, **options)
-    checked = [(method, [(p, contest.admit(p)) for p in seeds]) for method, seeds in entries]
-    return [contest.measure(method, seeds) for method, seeds in checked]
+    evaluator = Evaluator(env_id, keywords, progress=progress, **options)
+    checked = [(method, [(p, evaluator.admit(p)) for p in seeds]) for method, seeds in entries]
+    return [evaluator.measure(method, seeds) for method, seeds in checked]
 
 
 def evaluate_shifts(
@@ -106,11 +106,13 @@ def evaluate_shifts(
     keywords = {key: options.pop(key) for key in options.keys() & {"action_mode", "history"}}
     results = []
     for name, shift in SHIFTS.items():
-        contest = Contest(shift.env_id, shift.keywords | keywords, **options)
+        evaluator = Evaluator(shift.env_id, shift.keywords | keywords, **options)
         for method, seeds in _entries(policies, allow_pickle, options):
             try:
-                result = contest.measure(method, [(seed, contest.admit(seed)) for seed in seeds])
-            except Misfit as error:
+                result = evaluator.measure(
+                    method, [(seed, evaluator.admit(seed)) for seed in seeds]
+                )
+            except IncompatiblePolicy as error:
                 warnings.warn(f"the shift {name} is left out: {error}", stacklevel=2)
             else:
                 results.append(_on_shift(result, name if shift.inside else f"{name} (outside)"))
@@ -145,7 +147,7 @@ def sweep_keyword(
 
 def _entries(
     policies: Policies, allow_pickle: bool, keywords: dict[str, Any]
-) -> list[tuple[str | None, list[Player]]]:
+) -> list[tuple[str | None, list[Adapter]]]:
     if isinstance(policies, str) or not policies:
         raise ValueError("policies must be a list or a mapping of at least one policy")
     if given := keywords.keys() & {"wrappers", "multi_agent"}:
@@ -154,23 +156,23 @@ def _entries(
     return [_entry(name, policy, allow_pickle) for name, policy in named]
 
 
-def _entry(name: str | None, policy: Any, allow_pickle: bool) -> tuple[str | None, list[Player]]:
-    """The players behind one row, and the name of their method if they are its seeds."""
+def _entry(name: str | None, policy: Any, allow_pickle: bool) -> tuple[str | None, list[Adapter]]:
+    """The adapters behind one row, and the name of their method if they are its seeds."""
     if isinstance(policy, str | os.PathLike) and policy not in BASELINES:
         policy = Seeds(runs, os.fspath(policy)) if (runs := runs_of_sweep(policy)) else policy
     if not isinstance(policy, list | tuple):
-        return None, [player_of(policy, allow_pickle, name)]
+        return None, [adapter_of(policy, allow_pickle, name)]
     method = policy if isinstance(policy, Seeds) else Seeds(policy, None)
     if not method.policies:
         raise ValueError("a list of seeds must hold at least one policy")
-    seeds = [player_of(seed, allow_pickle) for seed in method.policies]
+    seeds = [adapter_of(seed, allow_pickle) for seed in method.policies]
     return name or method.name or seeds[0].name, seeds
 
 
 def _environment(
-    players: list[Player], env_id: str | None, keywords: dict[str, Any]
+    adapters: list[Adapter], env_id: str | None, keywords: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
-    homes = [player.home for player in players if player.home]
+    homes = [adapter.home for adapter in adapters if adapter.home]
     homes = [home for home in homes if means_training_env(*home, env_id, keywords)]
     if not homes:
         return env_id or DEFAULT_ID, keywords

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from agents.evaluation.judge import Judge
 from agents.evaluation.result import Evaluation
+from agents.evaluation.scoring.scorer import Scorer
 from dualconn_env import make_task
 from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.per_user import run_length
@@ -40,10 +40,10 @@ class SuiteRun:
             key: keywords.pop(key) for key in keywords.keys() & {"render_mode", "oracle_info"}
         }
         task = make_task(env_id, **keywords)
-        self._judge = Judge(task, split, slots, reference)
-        self._judge.warn_of_redraws()
+        self._scorer = Scorer(task, split, slots, reference)
+        self._scorer.warn_of_redraws()
         length = run_length(env_id, keywords) if multi_agent else None
-        self._run = Playthrough(task, self._judge.slots, length)
+        self._run = Playthrough(task, self._scorer.slots, length)
         self.env, self.episodes = env_on(self._run, multi_agent, **options), self._run.episodes
 
     @property
@@ -53,11 +53,11 @@ class SuiteRun:
 
     def report(self, name: str = "policy") -> Evaluation:
         """Return what `evaluate` would. Its time is that of your whole loop."""
-        run, judge = self._run, self._judge
+        run, scorer = self._run, self._scorer
         if not run.finished:
             raise ValueError(
                 f"only {run.played:,} of {len(run.slots):,} slots have been played: go on until "
                 "`finished`, or ask for fewer with `slots`"
             )
-        per_slot = judge.score(run.task, run.actions, run.length)
-        return judge.report(name, run.task, per_slot, run.seconds)
+        per_slot = scorer.score(run.task, run.actions, run.length)
+        return scorer.report(name, run.task, per_slot, run.seconds)

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from agents.evaluation.judge import Judge
-from agents.evaluation.lettering import make_legible
-from agents.evaluation.resolve import player_of
-from agents.evaluation.statistics import FIGURES, figures, samples_of
+from agents.evaluation.adapters.resolve import adapter_of
+from agents.evaluation.reports.fonts import make_legible
+from agents.evaluation.scoring.scorer import Scorer
+from agents.evaluation.scoring.statistics import FIGURES, figures, samples_of
 from agents.policy import Policy
 from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.core.task import BaseTask
@@ -28,17 +28,17 @@ class Watcher:
     """Measures a policy that is being trained. It never sees the test suite."""
 
     def __init__(self, task: BaseTask, policy: Policy, progress: bool) -> None:
-        self._task, self._player = task, player_of(policy)
-        self._player.check(task)
+        self._task, self._adapter = task, adapter_of(policy)
+        self._adapter.check(task)
         size = min(VALIDATION_SLOTS, task.validation_size, task.suite_size)
         count = len(make_suite(task, "validation", size).slots)
-        self._judge = Judge(task, "validation", count, progress=progress)
+        self._scorer = Scorer(task, "validation", count, progress=progress)
 
     def point(self, step: int, seconds: float) -> Point:
         """The policy's figures now; one that does not exist is `None`."""
-        run = Playthrough(self._task, self._judge.slots, self._player.episode_length(self._task))
-        self._player.play(run, lambda: None)
-        measured = figures(*samples_of(self._judge.score(self._task, run.actions, run.length)))
+        run = Playthrough(self._task, self._scorer.slots, self._adapter.episode_length(self._task))
+        self._adapter.play(run, lambda: None)
+        measured = figures(*samples_of(self._scorer.score(self._task, run.actions, run.length)))
         values = [float(value) if np.isfinite(value) else None for value in measured]
         return dict(zip(COLUMNS, [step, round(seconds, 1), *values], strict=True))
 

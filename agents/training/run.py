@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from agents.baselines import rivals_of
-from agents.evaluation.plot import plot_gaps
+from agents.evaluation.reports.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.evaluation.run import compare
 from agents.networks.threads import torch_threads

@@ -9,7 +9,7 @@ from typing import Any
 
 from agents.cluster import run_all
 from agents.datasets import load_dataset
-from agents.evaluation.plot import plot_gaps
+from agents.evaluation.reports.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.training import folder as files
 from agents.training.preparation import checksums, make_settings

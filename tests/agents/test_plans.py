@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import agents
-from agents.evaluation.table import caption
+from agents.evaluation.reports.table import caption
 from agents.training.episode_descent import episode_losses
 from agents.training.learner import Setup
 from agents.training.preparation import make_actor, make_settings

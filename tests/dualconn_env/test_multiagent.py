@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from agents.evaluation.callers import caller_of
-from agents.evaluation.loops import play_batches
+from agents.evaluation.adapters.callers import caller_of
+from agents.evaluation.adapters.rollouts import play_batches
 from agents.training.per_user import PerUserVecEnv
 from dualconn_env import make_task
 from dualconn_env.core.playthrough import Playthrough

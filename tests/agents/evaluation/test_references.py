@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import agents
-from agents.evaluation import reference_files
-from agents.evaluation.references import reference_for
+from agents.evaluation.scoring import reference_files
+from agents.evaluation.scoring.references import reference_for
 from benchmarks.references import shipped_suites
 from dualconn_cli import main
 from dualconn_env import make_task

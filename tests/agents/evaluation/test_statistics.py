@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.evaluation.statistics import summarise
+from agents.evaluation.scoring.statistics import summarise
 
 
 def test_intervals_match_the_normal_theory_for_independent_slots():

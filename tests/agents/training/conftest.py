@@ -1,17 +1,17 @@
 import pytest
 
-from agents.evaluation import judge
+from agents.evaluation.scoring import scorer
 from agents.training import curve
 
 
 @pytest.fixture
 def brief_evaluation(monkeypatch):
     """Measure on fewer slots, since these runs take a second."""
-    whole = judge.make_suite
+    whole = scorer.make_suite
 
     def brief(task, split):
         suite = whole(task, split)
         return suite._replace(slots=suite.slots[:300]) if split == "test" else suite
 
-    monkeypatch.setattr(judge, "make_suite", brief)
+    monkeypatch.setattr(scorer, "make_suite", brief)
     monkeypatch.setattr(curve, "VALIDATION_SLOTS", 500)

@@ -1,45 +1,43 @@
-"""Find the player for whatever `evaluate` is given."""
+"""Find the adapter for whatever `evaluate` is given."""
 
 import inspect
 import os
 from typing import Any
 
 from agents.baselines import BASELINES
-from agents.evaluation.layers import (
-    is_instance,
-)
-from agents.evaluation.model_player import ModelPlayer, own_env
-from agents.evaluation.players import (
-    BaselinePlayer,
-    ObjectPlayer,
-    Player,
-    StoredPlayer,
+from agents.evaluation.adapters.layers import is_instance
+from agents.evaluation.adapters.policies import (
+    Adapter,
+    BaselineAdapter,
+    ObjectAdapter,
+    StoredAdapter,
     WrappedPolicy,
 )
+from agents.evaluation.adapters.sb3_model import SB3Adapter, own_env
 from agents.stored.sources import policy_file
 from dualconn_support.user_code import load_object, names_code
 
 
-def player_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Player:
+def adapter_of(policy: Any, allow_pickle: bool = False, name: str | None = None) -> Adapter:
     """Resolve whatever `evaluate` accepts as a policy."""
     given = policy if isinstance(policy, WrappedPolicy) else WrappedPolicy(policy)
     policy, changed = given.policy, given.wrappers is not None or given.multi_agent
     if isinstance(policy, str) and policy in BASELINES:
         if changed:
             raise ValueError(f"the baseline {policy} reads slots, and takes no wrappers or agents")
-        return BaselinePlayer(name or policy, policy)
+        return BaselineAdapter(name or policy, policy)
     if isinstance(policy, str | os.PathLike):
         name, policy = name or os.fspath(policy), _loaded(policy, allow_pickle)
         inner = WrappedPolicy(policy, given.wrappers, given.multi_agent)
-        return player_of(inner if changed else policy, allow_pickle, name)
+        return adapter_of(inner if changed else policy, allow_pickle, name)
     if isinstance(policy, WrappedPolicy):
         raise ValueError("this policy has its wrappers already: give them in one place")
     name = name or getattr(policy, "__name__", type(policy).__name__)
     if is_instance(policy, "agents.policy", "Policy"):
-        return StoredPlayer(name, given)
+        return StoredAdapter(name, given)
     if (env := own_env(policy)) is not None:
-        return ModelPlayer(name, given, env)
-    return ObjectPlayer(name, given)
+        return SB3Adapter(name, given, env)
+    return ObjectAdapter(name, given)
 
 
 def _loaded(source: str | os.PathLike[str], allow_pickle: bool) -> Any:

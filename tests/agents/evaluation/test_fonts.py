@@ -3,7 +3,7 @@ import dataclasses
 import pytest
 
 import agents
-from agents.evaluation.lettering import legible
+from agents.evaluation.reports.fonts import legible
 
 
 def test_letters_are_kept_if_a_font_has_them_and_escaped_if_none_has():

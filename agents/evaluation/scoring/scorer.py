@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.evaluation.references import reference_for
 from agents.evaluation.result import Evaluation
-from agents.evaluation.statistics import samples_of, summarise
+from agents.evaluation.scoring.references import reference_for
+from agents.evaluation.scoring.statistics import samples_of, summarise
 from dualconn_env.core.playthrough import scores_of
 from dualconn_env.core.task import BaseTask, Reference, gap_of
 from dualconn_env.suites import make_suite, redrawn_share
@@ -20,7 +20,7 @@ MANY_REDRAWN = 0.2
 """Beyond this share of redrawn draws, a suite is much easier than its keywords suggest."""
 
 
-class Judge:
+class Scorer:
     """Scores any number of policies on the first `slots` of one suite, which it solves once."""
 
     def __init__(

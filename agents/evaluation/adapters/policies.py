@@ -5,13 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents.baselines import BASELINES
-from agents.evaluation import loops
-from agents.evaluation.callers import Caller, caller_of
-from agents.evaluation.layers import (
-    frozen_statistics,
-    wrapper_names,
-)
-from agents.evaluation.spaces import (
+from agents.evaluation.adapters import rollouts
+from agents.evaluation.adapters.callers import Caller, caller_of
+from agents.evaluation.adapters.layers import frozen_statistics, wrapper_names
+from agents.evaluation.adapters.spaces import (
     check_not_normalised,
     check_spaces,
     is_sb3_policy,
@@ -47,7 +44,7 @@ class WrappedPolicy:
     multi_agent: bool = False
 
 
-class Player:
+class Adapter:
     """A policy that is ready to be measured.
 
     Attributes:
@@ -67,7 +64,7 @@ class Player:
     def check(self, task: BaseTask) -> None:
         """Raise an error if it must not play the task. Call this before `play`."""
 
-    def play(self, run: Playthrough, progress: loops.Progress) -> float:
+    def play(self, run: Playthrough, progress: rollouts.Progress) -> float:
         """Play every slot, and return the seconds that deciding took."""
         raise NotImplementedError
 
@@ -76,7 +73,7 @@ class Player:
         return run_length(str(task.env_id), task.keywords) if self.per_user else task.episode_length
 
 
-class BaselinePlayer(Player):
+class BaselineAdapter(Adapter):
     def __init__(self, name: str, baseline: str) -> None:
         super().__init__(name)
         self._baseline = BASELINES[baseline]
@@ -85,11 +82,11 @@ class BaselinePlayer(Player):
     def check(self, task: BaseTask) -> None:
         self._baseline.check(task)
 
-    def play(self, run: Playthrough, progress: loops.Progress) -> float:
-        return loops.play_baseline(self._baseline, run, progress)
+    def play(self, run: Playthrough, progress: rollouts.Progress) -> float:
+        return rollouts.play_baseline(self._baseline, run, progress)
 
 
-class ObjectPlayer(Player):
+class ObjectAdapter(Adapter):
     """Any policy object, on our environment or through the wrappers that were given."""
 
     def __init__(self, name: str, given: WrappedPolicy) -> None:
@@ -113,10 +110,10 @@ class ObjectPlayer(Player):
                 f"action_mode {task.action_mode!r}, with no wrappers; its spaces fit that"
             )
 
-    def play(self, run: Playthrough, progress: loops.Progress) -> float:
+    def play(self, run: Playthrough, progress: rollouts.Progress) -> float:
         caller = caller_of(self._policy)
         if (env := self._wrapped(run)) is None:
-            loops.play_batches(caller, run, self.per_user, progress)
+            rollouts.play_batches(caller, run, self.per_user, progress)
         else:
             self._play_through(env, caller, run, progress)
         self.doubts += sorted(caller.notes)
@@ -130,21 +127,21 @@ class ObjectPlayer(Player):
             if not callable(wrap):
                 raise ValueError("`wrappers` must be functions that wrap the environment they get")
             env = wrap(env)
-        loops.check_playable(env)
+        rollouts.check_playable(env)
         return env
 
     def _play_through(
-        self, env: Any, caller: Caller, run: Playthrough, progress: loops.Progress
+        self, env: Any, caller: Caller, run: Playthrough, progress: rollouts.Progress
     ) -> None:
         check_spaces(self._policy, *spaces_of(env))
         with frozen_statistics(env) as blank:
-            loops.play_wrapped(caller, env, run, progress)
+            rollouts.play_wrapped(caller, env, run, progress)
         if names := wrapper_names(env):
             self.notes.append(f"it was played through {', '.join(names)}")
         self.doubts += [f"its {name} has no statistics: load those of training" for name in blank]
 
 
-class StoredPlayer(ObjectPlayer):
+class StoredAdapter(ObjectAdapter):
     """One of our own `Policy` objects, which knows its environment."""
 
     def __init__(self, name: str, given: WrappedPolicy) -> None:

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
 
 from agents.evaluation.comparison import PAIRED
-from agents.evaluation.lettering import legible, make_legible
+from agents.evaluation.reports.fonts import legible, make_legible
+from agents.evaluation.reports.table import HEADINGS, setting, title, unfolded, varying
 from agents.evaluation.result import Evaluation
-from agents.evaluation.table import HEADINGS, setting, title, unfolded, varying
 from dualconn_support.storage import atomic, check_output
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")

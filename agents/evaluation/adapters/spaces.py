@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Space
 
-from agents.evaluation.layers import is_instance, is_parallel_env, layers_of
+from agents.evaluation.adapters.layers import is_instance, is_parallel_env, layers_of
 
 ADVICE = "name its environment with env_id and keywords, or pass its wrappers as `wrappers`"
 

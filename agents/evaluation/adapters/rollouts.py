@@ -8,8 +8,8 @@ import gymnasium
 import numpy as np
 
 from agents.baselines import Baseline
-from agents.evaluation.callers import Caller, row_of, stacked
-from agents.evaluation.layers import is_parallel_env, is_sb3_env
+from agents.evaluation.adapters.callers import Caller, row_of, stacked
+from agents.evaluation.adapters.layers import is_parallel_env, is_sb3_env
 from dualconn_env.core.episodes import Episodes
 from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.per_user import PerUser

@@ -2,25 +2,22 @@
 
 from typing import Any
 
-from agents.evaluation.layers import (
+from agents.evaluation.adapters.layers import (
     faces_in,
     is_instance,
     is_parallel_env,
     layers_of,
     wrapper_names,
 )
-from agents.evaluation.players import ObjectPlayer, WrappedPolicy, home_of
-from agents.evaluation.spaces import (
-    is_sb3_policy,
-    lost_normaliser,
-)
+from agents.evaluation.adapters.policies import ObjectAdapter, WrappedPolicy, home_of
+from agents.evaluation.adapters.spaces import is_sb3_policy, lost_normaliser
 from agents.stored.leakage import refuse_seen, seen_in
 from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.core.task import BaseTask
 from dualconn_env.registry import identify
 
 
-class ModelPlayer(ObjectPlayer):
+class SB3Adapter(ObjectAdapter):
     """A stable-baselines3 model, on a copy of its own environment that plays the suite."""
 
     def __init__(self, name: str, given: WrappedPolicy, env: Any) -> None:
@@ -62,7 +59,7 @@ class ModelPlayer(ObjectPlayer):
     def _wrapped(self, run: Playthrough) -> Any:
         if self._wrappers is not None or not wrapper_names(self._env):
             return super()._wrapped(run)
-        from agents.evaluation.env_copy import copy_of
+        from agents.evaluation.adapters.env_copy import copy_of
 
         env = copy_of(self._env)
         for face in faces_in(env):
@@ -77,7 +74,7 @@ def own_env(policy: Any) -> Any:
         return None
     vec_envs = "stable_baselines3.common.vec_env"
     if any(is_instance(layer, vec_envs, "SubprocVecEnv") for layer in layers_of(env)):
-        from agents.evaluation.env_copy import copy_of
+        from agents.evaluation.adapters.env_copy import copy_of
 
         env = copy_of(env)
     return env if faces_in(env) else None

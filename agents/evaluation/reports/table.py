@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from agents.evaluation.comparison import PAIRED, Difference
 from agents.evaluation.result import Evaluation
-from agents.evaluation.statistics import FIGURES
+from agents.evaluation.scoring.statistics import FIGURES
 
 HEADINGS = dict(
     zip(FIGURES, ("feasible", "mean gap", "median gap", "95th pct gap", "regret"), strict=True)

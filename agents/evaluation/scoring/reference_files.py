@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from dualconn_env.core.task import BaseTask, Reference
-from dualconn_env.suites import SCORING_KEYWORDS
+from dualconn_env.suites import SCORING_KEYWORDS, fingerprint
 from dualconn_support.storage import atomic
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"
 """One file a suite, named after its fingerprint. `python -m benchmarks.references` writes them."""
 
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
@@ -47,12 +47,12 @@ def read(folder: Path, key: str) -> Reference:
         raise ValueError(f"{path} cannot be used: {error}") from None
 
 
-def shipped(fingerprint: str) -> Reference | None:
-    """The exact method's reference for the first slots of a standard suite, if it was shipped."""
-    if not (SHIPPED / f"{fingerprint}.npz").exists():
+def shipped(suite: str) -> Reference | None:
+    """The exact reference for the first slots of the suite of this fingerprint, if shipped."""
+    if not (SHIPPED / f"{suite}.npz").exists():
         return None
     try:
-        return read(SHIPPED, fingerprint)
+        return read(SHIPPED, suite)
     except ValueError as error:
         raise ValueError(f"{error}; reinstall dualconn") from None
 
@@ -67,7 +67,7 @@ class Cache:
     """One task's references by one method, if they are costly. It never fails an evaluation."""
 
     def __init__(self, task: BaseTask, method: str) -> None:
-        self._folder = cache_folder()
+        self._task, self._folder = task, cache_folder()
         self._writable = self._used = task.costly_reference and self._folder.is_absolute()
         self._prefix = _description(task, method) if self._used else b""
 
@@ -92,18 +92,18 @@ class Cache:
             )
 
     def _key(self, slots: np.ndarray) -> str:
-        return hashlib.sha256(self._prefix + slots.tobytes()).hexdigest()[:32]
+        constants = fingerprint(self._task, slots).encode()
+        return hashlib.sha256(self._prefix + constants + slots.tobytes()).hexdigest()[:32]
 
 
 def _description(task: BaseTask, method: str) -> bytes:
-    """All that decides a reference, but for the slots themselves."""
+    """All that decides a reference, but for the slots and what their fingerprint covers."""
     arguments = getattr(task, "arguments", {})
     facts = {
         "source": _source_digest(),
         "task": f"{type(task).__module__}.{type(task).__qualname__}",
         "arguments": {k: v for k, v in arguments.items() if k not in SCORING_KEYWORDS},
         "slots": (str(task.slot_type), task.users, task.span),
-        "constants": (task.cell, task.rules.outage_price, task.rules.reference_price),
         "method": method,
     }
     return json.dumps(facts, sort_keys=True, default=_plain).encode()

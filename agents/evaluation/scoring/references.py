@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.cluster import run_all
-from agents.evaluation import reference_files
+from agents.evaluation.scoring import reference_files
 from dualconn_env.core.task import BaseTask, Reference
 from dualconn_support.progress import progress_bar
 

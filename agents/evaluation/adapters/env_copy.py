@@ -25,7 +25,7 @@ from stable_baselines3.common.vec_env import (
     VecVideoRecorder,
 )
 
-from agents.evaluation.layers import is_env
+from agents.evaluation.adapters.layers import is_env
 from dualconn_env.core.episodes import Episodes
 
 _SHARED = (
@@ -117,7 +117,13 @@ class _PacksWhatItIsAskedAbout(type):
 
 
 class _Courier(metaclass=_PacksWhatItIsAskedAbout):
-    """`env_is_wrapped` is the one request that shows a worker's outermost wrapper to our code."""
+    """Makes a worker pack its environment, when asked whether that is wrapped in this class.
+
+    There is no plainer way. The user started the workers, and `SubprocVecEnv` keeps neither their
+    factories nor a request that runs a function. `get_attr` sends by plain `pickle`, which fails
+    on a lambda or a `Monitor`'s file, and ends the worker. `env_method` can reach our environment,
+    but that cannot see its wrappers. Only `env_is_wrapped` hands the outermost one to our code.
+    """
 
 
 def _parcels_of(workers: SubprocVecEnv) -> list[bytes]:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.evaluation.reports.table import Cell, Results, setting, table_of, unfolded, varying
 from agents.evaluation.result import Evaluation
-from agents.evaluation.table import Cell, Results, setting, table_of, unfolded, varying
 from dualconn_support.storage import as_unicode, atomic, check_output, write_text
 
 TABLE_FORMATS = {".md": "markdown", ".csv": "csv", ".tex": "latex"}

@@ -1,0 +1,1 @@
+"""Results as tables, data files and plots."""

@@ -1,0 +1,1 @@
+"""Turn actions into figures: references, each slot's score, and confidence intervals."""
