@@ -37,19 +37,20 @@ def solve_scip(instance: Instance, tolerance: float = 1e-6, time_limit: float = 
     return Answer("optimal", _cost(instance, model.getObjVal()), *powers, seconds)
 
 
-def scip_plan_cost(slots: Instance, allowance: np.ndarray, tolerance: float = 1e-6) -> float:
+def scip_plan_cost(
+    slots: Instance | MultiApInstance, allowance: np.ndarray, outage_price: float | None = None
+) -> float:
     """The least bill of a few one-second slots under `(users,)` allowances; NaN if not proved."""
-    model = _new_model(tolerance, time_limit=60.0)
-    offloaded = np.sum([_add_slot(model, slots[t])[2] for t in range(len(slots.demand))], axis=0)
-    bits_per_nat = slots.bandwidth_ap / math.log(2)
-    uncovered = (slots.demand.sum(axis=0) - allowance) / bits_per_nat
+    model, unit = _new_model(1e-6, time_limit=60.0), slots.demand.mean()
+    if isinstance(slots, Instance):
+        slots = MultiApInstance(**vars(slots) | {"gain_ap": slots.gain_ap[:, None]})
+    each = [_add_aps(model, slots[t], outage_price) for t in range(len(slots.demand))]
+    paid, to_bs = (sum(part) * (1 / unit) for part in zip(*each, strict=True))
     beyond = np.array([model.addVar() for _ in range(slots.users)])
     for i in range(slots.users):
-        model.addCons(beyond[i] >= uncovered[i] - offloaded[i])
-    price_bs = np.atleast_2d(slots.price_bs)[0]
-    model.setObjective(slots.price_ap * offloaded.sum() + (price_bs * beyond).sum())
-    solved = _optimise(model)[0] == "optimal"
-    return model.getObjVal() * bits_per_nat / 1e9 if solved else math.nan
+        model.addCons(beyond[i] >= to_bs[i] - allowance[i] / unit)
+    model.setObjective(paid + (np.atleast_2d(slots.price_bs)[0] * beyond).sum())
+    return model.getObjVal() * unit / 1e9 if _optimise(model)[0] == "optimal" else math.nan
 
 
 class Bracket(NamedTuple):
@@ -65,29 +66,42 @@ def scip_bracket(
     instance: MultiApInstance, tolerance: float = 1e-6, time_limit: float = 60.0
 ) -> Bracket:
     """Solve one problem with several APs, with a binary variable for each user at each AP."""
-    from pyscipopt import SCIP_PARAMSETTING, exp, quicksum
+    from pyscipopt import SCIP_PARAMSETTING
 
-    model, users = _new_model(tolerance, time_limit), range(instance.users)
+    model = _new_model(tolerance, time_limit)
     # On other problems than the benchmark's, only the cuts of the nonlinear constraints paid.
     model.setSeparating(SCIP_PARAMSETTING.OFF)
     model.setParam("constraints/nonlinear/sepafreq", 1)
-    power_ap = [model.addVar(ub=cap) for cap in instance.max_power_ap]
-    power_bs = [model.addVar(ub=cap) for cap in instance.max_power_bs]
-    each = [_add_ap(model, instance.at(ap), power_ap) for ap in range(instance.aps)]
-    chosen, offloaded = (np.array(part) for part in zip(*each, strict=True))
-    bits = offloaded * instance.bandwidth_ap[:, None] / math.log(2)
-    to_bs, snr_bs = instance.demand - bits.sum(axis=0), _scaled(instance.at(0))[1]
-    for i in users:
-        model.addCons(quicksum(chosen[:, i]) == 1)
-        nats = to_bs[i] * (math.log(2) / instance.bandwidth_bs)
-        model.addCons(exp(nats) - 1 <= snr_bs[i] * power_bs[i])
-        model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
-    bill = (instance.price_ap[:, None] * bits).sum() + (instance.price_bs * to_bs).sum()
+    paid, to_bs = _add_aps(model, instance)
+    bill = paid + (instance.price_bs * to_bs).sum()
     model.setObjective(bill * (1 / (instance.demand.sum() or 1)))
     status, seconds = _optimise(model)
     ends = model.getDualbound(), model.getPrimalbound()
     costs = [math.inf if model.isInfinity(end) else _cost(instance.at(0), end) for end in ends]
     return Bracket(status, *costs, seconds)
+
+
+def _add_aps(
+    model: Any, instance: MultiApInstance, outage_price: float | None = None
+) -> tuple[Any, Any]:
+    """Add one problem; return its bill but for the BS, times 1e9, and `(users,)` BS rates."""
+    from pyscipopt import exp, quicksum
+
+    power_ap = [model.addVar(ub=cap) for cap in instance.max_power_ap]
+    power_bs = [model.addVar(ub=cap) for cap in instance.max_power_bs]
+    each = [_add_ap(model, instance.at(ap), power_ap) for ap in range(instance.aps)]
+    chosen, offloaded = (np.array(part) for part in zip(*each, strict=True))
+    dropped = np.array([model.addVar(vtype="B") if outage_price else 0 for _ in power_ap])
+    bits = offloaded * instance.bandwidth_ap[:, None] / math.log(2)
+    to_bs = instance.demand * (1 - dropped) - bits.sum(axis=0)
+    snr_bs = _scaled(instance.at(0))[1]
+    for i in range(instance.users):
+        model.addCons(quicksum(chosen[:, i]) + dropped[i] == 1)
+        nats = to_bs[i] * (math.log(2) / instance.bandwidth_bs)
+        model.addCons(exp(nats) - 1 <= snr_bs[i] * power_bs[i])
+        model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
+    outage = (outage_price or 0) * (instance.demand * dropped).sum()
+    return (instance.price_ap[:, None] * bits).sum() + outage, to_bs
 
 
 def _add_ap(model: Any, instance: Instance, power_ap: list[Any]) -> tuple[list[Any], list[Any]]:

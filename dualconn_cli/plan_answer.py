@@ -8,20 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dualconn_cli.answers import user_names
-from oracle import Instance, Plan, Status, solve_plan
+from oracle import Plan, solve_plan
 from oracle.files.batches import Batch
 from oracle.instance import Floats
 from oracle.units import parse_duration, parse_volume, split_list
 
 
 class PlanAnswer(NamedTuple):
-    """A plan, with the names of its slots and users. `allowance` is in bits, `(users,)`."""
+    """A plan, with the names of its slots, users and APs. `allowance` is in bits, `(users,)`."""
 
     slots: list[str]
     users: list[str]
-    instance: Instance
+    aps: list[str] | None
+    instance: Any
     allowance: Floats
     slot_duration: float
+    outage_price: float | None
     plan: Plan
 
     @property
@@ -43,9 +45,10 @@ class PlanAnswer(NamedTuple):
             "gap": self.gap,
             "slots": self.slots,
             "users": self.users,
+            **({"aps": self.aps} if self.aps else {}),
             "slot_duration": self.slot_duration,
             "allowance": self.allowance.tolist(),
-            "used": None if self.plan.status == Status.INFEASIBLE else self.used.tolist(),
+            "used": None if math.isinf(self.plan.cost) else self.used.tolist(),
             "infeasible_slots": [self.slots[row] for row in self.plan.stats["infeasible_slots"]],
         }
 
@@ -70,7 +73,8 @@ def answer(
     each = np.full(instance.users, bits)
     plan = solve_plan(instance, each, seconds, progress=True, **options)
     slots = [str(name) for name in np.asarray(batch.names)]
-    return PlanAnswer(slots, user_names(batch, 0), instance, each, seconds, plan)
+    names = slots, user_names(batch, 0), batch.aps
+    return PlanAnswer(*names, instance, each, seconds, options.get("outage_price"), plan)
 
 
 def _parsed(flag: str, parse: Callable[[str], Any], text: str) -> Any:

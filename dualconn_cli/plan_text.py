@@ -16,17 +16,28 @@ _MOST_SLOTS = 8
 def lines(answer: PlanAnswer, details: bool) -> Iterator[str]:
     """Yield the constants, each user's use of its allowance, the bill and its certificate."""
     plan, count = answer.plan, len(answer.slots)
-    yield from constants(answer.instance)
+    yield from constants(answer.instance, answer.aps)
     yield from entry("Trace", f"{count:,} slot{'s' * (count > 1)} of {answer.slot_duration:g} s")
     yield ""
     if plan.status == Status.INFEASIBLE:
         yield from _infeasible(answer)
+        return
+    if plan.status == Status.UNKNOWN:
+        yield from entry("Status", "unknown: a slot's search found nothing; raise --node-limit")
         return
     if details:
         yield from _schedule(answer)
         yield ""
     yield from _users(answer)
     yield ""
+    if answer.outage_price is not None:
+        dropped = answer.instance.demand[~plan.admitted]
+        yield from entry(
+            "Dropped",
+            f"{len(dropped):,} of {plan.admitted.size:,} demands: "
+            f"{dropped.sum() * answer.slot_duration / 1e6:.3f} Mbit at "
+            f"{answer.outage_price:g} $/Gbit",
+        )
     yield from entry("Bill", f"{money(plan.cost)} $")
     yield from entry("Lower bound", f"{money(plan.lower_bound, down=True)} $")
     width = "" if answer.gap is None else f" (gap {answer.gap:.2g})"
@@ -58,7 +69,12 @@ def _schedule(answer: PlanAnswer) -> Iterator[str]:
     for slot, user in np.ndindex(plan.rate_ap.shape):
         rates = (f"{rate[slot, user] / 1e6:.3f}" for rate in (plan.rate_ap, plan.rate_bs))
         powers = (f"{power[slot, user] * 1e3:.4g}" for power in (plan.power_ap, plan.power_bs))
-        rows.append((answer.slots[slot], printable(answer.users[user]), *rates, *powers))
+        cells = (*rates, *powers) if plan.admitted[slot, user] else ("dropped", *"---")
+        rows.append((answer.slots[slot], printable(answer.users[user]), *cells))
+    if answer.aps:
+        own = zip(plan.ap.flat, plan.rate_ap.flat, strict=True)
+        aps = ["", "AP", *(printable(answer.aps[ap]) if rate else "-" for ap, rate in own)]
+        rows = [(*row[:2], ap, *row[2:]) for row, ap in zip(rows, aps, strict=True)]
     yield from table(rows)
 
 
@@ -66,8 +82,11 @@ def _infeasible(answer: PlanAnswer) -> Iterator[str]:
     rows = answer.plan.stats["infeasible_slots"]
     count = f"{len(rows):,} of {len(answer.slots):,} slots"
     yield from entry("Status", f"infeasible: no allocation meets every demand in {count}")
-    shown = rows[:_MOST_SLOTS]
-    for row, fraction in zip(shown, feasible_fraction(answer.instance[shown]), strict=True):
-        text = f"{printable(answer.slots[row])}: at most {percent_down(fraction)} of its demands"
+    for row in rows[:_MOST_SLOTS]:
+        text = printable(answer.slots[row])
+        if not answer.aps:
+            fraction = percent_down(feasible_fraction(answer.instance[row]))
+            text += f": at most {fraction} of its demands"
         yield from entry("Slot", text)
     yield from entry("Cause", "to see a slot's, replace --allowance with --instance NAME")
+    yield from entry("Remedy", "to let users be dropped, add --outage-price PRICE")

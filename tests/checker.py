@@ -60,19 +60,26 @@ def check_allocation(instance, solution, *, outage_price=None, tolerance=1e-7):
 
 
 def plan_bill(instance, rate_ap, rate_bs, allowance, slot_duration=1.0):
-    """An episode's bill in dollars, from `(slots, users)` rates and allowances in bits."""
+    """An episode's bill for its traffic in dollars, from `(slots, users)` rates and allowances."""
     beyond = np.maximum(rate_bs.sum(0) * slot_duration - allowance, 0)
     price_bs = np.atleast_2d(instance.price_bs)[0]
-    return (instance.price_ap * rate_ap.sum() * slot_duration + (price_bs * beyond).sum()) / 1e9
+    return ((instance.price_ap * rate_ap).sum() * slot_duration + (price_bs * beyond).sum()) / 1e9
 
 
-def check_plan(instance, allowance, plan, slot_duration=1.0, *, tolerance=1e-7):
-    """Assert that a plan for a batch of slots serves everyone in each, and is billed rightly."""
+def check_plan(instance, allowance, plan, slot_duration=1.0, *, outage_price=None, tolerance=1e-7):
+    """Assert that a plan for a batch of slots meets every constraint, and is billed rightly."""
+    if hasattr(instance, "aps"):
+        instance = associated(instance, plan.ap)
+    else:
+        _require(plan.ap == 0, "there is no such AP")
     allocated = _check_certificate(plan)
-    _check_links(instance, plan, np.full(instance.demand.shape, allocated), tolerance)
-    assert plan.prices.shape == (instance.users,), f"prices has shape {plan.prices.shape}"
+    _check_links(instance, plan, plan.admitted & allocated, tolerance)
+    dropped = ~plan.admitted & allocated
+    _require(~dropped | (outage_price is not None), "a user is dropped with no outage_price")
+    assert plan.prices.shape == instance.demand.shape[-1:], f"prices has shape {plan.prices.shape}"
     _require((plan.prices >= 0) & (plan.prices <= instance.price_bs), "prices are out of range")
     bill = plan_bill(instance, plan.rate_ap, plan.rate_bs, allowance, slot_duration)
+    bill += (outage_price or 0) * (instance.demand * dropped).sum() * slot_duration / 1e9
     # Traffic less an allowance is only as exact as the traffic.
     noise = 1e-14 * plan_bill(instance, plan.rate_ap, plan.rate_bs, 0, slot_duration)
     billed = np.isclose(plan.cost, bill, rtol=ROUNDING, atol=noise)

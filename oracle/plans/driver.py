@@ -7,26 +7,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dualconn_support.progress import progress_bar
-from oracle.exact.driver import LEAST_TOLERANCE, check_options, priced_records_of
-from oracle.instance import Floats, Instance, unpriced_cell_of
+from oracle.exact.driver import LEAST_TOLERANCE, check_options
+from oracle.instance import Floats, Instance
 from oracle.plans.episode import Episode
 from oracle.plans.plan import Plan
 from oracle.plans.pricing import Pricing
 from oracle.plans.rounding import improve, round_mix
 from oracle.runtime.checks import check_array, check_scalar
 from oracle.runtime.threads import thread_count
+from oracle.several_aps.instance import MultiApInstance
+from oracle.several_aps.problem import records_and_cells
 from oracle.solution import Status
 
-MAX_PLAN_USERS = 128
-MAX_PLAN_SIZE = 200_000
-"""The most slots times users."""
+LIMITS_ONE_AP, LIMITS_SEVERAL_APS = (128, 200_000), (32, 20_000)
+"""The most users, and the most slots times users."""
 
 # Rounding a mix usually costs more than this, so closer prices are sought only if it did not.
 _FIRST_GAP = 1e-4
 
 
 def solve_plan(
-    instance: Instance,
+    instance: Instance | MultiApInstance,
     allowance: ArrayLike,
     slot_duration: float = 1.0,
     *,
@@ -34,54 +35,66 @@ def solve_plan(
     node_limit: int = 10_000,
     threads: int | None = None,
     progress: bool = False,
+    outage_price: float | None = None,
 ) -> Plan:
     """Bracket the least bill of an episode in which BS traffic is free up to each user's allowance.
 
-    The bill is `price_ap` for all AP traffic, and `price_bs` for BS traffic beyond the allowances.
-    Every demand is met in every slot. A slot that cannot be served is a result, not an error: the
-    status is `"infeasible"`, and `stats["infeasible_slots"]` lists such rows.
+    The bill is `price_ap` for all AP traffic, `price_bs` for BS traffic beyond the allowances, and
+    `outage_price` for the demand that is dropped. A slot that cannot be served is a result, not an
+    error: the status is `"infeasible"`, and `stats["infeasible_slots"]` lists such rows.
 
     Args:
-        instance: A batch with one row a slot, or one slot. `price_bs` may differ by user.
+        instance: A batch with one row a slot, or one slot. `price_bs` may differ by user. With
+            several APs, each user's AP is chosen anew in every slot.
         allowance: Bits for the whole episode: `(users,)`, or a scalar for each user alike.
         slot_duration: Seconds.
         tolerance: The largest `cost / lower_bound - 1` that counts as optimal. The method does not
-            branch over slots, so it usually ends `"feasible"`, with a gap of about 0.02%.
-        node_limit: The most nodes for one solve of one slot. The bound stays true if it is reached.
+            branch over slots, so it usually ends `"feasible"`, with a small gap.
+        node_limit: The most nodes for one solve of one slot; a search over associations may take
+            20 times as many. The bound stays true if it is reached.
         threads: By default, one for each core. The answer does not depend on it.
         progress: Show a progress bar.
+        outage_price: Lets a user be dropped for a slot, as in `solve`. It uses no allowance then.
     """
     slot_duration = check_scalar("slot_duration", slot_duration, positive=True)
     options = check_options(tolerance, node_limit)
     tolerance = options.tolerance
     _check_size(instance)
     episode = Episode(
-        users=priced_records_of(instance),
-        cell=unpriced_cell_of(instance),
+        *records_and_cells(instance, outage_price),
         allowance=_allowance_of(allowance, instance.users) / slot_duration,
         price_bs=_price_of(instance),
         options=options._replace(tolerance=max(tolerance / 4, LEAST_TOLERANCE)),
         threads=thread_count(threads),
     )
-    pricing = Pricing(episode)
-    if len(pricing.infeasible_slots):
-        status, cost, bound = Status.INFEASIBLE, math.inf, math.inf
-        schedule = np.zeros((4, *episode.users.shape))
-    else:
-        with progress_bar("Planning", 1.0, progress) as advance:
-            report = _reporter(advance)
+    with progress_bar("Planning", 1.0, progress) as advance:
+        pricing, report = Pricing(episode), _reporter(advance)
+        if np.isnan(pricing.first).any():
+            schedule, cost = np.zeros_like(pricing.first), math.inf
+        else:
             schedule = _best_schedule(episode, pricing, tolerance, report)
-            report(0.0)
-        cost = episode.bill(schedule) * slot_duration
-        bound = min(pricing.bound * slot_duration, cost)
-        status = Status.OPTIMAL if cost <= bound * (1.0 + tolerance) else Status.FEASIBLE
+            cost = episode.bill(schedule) * slot_duration
+        report(0.0)
+    bound = min(pricing.bound * slot_duration, cost)
     stats = {
         "rounds": pricing.rounds,
         "slots_solved": episode.slots_solved,
         "infeasible_slots": pricing.infeasible_slots.tolist(),
     }
-    power_ap, power_bs, rate_ap, rate_bs = schedule
-    return Plan(status, cost, bound, power_ap, power_bs, rate_ap, rate_bs, pricing.prices, stats)
+    status = _status_of(cost, bound, tolerance)
+    power_ap, power_bs, rate_ap, rate_bs, admitted, ap, _ = schedule
+    strongest = episode.users["gain_ap"].argmax(axis=1)
+    return Plan(
+        *(status, cost, bound, power_ap, power_bs, rate_ap, rate_bs, pricing.prices, stats),
+        admitted=admitted == 1.0,
+        ap=np.where(power_ap > 0.0, ap.astype(np.int64), strongest),
+    )
+
+
+def _status_of(cost: float, bound: float, tolerance: float) -> Status:
+    if cost == math.inf:
+        return Status.INFEASIBLE if bound == math.inf else Status.UNKNOWN
+    return Status.OPTIMAL if cost <= bound * (1.0 + tolerance) else Status.FEASIBLE
 
 
 def _best_schedule(
@@ -112,23 +125,24 @@ def _reporter(advance: Callable[..., None]) -> Callable[[float], None]:
     return report
 
 
-def _check_size(instance: Instance) -> None:
-    if hasattr(instance, "aps"):
-        raise ValueError("a data plan is solved for one AP, and this instance has several")
-    if not isinstance(instance, Instance):
+def _check_size(instance: Instance | MultiApInstance) -> None:
+    if not isinstance(instance, Instance | MultiApInstance):
         raise TypeError(f"instance must be an oracle.Instance, not {type(instance).__name__}")
-    check_plan_size(instance.demand.size // instance.users, instance.users)
+    slots = instance.demand.size // instance.users
+    check_plan_size(slots, instance.users, getattr(instance, "aps", 1))
 
 
-def check_plan_size(slots: int, users: int) -> None:
+def check_plan_size(slots: int, users: int, aps: int = 1) -> None:
     """Raise an error if a plan of this size is empty, or beyond the limits."""
-    if users > MAX_PLAN_USERS:
-        raise ValueError(f"the plan has {users:,} users; the limit is {MAX_PLAN_USERS}")
+    most_users, most_size = LIMITS_ONE_AP if aps == 1 else LIMITS_SEVERAL_APS
+    limit = "the limit" if aps == 1 else "with several APs the limit"
+    if users > most_users:
+        raise ValueError(f"the plan has {users:,} users; {limit} is {most_users}")
     if slots == 0:
         raise ValueError("the instance has no slots: a plan needs at least one")
-    if slots * users > MAX_PLAN_SIZE:
+    if slots * users > most_size:
         raise ValueError(
-            f"the plan has {slots:,} slots of {users} users; the limit is {MAX_PLAN_SIZE:,} slots "
+            f"the plan has {slots:,} slots of {users} users; {limit} is {most_size:,} slots "
             "times users"
         )
 
@@ -143,7 +157,7 @@ def _allowance_of(allowance: ArrayLike, users: int) -> Floats:
     return np.full(users, bits)
 
 
-def _price_of(instance: Instance) -> Floats:
+def _price_of(instance: Instance | MultiApInstance) -> Floats:
     prices = np.atleast_2d(instance.price_bs)
     if (prices != prices[0]).any():
         raise ValueError("price_bs changes from slot to slot: a data plan has one price a user")

@@ -1,6 +1,7 @@
 """An episode's slots and allowances, and the exact solver applied to them.
 
-A *schedule* is a `(4, slots, users)` array: `POWER_AP`, `POWER_BS`, `RATE_AP` and `RATE_BS`. The
+A *schedule* is a `(FIELDS, slots, users)` array, which is NaN in a slot that has no allocation.
+`PAID` is a user's part of the bill that no allowance covers: its AP traffic, or its outage. The
 search counts time in slots, so an allowance is a sum of rates, and a bill a sum of dollars per
 second.
 """
@@ -12,12 +13,16 @@ import numpy as np
 
 from oracle.exact.driver import solve_records
 from oracle.exact.state import Options
-from oracle.instance import Cell, Floats
+from oracle.instance import Floats
 from oracle.physics import GIGABIT, LN2
+from oracle.several_aps.driver import search_records
+from oracle.several_aps.problem import cell_at
 
-POWER_AP, POWER_BS, RATE_AP, RATE_BS = range(4)
+POWER_AP, POWER_BS, RATE_AP, RATE_BS, ADMITTED, AP, PAID = range(FIELDS := 7)
 # Commit a hair less than is asked, so that rounding does not make a slot infeasible.
 _ALMOST = 1.0 - 1e-10
+# A search over associations solves many sets of users, so it may take this many node limits.
+_SOLVES_A_SEARCH = 20
 
 
 @dataclass
@@ -25,24 +30,33 @@ class Episode:
     """The problem, and how its slots are solved.
 
     Attributes:
-        users: `(slots, users)` records of `oracle.exact.state.PRICED_USER`.
+        users, cells: `(slots, aps, users)` records and `(aps, 4)`, from `records_and_cells`.
         allowance: `(users,)`, in bit/s times slots.
         price_bs: `(users,)`, in dollars per gigabit beyond the allowance.
     """
 
     users: np.ndarray
-    cell: Cell
+    cells: Floats
     allowance: Floats
     price_bs: Floats
     options: Options
     threads: int
     slots_solved: int = 0
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of slots and of users."""
+        return self.users.shape[0], self.users.shape[2]
+
+    @property
+    def price_ap(self) -> Floats:
+        """`(aps,)`, in dollars per gigabit."""
+        return self.cells[:, 3]
+
     def bill(self, schedule: Floats) -> float:
         """The bill of a schedule."""
         beyond = np.maximum(schedule[RATE_BS].sum(axis=0) - self.allowance, 0.0)
-        paid = self.cell.price_ap * schedule[RATE_AP].sum() + self.price_bs @ beyond
-        return float(paid / GIGABIT)
+        return float(schedule[PAID].sum() + self.price_bs @ beyond / GIGABIT)
 
     def solve_at(self, prices: Floats) -> tuple[Floats, Floats]:
         """The cheapest schedule at `(users,)` BS prices, and each slot's bound: `(slots,)`."""
@@ -53,6 +67,7 @@ class Episode:
 
         A committed rate takes some power, and raises the power that each further bit needs by a
         fixed factor. So the rest of the demand is a slot of the usual kind, with a weaker BS link.
+        A user who is dropped sends nothing, and its whole demand is billed.
 
         Args:
             slots: Indices, `(k,)`.
@@ -60,27 +75,36 @@ class Episode:
             prices: `(users,)` or `(k, users)`, for BS traffic beyond what is committed.
 
         Returns:
-            `(4, k, users)`; NaN for a slot that has no such allocation.
+            A schedule of those slots.
         """
-        users, committed = self.users[slots], np.maximum(committed, 0.0) * _ALMOST
-        snr = np.expm1(committed * (LN2 / self.cell.bandwidth_bs))
-        received = snr * (self.cell.bandwidth_bs * self.cell.noise_density)
-        power = np.divide(
-            received, users["gain_bs"], out=np.zeros_like(snr), where=users["gain_bs"] > 0
-        )
-        power = np.minimum(power, np.minimum(users["max_power_bs"], users["max_power"]))
-        users["gain_bs"] /= 1.0 + snr
+        users, cell = self.users[slots], cell_at(self.cells, 0)
+        links, noise = users[:, 0], cell.bandwidth_bs * cell.noise_density
+        most_snr = np.minimum(links["max_power_bs"], links["max_power"]) * links["gain_bs"] / noise
+        most = np.minimum(np.log1p(most_snr) * (cell.bandwidth_bs / LN2), links["demand"])
+        committed = np.clip(committed, 0.0, most) * _ALMOST
+        snr = np.expm1(committed * (LN2 / cell.bandwidth_bs))
+        power = np.divide(snr * noise, links["gain_bs"], out=np.zeros_like(snr), where=snr > 0.0)
+        users["gain_bs"] /= 1.0 + snr[:, None]
         for name, taken in (("demand", committed), ("max_power_bs", power), ("max_power", power)):
-            users[name] = np.maximum(users[name] - taken, 0.0)
-        schedule, bounds = self._solve(users, prices)
-        schedule[POWER_BS] += power
-        schedule[RATE_BS] += committed
-        schedule[:, bounds == math.inf] = math.nan
+            users[name] = np.maximum(users[name] - taken[:, None], 0.0)
+        schedule = self._solve(users, prices)[0]
+        schedule[POWER_BS] += power * schedule[ADMITTED]
+        schedule[RATE_BS] += committed * schedule[ADMITTED]
         return schedule
 
     def _solve(self, users: np.ndarray, prices: Floats) -> tuple[Floats, Floats]:
-        users["price_bs"] = prices
-        found = solve_records(users, self.cell, self.options, self.threads)
+        users["price_bs"] = prices[..., None, :]
+        if len(self.cells) == 1:
+            found = solve_records(users[:, 0], cell_at(self.cells, 0), self.options, self.threads)
+            ap = np.zeros(found.admitted.shape, np.int64)
+        else:
+            most_nodes = min(_SOLVES_A_SEARCH * self.options.node_limit, 2**62)
+            options = self.options._replace(node_limit=most_nodes)
+            found, ap, _ = search_records(users, self.cells, options, self.threads)
         self.slots_solved += len(users)
-        schedule = np.array([found.power_ap, found.power_bs, found.rate_ap, found.rate_bs])
+        on_ap = self.price_ap[ap] * found.rate_ap / GIGABIT
+        paid = np.where(found.admitted, on_ap, users["outage"][:, 0])
+        allocation = found.power_ap, found.power_bs, found.rate_ap, found.rate_bs
+        schedule = np.array([*allocation, found.admitted, ap, paid])
+        schedule[:, found.cost == math.inf] = math.nan
         return schedule, found.lower_bound

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from oracle.instance import Floats
 from oracle.solution import Status, json_fields
 
@@ -13,7 +15,8 @@ class Plan:
 
     Attributes:
         status: `"optimal"` if `cost` is within the tolerance of `lower_bound`, `"infeasible"` if
-            some slot cannot be served, and otherwise `"feasible"`.
+            some slot cannot be served, and otherwise `"feasible"`. With several APs it is
+            `"unknown"` if the search of some slot ended with neither an allocation nor a proof.
         cost: The schedule's bill in dollars; `inf` when there is no schedule.
         lower_bound: No schedule costs less; `inf` when there is none.
         power_ap, power_bs: W, `(slots, users)`; zero when there is no schedule.
@@ -21,6 +24,9 @@ class Plan:
         prices: Dollars per gigabit, `(users,)`: the BS prices that give `lower_bound`. Each is
             what one more gigabit of allowance is worth to that user.
         stats: The `rounds` of pricing, the `slots_solved` in all, and the `infeasible_slots`.
+        admitted: Booleans, `(slots, users)`: who is served.
+        ap: `(slots, users)`: each user's AP, from 0, at which `power_ap` and `rate_ap` are. One
+            who sends to none is listed at its strongest.
     """
 
     status: Status
@@ -32,6 +38,15 @@ class Plan:
     rate_bs: Floats
     prices: Floats
     stats: dict[str, Any] = field(default_factory=dict)
+    admitted: Any = field(default=None, kw_only=True)
+    ap: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        shape = np.shape(self.rate_ap)
+        if self.admitted is None:
+            object.__setattr__(self, "admitted", np.full(shape, self.cost < np.inf))
+        if self.ap is None:
+            object.__setattr__(self, "ap", np.zeros(shape, np.int64))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as strict JSON values: an infinite cost or bound becomes `None`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle.instance import Floats
 from oracle.physics import GIGABIT
-from oracle.plans.episode import RATE_AP, RATE_BS, Episode
+from oracle.plans.episode import FIELDS, PAID, RATE_BS, Episode
 from oracle.plans.simplex import Integers, Programme, optimal_basis
 
 # A weight below this is rounding error.
@@ -17,7 +17,7 @@ class Mix(NamedTuple):
     """A weighted mean of each slot's allocations. No schedule made of them costs less."""
 
     mean: Floats
-    """`(4, slots, users)`. It is a true allocation only in the slots that are not `mixed`."""
+    """`(FIELDS, slots, users)`. It is a true allocation only in the slots that are not `mixed`."""
     keys: Floats
     """A true schedule, which equals the mean except in the slots that are `mixed`."""
     mixed: Integers
@@ -30,22 +30,23 @@ class Pool:
     """Up to `capacity` schedules, from which each slot's allocation may be picked separately."""
 
     def __init__(self, episode: Episode, capacity: int) -> None:
-        slots, users = episode.users.shape
+        slots, users = episode.shape
         self._episode, self._size = episode, 0
-        self._schedules = np.empty((capacity, 4, slots, users))
+        self._schedules = np.empty((capacity, FIELDS, slots, users))
         self._cost, self._usage = np.empty((capacity, slots)), np.empty((capacity, slots, users))
         self._key = np.zeros(slots, np.int64)
         # The programme counts in each user's largest demand, and in the largest bill for one.
-        largest = episode.users["demand"].max(axis=0, initial=0.0)
+        largest = episode.users["demand"][:, 0].max(axis=0, initial=0.0)
         self._rate_unit = np.where(largest > 0.0, largest, 1.0)
-        dearest = np.maximum(episode.price_bs, episode.cell.price_ap)
+        dearest = np.maximum(episode.price_bs, episode.price_ap.max())
         self._cost_unit = float((dearest * self._rate_unit).max()) or GIGABIT
 
     def add(self, schedule: Floats) -> None:
-        """Keep a `(4, slots, users)` schedule."""
+        """Keep a schedule. Only the first must have an allocation in every slot."""
+        if self._size:
+            schedule = np.where(np.isnan(schedule), self._schedules[0], schedule)
         self._schedules[self._size] = schedule
-        price = self._episode.cell.price_ap / self._cost_unit
-        self._cost[self._size] = price * schedule[RATE_AP].sum(axis=1)
+        self._cost[self._size] = schedule[PAID].sum(axis=1) * (GIGABIT / self._cost_unit)
         self._usage[self._size] = schedule[RATE_BS] / self._rate_unit
         self._size += 1
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from oracle.instance import Floats
 from oracle.physics import GIGABIT
-from oracle.plans.episode import RATE_BS, Episode
+from oracle.plans.episode import ADMITTED, PAID, RATE_BS, Episode
 from oracle.plans.pool import Mix, Pool
 
 MAX_ROUNDS = 60
@@ -23,17 +23,22 @@ _ROUNDING = 1e-9
 class Pricing:
     """The rounds so far, and the best `bound` with its `(users,)` `prices`.
 
-    The first round is at zero prices, where each user offloads least. So it finds the
-    `infeasible_slots`, and `most_bs`: `(slots, users)`, the most that the BS carries in any
-    allocation.
+    The first round is at zero prices, where each user offloads least. It gives the `first`
+    schedule, which is NaN where it has no allocation, and the `infeasible_slots`.
     """
 
     def __init__(self, episode: Episode) -> None:
         self._episode, self._pool = episode, Pool(episode, MAX_ROUNDS)
-        self.rounds, self.bound = 0, -math.inf
+        self.rounds, self.bound, self._slack = 0, -math.inf, 0.0
         self.prices = np.zeros_like(episode.price_bs)
-        schedule, bounds = self._try(self.prices)
-        self.most_bs, self.infeasible_slots = schedule[RATE_BS], np.flatnonzero(np.isinf(bounds))
+        self.first, bounds = self._try(self.prices)
+        self.infeasible_slots = np.flatnonzero(np.isinf(bounds))
+
+    @property
+    def most_bs(self) -> Floats:
+        """`(slots, users)`: about the most that the BS carries in any allocation."""
+        demand = self._episode.users["demand"][:, 0]
+        return np.where(self.first[ADMITTED] == 1.0, self.first[RATE_BS], demand)
 
     def converge(self, gap: float, report: Callable[[float], None]) -> Mix:
         """Go on until the cheapest mix is within a relative `gap` of the bound, and return it.
@@ -47,7 +52,9 @@ class Pricing:
             mix = self._pool.cheapest_mix()
             cost = self._episode.bill(mix.mean)
             report(cost / self.bound - 1.0 if self.bound > 0.0 else math.inf)
-            if cost <= self.bound * (1.0 + gap) or self.rounds == MAX_ROUNDS:
+            # Prices cannot close the part of the gap that a node limit leaves within the slots.
+            enough = max(self.bound * (1.0 + gap), self.bound + 1.5 * self._slack)
+            if cost <= enough or self.rounds == MAX_ROUNDS:
                 return mix
             # A mix's own prices either improve it, or prove that it is the best.
             damping = _DAMPING if cost < previous * (1.0 - _ROUNDING) else 0.0
@@ -67,4 +74,7 @@ class Pricing:
         bound = float(bounds.sum() - prices @ self._episode.allowance / GIGABIT)
         if bound > self.bound:
             self.bound, self.prices = bound, prices
+            costs = schedule[PAID].sum(axis=1) + schedule[RATE_BS] @ prices / GIGABIT
+            tolerance = self._episode.options.tolerance
+            self._slack = float(np.fmax(costs - bounds * (1.0 + tolerance), 0.0).sum())
         return schedule, bounds

@@ -4,7 +4,7 @@ import numpy as np
 
 from oracle.instance import Floats
 from oracle.physics import GIGABIT
-from oracle.plans.episode import RATE_AP, RATE_BS, Episode
+from oracle.plans.episode import PAID, RATE_BS, Episode
 from oracle.plans.pool import Mix
 
 _MOST_SWEEPS = 4
@@ -15,7 +15,7 @@ _LEAST_SAVING = 1e-7
 
 
 def round_mix(episode: Episode, mix: Mix) -> Floats:
-    """Return a `(4, slots, users)` schedule: each mixed slot is solved for the mix's BS rates.
+    """Return a schedule: each mixed slot is solved for the mix's BS rates.
 
     It overshoots them only a little, since the rates that a slot allows are nearly a convex set.
     """
@@ -49,19 +49,19 @@ def improve(episode: Episode, schedule: Floats, most_bs: Floats, enough: float) 
 def _adopt(
     episode: Episode, schedule: Floats, slots: np.ndarray, rival: Floats, least_saving: float
 ) -> bool:
-    """Take `(4, k, users)` rival allocations of `k` slots, the best first; false if none saves."""
+    """Take allocations from a rival schedule of some slots, the best first; false if none saves."""
     spare = episode.allowance - schedule[RATE_BS].sum(axis=0)
     more_bs = rival[RATE_BS] - schedule[RATE_BS, slots]
-    on_ap = episode.cell.price_ap * (rival[RATE_AP] - schedule[RATE_AP, slots]).sum(axis=1)
+    more_paid = (rival[PAID] - schedule[PAID, slots]).sum(axis=1)
     adopted = False
     # A move uses up some user's spare allowance, or its excess, so there are few.
     for _ in range(2 * len(spare)):
         beyond = np.maximum(more_bs - spare, 0.0) - np.maximum(-spare, 0.0)
-        saving = np.fmax(-on_ap - beyond @ episode.price_bs, 0.0) / GIGABIT
+        saving = np.fmax(-more_paid - beyond @ episode.price_bs / GIGABIT, 0.0)
         slot = saving.argmax()
         if saving[slot] <= least_saving:
             break
         schedule[:, slots[slot]] = rival[:, slot]
         spare -= more_bs[slot]
-        on_ap[slot], adopted = np.inf, True
+        more_paid[slot], adopted = np.inf, True
     return adopted

@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from dualconn_support.progress import progress_bar
 from oracle.exact.driver import check_options
-from oracle.exact.state import STOPS, Answers, new_answers
+from oracle.exact.state import STOPS, Answers, Options, new_answers
+from oracle.instance import Floats
 from oracle.runtime.checks import check_scalar
 from oracle.runtime.threads import share_rows, thread_count
 from oracle.several_aps.allocation import Allocation
@@ -42,12 +43,35 @@ def solve_several_aps(
     options = check_options(tolerance, node_limit)
     seconds = math.inf if time_limit is None else check_scalar("time_limit", time_limit)
     users, cells = records_and_cells(instance, outage_price)
-    answers, branches = new_answers(len(users), instance.users), np.zeros(len(users), np.int64)
+    with progress_bar("Solving", len(users), progress) as count:
+        found = search_records(users, cells, options, thread_count(threads), seconds, count)
+    answers, ap, branches = found
+    fields = answers._asdict()
+    stats = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
+    status = STATUSES[fields.pop("status")]
+    return MultiApSolution(status=status, stats=stats | {"branches": branches}, ap=ap, **fields)
+
+
+def search_records(
+    users: np.ndarray,
+    cells: Floats,
+    options: Options,
+    threads: int = 1,
+    seconds: float = math.inf,
+    count: Callable[[int], None] = lambda rows: None,
+) -> tuple[Answers, Integers, Integers]:
+    """`oracle.exact.driver.solve_records` for the records and cells of `records_and_cells`.
+
+    Returns:
+        The answers, each user's AP `(n, users)`, and the branches searched `(n,)`.
+    """
+    rows, _, size = users.shape
+    answers, branches = new_answers(rows, size), np.zeros(rows, np.int64)
     ap = users["gain_ap"].argmax(axis=1)
     deadline = time.monotonic() + seconds
 
     def worker(chunks: Iterator[range]) -> Iterator[None]:
-        solver = new_solver(instance.users)
+        solver = new_solver(size)
         for (row,) in chunks:
             search = Search(problem_of(users[row], cells), options, deadline, solver)
             yield from search.run()
@@ -59,12 +83,8 @@ def solve_several_aps(
             count(1)
             yield
 
-    with progress_bar("Solving", len(users), progress) as count:
-        share_rows(worker, len(users), thread_count(threads), 1, 1)
-    fields = answers._asdict()
-    stats = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
-    status = STATUSES[fields.pop("status")]
-    return MultiApSolution(status=status, stats=stats | {"branches": branches}, ap=ap, **fields)
+    share_rows(worker, rows, threads, 1, 1)
+    return answers, ap, branches
 
 
 def write_allocation(found: Allocation, row: int, answers: Answers, ap: Integers) -> None:

@@ -8,7 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from oracle.exact.driver import priced_records_of
-from oracle.instance import Cell, Floats
+from oracle.instance import Cell, Floats, Instance
 from oracle.physics import GIGABIT, bill_at
 from oracle.runtime.compiling import inner_kernel, kernel
 from oracle.several_aps.instance import MultiApInstance
@@ -41,10 +41,12 @@ class Branch(NamedTuple):
 
 
 def records_and_cells(
-    instance: MultiApInstance, outage_price: float | None
+    instance: Instance | MultiApInstance, outage_price: float | None
 ) -> tuple[np.ndarray, Floats]:
     """Return `Problem.users` for each problem, `(n, aps, users)`, and `Problem.cells`."""
-    each = [instance.at(ap) for ap in range(instance.aps)]
+    each = (
+        [instance] if isinstance(instance, Instance) else [*map(instance.at, range(instance.aps))]
+    )
     users = np.stack([priced_records_of(one, outage_price) for one in each], axis=1)
     cells = [(one.bandwidth_ap, one.bandwidth_bs, one.noise_density, one.price_ap) for one in each]
     return users, np.array(cells)

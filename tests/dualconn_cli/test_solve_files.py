@@ -88,7 +88,7 @@ def test_a_plan_names_its_infeasible_slot(run, tmp_path):
         ("--allowance 15Mbps", "'Mbps' is not an amount of data"),
         ("--allowance 1,2MB", "2 values for 3 users"),
         ("--allowance 1MB --slot-duration 1Hz", "not a unit of time"),
-        ("--allowance 1MB --outage-price 20", "--outage-price does not go with"),
+        ("--allowance 1MB --time-limit 20", "--time-limit does not go with"),
         ("--allowance 1MB --method cen", "is for --method exact"),
         ("--slot-duration 1s", "give --allowance too"),
         ("--columns h", "OURS=THEIRS"),

@@ -9,7 +9,7 @@ import scipy.io
 from benchmarks.solver_draws import around_aps
 from dualconn_cli import main
 from dualconn_env import make_task
-from oracle import Instance, MultiApInstance, solve
+from oracle import Instance, MultiApInstance, solve, solve_plan
 from oracle.files import read_batch, read_instances
 from tests.cases import cases_file, instance_of, stored
 
@@ -109,8 +109,21 @@ def test_the_command_explains_an_overload(run):
     assert "60 instances: 56 optimal, 4 infeasible" in run(cases_file("several-aps"))[1]
 
 
+def test_a_plan_takes_several_aps_and_admission(run):
+    overloaded = (EXAMPLE, "--allowance", "1Mbit", "--demand", "25Mbps")
+    assert re.search(r"^Status +infeasible.*^Slot +1$", run(*overloaded)[1], re.M | re.S)
+    arguments = (*overloaded, "--outage-price", "20")
+    plan = solve_plan(read_batch(EXAMPLE).replace(demand=25e6), 1e6, outage_price=20)
+    printed = json.loads(run(*arguments, "--json")[1])
+    assert printed.items() >= (plan.to_dict() | {"aps": ["1", "2"]}).items()
+    text, dropped = run(*arguments, "--details")[1], np.sum(~plan.admitted)
+    assert text.count(" dropped ") == dropped > 0
+    assert f"{dropped} of 5 demands: {25 * dropped:.3f} Mbit at 20 $/Gbit" in text
+    shown = re.findall(r"^1 +\S+ +(\d) ", text, re.M)
+    assert shown == [str(ap + 1) for ap in plan.ap[plan.rate_ap > 0]]
+
+
 def test_what_needs_one_ap_says_so(run):
     assert "need the exact method" in run(EXAMPLE, "--method", "dis")[2]
-    assert "for one AP" in run(EXAMPLE, "--allowance", "1MB")[2]
     with pytest.raises(ValueError, match="several APs"):
         make_task("DualConn-Replay-v0", path=EXAMPLE)

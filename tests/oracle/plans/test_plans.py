@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.peers import scip_plan_cost
-from benchmarks.solver_draws import wide_batch
-from oracle import Instance, Status, solve, solve_plan
+from benchmarks.solver_draws import around_aps, wide_batch, wide_with_aps
+from oracle import Instance, MultiApInstance, Status, solve, solve_plan
 from oracle.feasibility import is_feasible
 from tests.cases import instance_of, stored
-from tests.checker import check_plan, plan_bill
+from tests.checker import associated, check_plan, plan_bill
 
 CASES = stored("plan")
 SLOTS, ALLOWANCE = instance_of(CASES[0]), np.array(CASES[0]["allowance"])
@@ -17,10 +17,11 @@ SLOTS, ALLOWANCE = instance_of(CASES[0]), np.array(CASES[0]["allowance"])
 def planned(slots, allowance, slot_duration=1.0, **options):
     """A plan that passes the checker, with a bound that its prices give, and a fair status."""
     plan = solve_plan(slots, allowance, slot_duration, **options)
-    check_plan(slots, allowance, plan, slot_duration)
+    admission = {"outage_price": options.get("outage_price")}
+    check_plan(slots, allowance, plan, slot_duration, **admission)
     tolerance = options.get("tolerance", 1e-6)
     assert (plan.status == "optimal") == (plan.cost <= plan.lower_bound * (1 + tolerance))
-    at_prices = solve(slots.replace(price_bs=plan.prices)).cost.sum() * slot_duration
+    at_prices = solve(slots.replace(price_bs=plan.prices), **admission).cost.sum() * slot_duration
     bound = at_prices - np.sum(plan.prices * allowance) / 1e9
     assert -1e-9 * at_prices <= bound - plan.lower_bound <= 2 * tolerance * at_prices
     return plan
@@ -48,6 +49,53 @@ def test_scips_optimum_is_in_the_bracket(seed):
     assert optimum <= plan.cost * (1 + 1e-5)
     if shape[0] == 1:
         assert plan.cost == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("aps", "outage_price"), [(1, 12.0), (2, None), (2, 12.0)])
+def test_scips_optimum_is_in_the_bracket_of_a_mixture(aps, outage_price, seed):
+    pytest.importorskip("pyscipopt")
+    slots = around_aps(seed, 1 + seed, 3, aps, (16 * aps, 28 * aps) if outage_price else (16, 24))
+    slots = slots.replace(price_ap=[2, 3]) if aps > 1 else slots.at(0)
+    allowance = np.array([0, 1e6, 3e6])
+    plan = planned(slots, allowance, outage_price=outage_price)
+    optimum = scip_plan_cost(slots, allowance, outage_price)
+    assert plan.rate_bs.any()
+    assert plan.admitted.all() == (outage_price is None)
+    assert plan.lower_bound <= optimum * (1 + 1e-5)
+    assert plan.cost == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("outage_price", [None, 20.0])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_schedule_of_wide_slots_with_several_aps_beats_the_bound(seed, outage_price):
+    rng, slots = np.random.default_rng(seed), wide_with_aps(seed, 8, users=2 + seed)
+    slots = slots.replace(price_bs=np.atleast_2d(slots.price_bs)[0, :] * np.ones(slots.users))
+    slots = slots[solve(slots, outage_price=outage_price).status == "optimal"]
+    allowance = slots.demand.sum(0) * rng.choice([0, 0.01, 0.2, 0.5, 2], slots.users)
+    plan = planned(slots, allowance, outage_price=outage_price)
+    for _ in range(3):
+        priced = slots.replace(price_bs=rng.uniform(0, 1, slots.users) * slots.price_bs)
+        rival = solve(priced, outage_price=outage_price)
+        bill = plan_bill(associated(slots, rival.ap), rival.rate_ap, rival.rate_bs, allowance)
+        outage = (outage_price or 0) * slots.demand[~rival.admitted].sum() / 1e9
+        assert plan.lower_bound <= (bill + outage) * (1 + 1e-9)
+
+
+def test_one_ap_of_several_is_the_plain_plan():
+    several = MultiApInstance(**vars(SLOTS) | {"gain_ap": SLOTS.gain_ap[:, None]})
+    plan = solve_plan(SLOTS, ALLOWANCE)
+    assert solve_plan(several, ALLOWANCE).to_dict() == plan.to_dict()
+    assert plan.admitted.all()
+
+
+def test_a_slot_that_no_association_serves_is_named_or_has_a_user_dropped():
+    slots = around_aps(0, 4, 5, 2, (2, 10))
+    slots = slots.replace(demand=np.where(np.eye(4, 5, -3), 1e9, slots.demand))
+    plan = solve_plan(slots, 1e6)
+    check_plan(slots, 1e6, plan)
+    assert (plan.status, plan.stats["infeasible_slots"]) == ("infeasible", [3])
+    assert np.argwhere(~planned(slots, 1e6, outage_price=20).admitted).tolist() == [[3, 0]]
 
 
 @pytest.mark.parametrize("price_bs", [10, 2, 0, [0, 1, 2, 3, 5, 10, 10, 20]])
@@ -121,6 +169,9 @@ def test_a_single_problem_is_one_slot():
         ({"slot_duration": 0}, "slot_duration"),
         ({"tolerance": 0}, "tolerance"),
         ({"threads": 0}, "threads"),
+        ({"outage_price": 10}, "above price_bs"),
+        ({"instance": around_aps(0, 2501, 8, 2, (1, 2))}, "several APs the limit is 20,000"),
+        ({"instance": around_aps(0, 1, 33, 2, (1, 2))}, "several APs the limit is 32"),
         ({"instance": SLOTS[:0]}, "no slots"),
         ({"instance": SLOTS[np.zeros(25_001, int)]}, "limit is 200,000"),
         ({"instance": Instance([1] * 129, [1] * 129, 1), "allowance": 0}, "limit is 128"),

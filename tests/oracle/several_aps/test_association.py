@@ -39,6 +39,20 @@ def test_wide_problems_agree_with_enumeration(seed, outage_price):
         assert set(solution.status) <= {"optimal", "infeasible"}
 
 
+@WAYS
+@pytest.mark.parametrize("outage_price", [None, 20.0])
+def test_bs_prices_may_differ_by_user_and_problem(way, outage_price):
+    batch = around_aps(4, 6, 7, 3, (10, 26)).replace(price_ap=[2, 2, 3])
+    prices = np.random.default_rng(0).choice([0, 0, 1, 2, 2.5, 3, 6, 10], batch.demand.shape)
+    batch = batch.replace(price_bs=prices)
+    solution = way(batch, outage_price=outage_price)
+    check_allocation(batch, solution, outage_price=outage_price)
+    known = [enumerate_associations(batch[row], outage_price=outage_price) for row in range(6)]
+    assert np.isfinite(known).sum() >= 3
+    assert solution.cost == pytest.approx(known, rel=2e-6)
+    assert (solution.lower_bound <= np.multiply(known, 1 + 1e-9)).all()
+
+
 def test_a_problem_too_large_for_one_table_agrees_with_enumeration():
     instance = around_aps(1, 1, 16, 2, (3, 9))[0]
     solution = solve(instance)
