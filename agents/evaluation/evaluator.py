@@ -1,12 +1,11 @@
 """Measure adapters, one after another, on one suite."""
 
+import dataclasses
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-
-import numpy as np
 
 from agents.evaluation.adapters.policies import Adapter
 from agents.evaluation.comparison import across_seeds
@@ -55,29 +54,26 @@ class Evaluator:
         return each[0] if method is None else across_seeds(each, method)
 
     def _result(self, adapter: Adapter, task: BaseTask) -> Evaluation:
-        scorer, slots = self._scorer, self._scorer.slots_for(task)
-
-        def report(actions: np.ndarray, seconds: float, raw: Evaluation | None) -> Evaluation:
-            per_slot = scorer.score(task, actions, adapter.episode_length(task))
+        def report(run: Playthrough, seconds: float, raw: Evaluation | None) -> Evaluation:
             notes = adapter.notes + adapter.doubts
-            return scorer.report(adapter.name, task, per_slot, seconds, notes, raw)
+            result = self._scorer.report(adapter.name, run, seconds, notes, raw)
+            return dataclasses.replace(result, seed=adapter.training.get("seed"))
 
-        actions, seconds = self._play(adapter, task, slots, repair=False)
+        run, seconds = self._play(adapter, task, repair=False)
         for doubt in dict.fromkeys(adapter.doubts):
             warnings.warn(f"{adapter.name}: {doubt}", stacklevel=6)
-        raw = report(actions, seconds, None)
+        raw = report(run, seconds, None)
         if not self._repair:
             return raw
-        task.repair(slots[:1], actions[:1])  # Compiles, outside the timing.
+        task.repair(run.slots[:1], run.actions[:1])  # Compiles, outside the timing.
         if task.sequential:  # A repaired action changes what follows, so the policy plays again.
-            return report(*self._play(adapter, task, slots, repair=True), raw)
+            return report(*self._play(adapter, task, repair=True), raw)
         began = time.perf_counter()
-        actions = task.repair(slots, actions)
-        return report(actions, seconds + time.perf_counter() - began, raw)
+        run.actions = task.repair(run.slots, run.actions)
+        return report(run, seconds + time.perf_counter() - began, raw)
 
-    def _play(
-        self, adapter: Adapter, task: BaseTask, slots: np.ndarray, repair: bool
-    ) -> tuple[np.ndarray, float]:
+    def _play(self, adapter: Adapter, task: BaseTask, repair: bool) -> tuple[Playthrough, float]:
+        slots = self._scorer.slots_for(task)
         run, shown = Playthrough(task, slots, adapter.episode_length(task), repair), 0
 
         def show() -> None:
@@ -85,12 +81,10 @@ class Evaluator:
             advance(run.played - shown)
             shown = run.played
 
-        with (
-            self._blamed(adapter),
-            progress_bar(adapter.name, len(slots), self._progress) as advance,
-        ):
+        bar = progress_bar(adapter.name, len(slots), self._progress)
+        with self._blamed(adapter), bar as advance:
             seconds = adapter.play(run, show)
-        return run.actions, seconds + run.repair_seconds
+        return run, seconds + run.repair_seconds
 
     @contextmanager
     def _blamed(self, adapter: Adapter) -> Iterator[None]:

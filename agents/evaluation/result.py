@@ -16,10 +16,12 @@ class Evaluation:
     """One policy on one suite. Rates and gaps are fractions; each `_ci` is a 95% interval.
 
     A figure that does not exist, such as the gap of a policy that is never feasible, is `None`.
+    An interval that could not be trusted is `None` or has NaN ends, and `withheld` says why.
 
     Attributes:
         slots: How many were played.
         unservable_slots: Those that no action can serve. They are left out of every figure.
+        idle_slots: Those with no demand. They are left out of every figure too.
         unreferenced_slots: Servable ones where the reference found nothing (Cen or Dis). They are
             left out of the gap and the regret.
         mean_gap, median_gap, p95_gap: `cost / reference cost - 1`, over the feasible slots.
@@ -32,12 +34,17 @@ class Evaluation:
         redrawn_share: The part of all draws that were infeasible, and redrawn, to make the suite.
         slots_per_gap: One, or the length of episodes that are judged whole. Gaps are then by
             episode, and only an episode that is feasible in every slot has one.
+        feasible_episode_rate: The part of such episodes that are feasible in every slot.
         mean_bracket, max_bracket: How far the best known allocation is above the reference, which
             is then a lower bound. They are zero where it is the certified optimum.
-        block: Runs of this many slots are resampled together for the intervals.
-        notes: How the policy was played, and what was assumed.
+        block: The intervals take runs of this many slots to be independent.
+        failure_regret: The regret that they allow for a failure which the suite did not show.
+        withheld: For each figure that has no interval, the reason.
+        notes: How the policy was played, what was assumed, and what it used that no agent has.
         per_slot: Arrays with a value for every slot: `episode`, `step`, `servable`, `feasible`,
-            `cost`, `optimum`, `gap` and `regret`. NaN marks a value that does not exist.
+            `cost`, `optimum`, `gap`, `regret` and `idle`. NaN marks a value that does not exist.
+            The figures are over the `servable` slots, of which none is idle.
+        seed: The policy's training seed, if it is known.
         seeds, spread: For a method of several seeds, their results, which hold the `per_slot`
             arrays, and each figure's standard deviation.
     """
@@ -75,6 +82,12 @@ class Evaluation:
     per_slot: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
     seeds: tuple["Evaluation", ...] = field(default=(), repr=False)
     spread: dict[str, float] = field(default_factory=dict)
+    idle_slots: int = 0
+    feasible_episode_rate: float | None = None
+    feasible_episode_rate_ci: Interval = None
+    failure_regret: float = 0.0
+    withheld: dict[str, str] = field(default_factory=dict)
+    seed: int | None = None
 
     @property
     def label(self) -> str:
@@ -85,7 +98,13 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as JSON values, with a `format_version` and without the arrays."""
         names = [f.name for f in dataclasses.fields(self) if f.repr and f.name != "spread"]
-        figures = {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in names}
+        figures = json_values({name: getattr(self, name) for name in names})
         if self.seeds:
             figures |= {"spread": self.spread, "seeds": [seed.to_dict() for seed in self.seeds]}
         return figures | ({"raw": self.raw.to_dict()} if self.raw else {})
+
+
+def json_values(fields: dict[str, Any]) -> dict[str, Any]:
+    """A result's fields after a `format_version`. JSON has no NaN: a withheld interval is null."""
+    withheld = {f"{name}_ci": None for name in fields["withheld"]}
+    return {"format_version": FORMAT_VERSION} | fields | withheld

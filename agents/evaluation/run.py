@@ -11,6 +11,7 @@ from agents.evaluation.adapters.policies import Adapter, WrappedPolicy, Wrappers
 from agents.evaluation.adapters.resolve import adapter_of
 from agents.evaluation.evaluator import Evaluator, IncompatiblePolicy
 from agents.evaluation.result import Evaluation
+from agents.stored.method import method_of
 from agents.stored.sources import means_training_env, runs_of_sweep
 from dualconn_env.problems import all_keywords
 from dualconn_env.registry import DEFAULT_ID
@@ -158,15 +159,33 @@ def _entries(
 
 def _entry(name: str | None, policy: Any, allow_pickle: bool) -> tuple[str | None, list[Adapter]]:
     """The adapters behind one row, and the name of their method if they are its seeds."""
-    if isinstance(policy, str | os.PathLike) and policy not in BASELINES:
-        policy = Seeds(runs, os.fspath(policy)) if (runs := runs_of_sweep(policy)) else policy
+    is_path = isinstance(policy, str | os.PathLike) and policy not in BASELINES
+    if runs := runs_of_sweep(policy) if is_path else []:
+        policy = Seeds(runs, os.fspath(policy))
     if not isinstance(policy, list | tuple):
         return None, [adapter_of(policy, allow_pickle, name)]
     method = policy if isinstance(policy, Seeds) else Seeds(policy, None)
     if not method.policies:
         raise ValueError("a list of seeds must hold at least one policy")
     seeds = [adapter_of(seed, allow_pickle) for seed in method.policies]
+    if fault := _not_seeds([seed.training for seed in seeds]):
+        if runs:
+            raise ValueError(
+                f"the runs in {method.name} are not seeds of one method, as {fault}: name them one "
+                "by one, or group them yourself (NAME=RUN,RUN; in Python, a list)"
+            )
+        seeds[0].notes.append(f"these are not just seeds of one method, as {fault}")
     return name or method.name or seeds[0].name, seeds
+
+
+def _not_seeds(records: list[dict[str, Any]]) -> str | None:
+    """Why runs with these records of their training are not one method's seeds, if they are not."""
+    methods = [method_of(record) for record in records]
+    for key in dict.fromkeys(key for method in methods for key in method):
+        if any(method.get(key) != methods[0].get(key) for method in methods):
+            return f"they differ in {key}"
+    seeds = [record["seed"] for record in records if "seed" in record]
+    return "two have the same seed" if len(set(seeds)) < len(seeds) else None
 
 
 def _environment(

@@ -53,11 +53,10 @@ class SuiteRun:
 
     def report(self, name: str = "policy") -> Evaluation:
         """Return what `evaluate` would. Its time is that of your whole loop."""
-        run, scorer = self._run, self._scorer
+        run = self._run
         if not run.finished:
             raise ValueError(
                 f"only {run.played:,} of {len(run.slots):,} slots have been played: go on until "
                 "`finished`, or ask for fewer with `slots`"
             )
-        per_slot = scorer.score(run.task, run.actions, run.length)
-        return scorer.report(name, run.task, per_slot, run.seconds)
+        return self._scorer.report(name, run, run.seconds)

@@ -46,7 +46,7 @@ def write_config(folder: Path, record: dict[str, Any]) -> None:
 
 def read_config(folder: Path) -> Settings:
     """Return the settings of a run, with the present paths of inputs that have moved with it."""
-    config = completed(_stored(folder))
+    config = completed(read_record(folder))
     try:
         settings = Settings(**{f.name: config[f.name] for f in dataclasses.fields(Settings)})
     except KeyError as error:
@@ -69,12 +69,8 @@ def read_config(folder: Path) -> Settings:
     )
 
 
-def read_checksums(folder: Path) -> dict[str, str]:
-    """Return the checksums of the files that a run learns from."""
-    return _stored(folder).get("checksums", {})
-
-
-def _stored(folder: Path) -> dict[str, Any]:
+def read_record(folder: Path) -> dict[str, Any]:
+    """Return a run's record, as it was stored."""
     if not (folder / CONFIG).is_file():
         raise FileNotFoundError(f"{folder} is not a run folder: it has no {CONFIG}")
     return read_versioned(folder / CONFIG, FORMAT_VERSION)

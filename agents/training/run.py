@@ -38,7 +38,10 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 class Run(NamedTuple):
-    """A finished run, with its results on the test suite, and those of a few baselines."""
+    """A finished run, with its results on the test suite, and those of a few baselines.
+
+    Choose settings by the validation suite instead: `evaluate(run.policy, split="validation")`.
+    """
 
     folder: Path
     policy: Policy
@@ -180,10 +183,8 @@ def _run(folder: Path, settings: Settings, state: Any, threads: int, progress: b
             learner.restore(state["learner"])
             torch.set_rng_state(state["random"])
         run_loop(folder, settings, learner, policy, watcher, curve, progress)
-    players = {settings.algorithm: policy} | {
-        name: name for name in rivals_of(task, policy.decentralised)
-    }
-    evaluation, *baselines = compare(players, progress=progress)
+    rivals = {name: name for name in rivals_of(task, policy.decentralised)}
+    evaluation, *baselines = compare({settings.algorithm: policy} | rivals, progress=progress)
     write_json(folder / files.EVALUATION, evaluation.to_dict())
     write_or_beside(partial(plot_gaps, [evaluation, *baselines]), folder / files.GAPS)
     return Run(folder, policy, evaluation, baselines)

@@ -11,10 +11,10 @@ from agents.cluster import run_all
 from agents.datasets import load_dataset
 from agents.evaluation.reports.plot import plot_gaps
 from agents.evaluation.result import Evaluation
+from agents.stored.method import method_of
 from agents.training import folder as files
 from agents.training.preparation import checksums, make_settings
 from agents.training.run import resume, train
-from agents.training.settings import Settings
 from dualconn_env import make_task
 from dualconn_env.own_ids import with_scenarios
 from dualconn_support.locking import claimed
@@ -59,11 +59,10 @@ def sweep(
             settings = make_settings(**wanted)
             if not (folder / files.CONFIG).exists():
                 refuse_existing(folder)
-            elif not _is_run_of(folder, settings):
-                raise FileExistsError(
-                    f"{folder} is a run with other settings: choose another folder"
-                )
         tasks = [make_task(settings.env_id, **settings.keywords)]
+        _refuse_other_methods(
+            root, settings.to_dict() | {"checksums": checksums(settings, tasks[0])}
+        )
         tasks += [load_dataset(settings.dataset).task] if settings.dataset else []
         results, work = [], with_scenarios(_train_seed, *tasks)
         with progress_bar("seeds", len(jobs), progress and not here) as advance:
@@ -80,16 +79,12 @@ def _refuse_other_folders(root: Path) -> None:
         refuse_existing(root)
 
 
-def _is_run_of(folder: Path, settings: Settings) -> bool:
-    """Whether a run has these settings, but for where the same inputs are."""
-    stored = files.read_config(folder)
-    if stored == settings:
-        return True
-    dataset = stored.dataset and settings.dataset
-    path = stored.keywords.get("path") and settings.keywords.get("path")
-    return stored.reading(dataset, path) == settings and files.read_checksums(folder) == checksums(
-        settings, make_task(settings.env_id, **settings.keywords)
-    )
+def _refuse_other_methods(root: Path, wanted: dict[str, Any]) -> None:
+    """The folder is scored as one method, so all its runs count, whichever seeds are asked for."""
+    for folder in (config.parent for config in sorted(root.glob(f"seed-*/{files.CONFIG}"))):
+        stored = files.read_record(folder) | {"init": files.read_config(folder).init}
+        if method_of(stored) != method_of(wanted) or folder.name != f"seed-{stored['seed']}":
+            raise FileExistsError(f"{folder} is a run with other settings: choose another folder")
 
 
 def _train_seed(job: Job) -> Evaluation:

@@ -2,12 +2,15 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from dualconn_cli.environment import Environment, environment_options
 from dualconn_cli.options import with_options
+
+if TYPE_CHECKING:
+    from agents import Evaluation
 
 _ALGORITHMS = "ppo (the default), sac, td3, bc (cloning) or direct (descent through the physics)."
 _NETWORKS = "set (with the budget layer), capped-set (it also knows the caps), plain-set or mlp."
@@ -94,22 +97,42 @@ def command(
 def _one_run(resume: Path | None, options: dict[str, Any]) -> None:
     import agents
     from agents.training.folder import CURVE, GAPS
-    from dualconn_cli.results import print_results
 
     run = agents.train(**options) if resume is None else agents.resume(resume, **options)
-    print_results([run.evaluation, *run.baselines])
-    print(f"Run folder: {run.folder}\nPlots: {run.folder / CURVE}, {run.folder / GAPS}")
+    policies = {run.evaluation.policy: run.policy} | {r.policy: r.policy for r in run.baselines}
+    _print_both(_validated(policies, run.evaluation), [run.evaluation, *run.baselines])
+    print(f"Run folder: {run.folder}")
+    print(f"Plots: {run.folder / CURVE} (validation), {run.folder / GAPS} (test)")
 
 
 def _sweep(seeds: str, options: dict[str, Any]) -> None:
     import agents
     from agents.training.folder import GAPS
-    from dualconn_cli.results import print_results
 
     if "seed" in options or "out" not in options:
         raise ValueError("--seeds needs --out, the folder for its runs, and replaces --seed")
     if not all(part.strip().isdecimal() for part in seeds.split(",")):
         raise ValueError(f"--seeds takes whole numbers with commas, such as 0,1,2, not {seeds!r}")
     results = agents.sweep([int(part) for part in seeds.split(",")], **options)
-    print_results([*results, agents.across_seeds(results, "mean")])
-    print(f"Plot: {options['out'] / GAPS}")
+    validated = _validated({r.policy: options["out"] / r.policy for r in results}, results[0])
+    _print_both(*([*each, agents.across_seeds(each, "mean")] for each in (validated, results)))
+    print(f"Plot (test): {options['out'] / GAPS}")
+
+
+def _validated(policies: dict[str, Any], tested: "Evaluation") -> list["Evaluation"]:
+    """The results on the slots that the learning curve was measured on."""
+    import agents
+    from agents.training.curve import validation_slots
+    from dualconn_env import make_task
+
+    slots = validation_slots(make_task(tested.env_id, **tested.keywords))
+    return agents.compare(policies, split="validation", slots=slots, progress=True)
+
+
+def _print_both(validated: list["Evaluation"], tested: list["Evaluation"]) -> None:
+    from dualconn_cli.results import print_results
+
+    print("Validation suite: choose your settings by these figures.")
+    print_results(validated)
+    print("\nTest suite: report these figures, and do not tune on them.")
+    print_results(tested)

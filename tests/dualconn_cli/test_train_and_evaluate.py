@@ -146,3 +146,15 @@ def test_what_a_paper_needs_comes_from_one_command(run, tmp_path):
     assert swept[0]["difference"]["regret"] == pytest.approx(
         swept[0]["regret"] - swept[1]["regret"]
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [(), ("--seeds", "3")])
+def test_training_leads_with_validation_figures_and_says_which_is_which(run, tmp_path, seeds):
+    out = run("train", "--algorithm", "direct", *SMALL, "--steps", 512, "--out", "a", *seeds)[1]
+    validated, _, tested = out.partition("Test suite")
+    folder = next(tmp_path.glob("a/**/config.json")).parent
+    watched = float((folder / "metrics.csv").read_text().rpartition(",")[2])
+    stored = json.loads((folder / "evaluation.json").read_text())
+    assert validated.startswith("Validation suite") and f"{watched:.4f}" in validated
+    assert stored["split"] == "test" and f"{stored['regret']:.4f}" in tested

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.evaluation.adapters.layers import is_instance
+
 
 class Caller:
     """Asks a policy for the actions of a batch, and carries its state from step to step.
@@ -197,13 +199,29 @@ def _to_numpy(value: Any) -> Any:
     """A copy, since a policy may write its next answer into the same array."""
     torch = sys.modules.get("torch")
     if torch is not None and isinstance(value, torch.distributions.Distribution):
-        value = value.mode
+        value = _mode_of(value)
+    elif is_instance(value, "stable_baselines3.common.distributions", "Distribution"):
+        value = value.mode()
     if torch is not None and isinstance(value, torch.Tensor):
         value = value.detach().cpu()
         value = (value.float() if value.dtype == torch.bfloat16 else value).numpy()
     if isinstance(value, tuple) and any(np.ndim(part) for part in value):
         return tuple(map(_to_numpy, value))
     return np.array(value)
+
+
+def _mode_of(distribution: Any) -> Any:
+    """A squashed distribution has no mode of its own: its action is its base's, transformed."""
+    try:
+        return distribution.mode
+    except RuntimeError:  # Which `NotImplementedError` is.
+        if not hasattr(distribution, "base_dist"):
+            kind = type(distribution).__name__
+            raise ValueError(f"it returns a {kind}, which has no mode: return an action") from None
+    action = _mode_of(distribution.base_dist)
+    for transform in getattr(distribution, "transforms", ()):
+        action = transform(action)
+    return action
 
 
 def _named(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -50,6 +50,7 @@ class Adapter:
     Attributes:
         interface: Its `action_mode` and `history`, as far as it has its own.
         home: The id and keywords that it was trained on; `None` if any will do.
+        training: What is known of how it was trained, as in a run's `config.json`.
         notes, doubts: How it was played, and what could make its figures wrong.
     """
 
@@ -58,6 +59,7 @@ class Adapter:
         self.interface: dict[str, Any] = {}
         self.home: Home | None = None
         self.per_user = False
+        self.training: dict[str, Any] = {}
         self.notes: list[str] = []
         self.doubts: list[str] = []
 
@@ -94,6 +96,11 @@ class ObjectAdapter(Adapter):
         self._policy, self._wrappers = given.policy, given.wrappers
         self.per_user = given.multi_agent or isinstance(given.policy, Mapping)
         caller_of(given.policy)
+        if (
+            is_sb3_policy(given.policy)
+            and (seed := getattr(given.policy, "seed", None)) is not None
+        ):
+            self.training = {"seed": int(seed)}
 
     def check(self, task: BaseTask) -> None:
         if self._wrappers is not None:
@@ -148,7 +155,7 @@ class StoredAdapter(ObjectAdapter):
         super().__init__(name, given)
         policy = given.policy
         self.interface = {"action_mode": policy.action_mode, "history": policy.actor.shape.history}
-        self.per_user = policy.decentralised
+        self.per_user, self.training = policy.decentralised, policy.training
         self.home = home_of(policy.env_id, policy.keywords)
         if given.multi_agent and not policy.decentralised:
             raise ValueError(f"{name} decides for all users at once: leave out multi_agent")
@@ -156,7 +163,7 @@ class StoredAdapter(ObjectAdapter):
     def check(self, task: BaseTask) -> None:
         policy = self._policy
         policy.check_fits(task)
-        trained_on = policy.training.get("checksums", {}).get("scenario")
+        trained_on = self.training.get("checksums", {}).get("scenario")
         if trained_on and task.env_id == policy.env_id and trained_on != _code_now(policy):
             self.doubts.append(f"the scenario {task.env_id} has changed since it was trained")
 

@@ -4,31 +4,19 @@ import csv
 import io
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from agents.evaluation.reports.escaping import for_latex, for_markdown, for_spreadsheet
 from agents.evaluation.reports.table import Cell, Results, setting, table_of, unfolded, varying
 from agents.evaluation.result import Evaluation
 from dualconn_support.storage import as_unicode, atomic, check_output, write_text
 
 TABLE_FORMATS = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 SLOT_SUFFIXES = (".csv", ".parquet", ".npz")
-
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-}
 
 
 def format_table(results: Results, format: str = "markdown") -> str:
@@ -61,11 +49,11 @@ def save_slots(
 
     path = check_output(Path(path), SLOT_SUFFIXES, overwrite)
     suffix = path.suffix.lower()
-    text: Callable[[str], str] = _as_text if suffix == ".csv" else str
+    text: Callable[[str], str] = for_spreadsheet if suffix == ".csv" else str
     rows = unfolded([results] if isinstance(results, Evaluation) else results)
     settings, seeded, parts = varying(rows), any(row.seeds for row in rows), []
     for row in rows:
-        for number, seed in enumerate(row.seeds or [row]):
+        for number, seed in _numbered(row.seeds or [row]):
             labels = {name: setting(row, name) for name in settings} | {"policy": row.policy}
             labels = {k: v if np.isscalar(v) else str(v) for k, v in labels.items()}
             labels |= {"repaired": row.repaired} | ({"seed": number} if seeded else {})
@@ -80,39 +68,45 @@ def save_slots(
             (arrow_csv.write_csv if suffix == ".csv" else parquet.write_table)(table, file)
 
 
-def _markdown(results: Results) -> str:
-    def escaped(text: str) -> str:
-        # An underscore inside a word is no markup.
-        marks = r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])"
-        return re.sub(marks, r"\\\g<0>", " ".join(text.split()))
+def _numbered(seeds: Sequence[Evaluation]) -> Iterable[tuple[int | None, Evaluation]]:
+    """Each result with its training seed; with its position, if those do not tell them apart."""
+    numbers = [result.seed for result in seeds]
+    known = None not in numbers and len(set(numbers)) == len(numbers)
+    return zip(numbers, seeds, strict=True) if known else enumerate(seeds)
 
+
+def _markdown(results: Results) -> str:
     def written(cell: Cell) -> str:
         spread = cell.spread and f" ± {cell.spread}"
-        return escaped(cell.value) + spread + (cell.interval and f" <sub>{cell.interval}</sub>")
+        return (
+            for_markdown(cell.value) + spread + (cell.interval and f" <sub>{cell.interval}</sub>")
+        )
 
     table = table_of(results)
-    lines = [map(escaped, table.columns), ["---"] * len(table.columns)]
+    lines = [map(for_markdown, table.columns), ["---"] * len(table.columns)]
     lines += [map(written, row) for row in table.rows]
     body = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    return f"{body}\n{escaped(table.caption)}\n"
+    return f"{body}\n{for_markdown(table.caption)}\n"
 
 
 def _latex(results: Results) -> str:
-    def escaped(text: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
-
     def written(cell: Cell, is_label: bool) -> str:
         if is_label:
-            return escaped(cell.value)
-        text = escaped(cell.value + (cell.spread and f" ± {cell.spread}"))
+            return for_latex(cell.value)
+        text = for_latex(cell.value + (cell.spread and f" ± {cell.spread}"))
         text += cell.interval and rf" {{\scriptsize[{cell.interval.replace('..', ', ')}]}}"
         return re.sub(r"-(?=\d)", "$-$", text).replace(" us", r" $\mu$s")
 
     table = table_of(results)
     rows = [[written(c, at < table.labels) for at, c in enumerate(row)] for row in table.rows]
-    head, *body = [" & ".join(row) + r" \\" for row in (map(escaped, table.columns), *rows)]
+    head, *body = [" & ".join(row) + r" \\" for row in (map(for_latex, table.columns), *rows)]
     alignment = "l" * table.labels + "r" * (len(table.columns) - table.labels)
-    lines = [f"% {escaped(table.caption)}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head]
+    lines = [
+        f"% {for_latex(table.caption)}",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        head,
+    ]
     return "\n".join([*lines, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
 
 
@@ -124,7 +118,9 @@ def _csv(results: Results) -> str:
     writer = csv.DictWriter(file, list({k: None for r in records for k in r}), lineterminator="\n")
     writer.writeheader()
     for record in records:
-        writer.writerow({k: _as_text(v) if isinstance(v, str) else v for k, v in record.items()})
+        writer.writerow(
+            {k: for_spreadsheet(v) if isinstance(v, str) else v for k, v in record.items()}
+        )
     return file.getvalue()
 
 
@@ -135,6 +131,8 @@ def _flat(result: Any) -> dict[str, Any]:
             flat[f"{name[:-3]}_low"], flat[f"{name[:-3]}_high"] = value or (None, None)
         elif name == "spread":
             flat |= {f"{figure}_sd": deviation for figure, deviation in value.items()}
+        elif name == "withheld":
+            flat[name] = "; ".join(f"{figure}: {reason}" for figure, reason in value.items())
         elif name == "keywords":
             flat[name] = ", ".join(f"{key}={each}" for key, each in value.items())
         elif name in ("seeds", "notes"):
@@ -142,8 +140,3 @@ def _flat(result: Any) -> dict[str, Any]:
         elif name != "raw":
             flat[name] = value
     return flat
-
-
-def _as_text(text: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -12,7 +12,14 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentF
 
 from agents.evaluation.comparison import PAIRED
 from agents.evaluation.reports.fonts import legible, make_legible
-from agents.evaluation.reports.table import HEADINGS, setting, title, unfolded, varying
+from agents.evaluation.reports.table import (
+    HEADINGS,
+    setting,
+    shown_figures,
+    title,
+    unfolded,
+    varying,
+)
 from agents.evaluation.result import Evaluation
 from dualconn_support.storage import atomic, check_output
 
@@ -55,7 +62,7 @@ def plot_gaps(results: Sequence[Evaluation], path: Path) -> None:
     axes.set_xlabel(f"gap to the {reference}")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set_title(title(results), parse_math=False, wrap=True)
+    axes.set_title(f"{title(results)}: {first.split} suite", parse_math=False, wrap=True)
     axes.grid(alpha=0.3)
     _finish(figure, lines, [result.label for result in results], path)
 
@@ -72,9 +79,10 @@ def _plot_against(results: Sequence[Evaluation], names: list[str], path: Path) -
         return values[0] if numeric else legible(", ".join(map(str, values)))
 
     numeric = len(names) == 1 and all(type(setting(r, names[0])) in (int, float) for r in results)
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
+    shown = shown_figures(results, PAIRED)
+    figure = Figure(figsize=(4 * len(shown), 3.8), layout="constrained")
     labels = list(dict.fromkeys(result.label for result in results))
-    for axes, name in zip(figure.subplots(1, len(PAIRED)), PAIRED, strict=True):
+    for axes, name in zip(figure.subplots(1, len(shown)), shown, strict=True):
         lines = []
         for label in labels:
             own = [result for result in results if result.label == label]

@@ -5,11 +5,17 @@ from typing import Any, NamedTuple
 
 from agents.evaluation.comparison import PAIRED, Difference
 from agents.evaluation.result import Evaluation
-from agents.evaluation.scoring.statistics import FIGURES
+from agents.evaluation.scoring.figures import BY_EPISODE, FIGURES
 
-HEADINGS = dict(
-    zip(FIGURES, ("feasible", "mean gap", "median gap", "95th pct gap", "regret"), strict=True)
-)
+HEADINGS = {
+    "feasible_rate": "feasible",
+    BY_EPISODE: "feasible episodes",
+    "shared_episode_rate": "episodes both served",
+    "mean_gap": "mean gap",
+    "median_gap": "median gap",
+    "p95_gap": "95th pct gap",
+    "regret": "regret",
+}
 _INTERFACE = ("action_mode", "history")
 Results = Sequence[Evaluation] | Sequence[Difference]
 
@@ -37,23 +43,32 @@ def table_of(results: Results) -> Table:
     settings = varying(rows)
     labels = [[Cell(str(setting(row, name))) for name in settings] for row in rows]
     if isinstance(rows[0], Difference):
-        columns = ["policy", "less", *(HEADINGS[name] for name in PAIRED)]
-        cells = [
-            [Cell(r.policy), Cell(r.other), *(_cell(r, name, "+") for name in PAIRED)] for r in rows
-        ]
-        text = "Paired differences, slot by slot; the gap's is over what both served."
+        names = shown_figures(rows, PAIRED)
+        columns = ["policy", "less", *map(HEADINGS.__getitem__, names)]
+        cells = [[Cell(r.policy), Cell(r.other), *(_cell(r, n) for n in names)] for r in rows]
+        text = "Paired differences, slot by slot; the gap's is over what both served"
+        notes = dict.fromkeys(note for row in rows for note in row.notes)
+        text = ". ".join([text, *_withheld(rows), *notes]) + "."
     else:
-        columns = ["policy", *HEADINGS.values(), "a decision"]
-        cells = [
-            [Cell(r.label), *(_cell(r, name) for name in FIGURES), Cell(_duration(r))] for r in rows
-        ]
+        names = shown_figures(rows, FIGURES)
+        columns = ["policy", *map(HEADINGS.__getitem__, names), "a decision"]
+        cells = [[Cell(r.label), *(_cell(r, n) for n in names), Cell(_duration(r))] for r in rows]
         if settings:
-            columns += ["unservable", "redrawn"]
+            idle = any(r.idle_slots for r in rows)
+            columns += ["unservable", "redrawn"] + ["idle"] * idle
             for row, r in zip(cells, rows, strict=True):
                 row += [Cell(f"{r.unservable_slots / r.slots:.1%}"), Cell(f"{r.redrawn_share:.1%}")]
+                row += [Cell(f"{r.idle_slots / r.slots:.1%}")] * idle
         text = caption(rows)
     body = [first + rest for first, rest in zip(labels, cells, strict=True)]
     return Table(settings + columns, body, len(settings) + 1 + ("less" in columns), text)
+
+
+def shown_figures(results: Sequence[Any], names: Sequence[str]) -> list[str]:
+    """`names`, and where the gap is by episode, the share of the episodes that it rests on."""
+    shares = (BY_EPISODE, "shared_episode_rate")
+    found = [name for name in shares if any(getattr(r, name, None) is not None for r in results)]
+    return [name for name in HEADINGS if name in (*names, *found)]
 
 
 def unfolded(results: Sequence[Any]) -> list[Any]:
@@ -103,6 +118,8 @@ def caption(results: Sequence[Evaluation]) -> str:
             text += f"; {first.redrawn_share:.1%} of draws were infeasible and redrawn"
         if first.unservable_slots:
             text += f"; {first.unservable_slots:,} slots that no action can serve are left out"
+        if first.idle_slots:
+            text += f"; {first.idle_slots:,} slots with no demand are left out"
         if first.unreferenced_slots:
             text += f"; {first.unreferenced_slots:,} where it found nothing have no gap or regret"
     if any(result.slots_per_gap > 1 for result in results):
@@ -115,7 +132,15 @@ def caption(results: Sequence[Evaluation]) -> str:
     if any(result.spread for result in results):
         text += ". A row of several seeds is their mean, with their standard deviation after ±"
     notes = {f"{r.policy}: {note}": None for r in results for note in r.notes}
-    return ". ".join([text, *notes]) + "."
+    return ". ".join([text, *_withheld(results), *notes]) + "."
+
+
+def _withheld(results: Sequence[Any]) -> list[str]:
+    figures: dict[str, dict[str, None]] = {}
+    for result in results:
+        for name, reason in result.withheld.items():
+            figures.setdefault(reason, {})[HEADINGS[name]] = None
+    return [f"Where {', '.join(names)} has no interval, {why}" for why, names in figures.items()]
 
 
 def _reference(results: Sequence[Evaluation]) -> str:
@@ -129,8 +154,10 @@ def _reference(results: Sequence[Evaluation]) -> str:
     return f"gap to a lower bound, which is {width}" if most else "gap to the certified optimum"
 
 
-def _cell(result: Any, figure: str, sign: str = "") -> Cell:
-    value, interval = getattr(result, figure), getattr(result, f"{figure}_ci")
+def _cell(result: Any, figure: str) -> Cell:
+    value = getattr(result, figure)
+    interval = None if figure in result.withheld else getattr(result, f"{figure}_ci", None)
+    sign = "+" if isinstance(result, Difference) and figure in PAIRED else ""
     if value is None:
         return Cell("-")
     written: Callable[[float], str] = lambda x: f"{100 * x:{sign}z.2f}"  # noqa: E731

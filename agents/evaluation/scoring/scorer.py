@@ -8,16 +8,24 @@ from typing import Any
 import numpy as np
 
 from agents.evaluation.result import Evaluation
+from agents.evaluation.scoring.figures import Columns, summarise
 from agents.evaluation.scoring.references import reference_for
-from agents.evaluation.scoring.statistics import samples_of, summarise
-from dualconn_env.core.playthrough import scores_of
+from dualconn_env.core.playthrough import Playthrough, scores_of
 from dualconn_env.core.task import BaseTask, Reference, gap_of
+from dualconn_env.scenarios.replay import Replay
 from dualconn_env.suites import make_suite, redrawn_share
 from oracle.runtime.checks import check_integer
 
 SPLITS = ("test", "validation")
 MANY_REDRAWN = 0.2
 """Beyond this share of redrawn draws, a suite is much easier than its keywords suggest."""
+_PROBED_SLOTS = 200
+_PRIVILEGES = {
+    "expert": "it used the oracle's actions",
+    "instance": "it read the true channels, through `instance`",
+    "oracle_info": "it was shown the oracle's costs, through `oracle_info`",
+    "repair": "it used the environment's repair",
+}
 
 
 class Scorer:
@@ -45,7 +53,9 @@ class Scorer:
             self.slots = self.slots[: -(-count // task.span) * task.span]
         if reference != "exact":
             task.reference(self.slots[: task.span], reference)  # A bad method fails at once.
-        self.servable = task.servable(self.slots)
+        self.idle = task.idle(self.slots)
+        self.servable = task.servable(self.slots) | self.idle
+        self.counted = self.servable & ~self.idle
 
     @functools.cached_property
     def reference(self) -> Reference:
@@ -64,46 +74,43 @@ class Scorer:
             return self.slots
         return make_suite(task, self.split).slots[: len(self.slots)]
 
-    def score(self, task: BaseTask, actions: np.ndarray, length: int) -> dict[str, np.ndarray]:
-        """The columns of `Evaluation.per_slot`, for episodes of `length`."""
-        scores, span = scores_of(task, self.slots_for(task), actions), task.span
-        counted = self.servable.reshape(-1, span)
-        referenced = counted.any(axis=1) & np.isfinite(self.reference.cost)
+    def score(self, run: Playthrough) -> Columns:
+        """The columns of `Evaluation.per_slot`."""
+        scores, span = scores_of(run.task, run.slots, run.actions), run.task.span
+        counted = self.counted.reshape(-1, span)
         served = (scores["feasible"].reshape(-1, span) | ~counted).all(axis=1)
-        cost = np.where(counted, scores["cost"].reshape(-1, span), 0.0).sum(axis=1)
+        cost = np.where(self.servable, scores["cost"], 0.0).reshape(-1, span).sum(axis=1)
         gaps = np.full(counted.shape, np.nan)
-        gaps[:, -1] = np.where(referenced & served, gap_of(cost, self.reference.cost), np.nan)
-
-        def shared(totals: np.ndarray) -> np.ndarray:
-            each = totals / np.maximum(counted.sum(axis=1), 1)
-            return np.where(counted & referenced[:, None], each[:, None], np.nan).ravel()
-
-        episode, step = np.divmod(np.arange(len(self.slots)), length)
+        gaps[:, -1] = np.where(self._referenced & served, gap_of(cost, self.reference.cost), np.nan)
+        episode, step = np.divmod(np.arange(len(self.slots)), run.length)
         return {
             "episode": episode,
             "step": step,
-            "servable": self.servable.copy(),
+            "servable": self.counted.copy(),
             "feasible": scores["feasible"].copy(),
             "cost": scores["cost"].copy(),
-            "optimum": shared(self.reference.cost),
+            "optimum": self._by_slot(self.reference.cost),
             "gap": gaps.ravel(),
-            "regret": shared(self.reference.reward) - scores["reward"],
+            "regret": self._by_slot(self.reference.reward) - scores["reward"],
+            "idle": self.idle.copy(),
         }
 
     def report(
         self,
         name: str,
-        task: BaseTask,
-        per_slot: dict[str, np.ndarray],
+        run: Playthrough,
         seconds: float,
         notes: Sequence[str] = (),
         raw: Evaluation | None = None,
     ) -> Evaluation:
-        """Sum up one policy's slots."""
-        found = np.isfinite(self.reference.cost)
+        """Sum up a finished playthrough; `raw` is its result without repair, if it had repair."""
+        task, found = run.task, self._referenced
+        per_slot = self.score(run)
         brackets = gap_of(self.reference.upper[found], self.reference.cost[found])
         brackets = brackets[np.isfinite(brackets)]
-        gaps = per_slot["gap"]
+        trace = task.observe(run.slots) if is_trace(task) else None
+        failure = self._failure_regret(run, repaired=raw is not None)
+        used = [_PRIVILEGES[what] for what in sorted(run.privileged)]
         return Evaluation(
             policy=name,
             env_id=str(task.env_id),
@@ -113,20 +120,50 @@ class Scorer:
             repaired=raw is not None,
             slots=len(self.slots),
             unservable_slots=int((~self.servable).sum()),
-            unreferenced_slots=int((self.servable & np.isnan(per_slot["optimum"])).sum()),
-            **summarise(*samples_of(per_slot), self.suite.block),
+            idle_slots=int(self.idle.sum()),
+            unreferenced_slots=int((self.counted & np.isnan(per_slot["optimum"])).sum()),
+            **summarise(per_slot, task.span, run.length, failure, trace),
             seconds_per_decision=seconds / len(self.slots),
-            gaps=gaps[~np.isnan(gaps)],
+            gaps=per_slot["gap"][~np.isnan(per_slot["gap"])],
             raw=raw,
             split=self.split,
             redrawn_share=self.redrawn,
             slots_per_gap=task.span,
             mean_bracket=float(brackets.mean()) if len(brackets) else 0.0,
             max_bracket=float(brackets.max(initial=0.0)),
-            block=self.suite.block,
-            notes=tuple(dict.fromkeys(notes)),
-            per_slot=per_slot,
+            notes=tuple(dict.fromkeys([*notes, *used])),
         )
+
+    @functools.cached_property
+    def _referenced(self) -> np.ndarray:
+        """For every `span` slots, whether any of them counts, and they have a reference."""
+        counted = self.counted.reshape(-1, self.task.span)
+        return counted.any(axis=1) & np.isfinite(self.reference.cost)
+
+    def _by_slot(self, totals: np.ndarray) -> np.ndarray:
+        """Share out the total of every `span` slots among those that count."""
+        counted = self.counted.reshape(-1, self.task.span)
+        each = totals / np.maximum(counted.sum(axis=1), 1)
+        return np.where(counted & self._referenced[:, None], each[:, None], np.nan).ravel()
+
+    def _failure_regret(self, run: Playthrough, repaired: bool) -> float:
+        """What a bad failure costs: the most that a blind action loses, on average, when it fails.
+
+        Where it never fails, as after repair on known channels, that is its mean regret. Repair
+        leaves no margin, so if it can fail at all, it fails on many of these actions.
+        """
+        best = self._by_slot(self.reference.reward)
+        rows = np.flatnonzero(~np.isnan(best))
+        if not len(rows := rows[:: len(rows) // _PROBED_SLOTS + 1]):
+            return 0.0
+        task, slots, space, worst = run.task, run.slots[rows], run.task.action_space, 0.0
+        drawn = np.random.default_rng(0).uniform(space.low, space.high, run.actions[rows].shape)
+        for action in (space.low, space.high, drawn):
+            actions = np.broadcast_to(action, drawn.shape).copy()
+            played = task.play(slots, task.repair(slots, actions) if repaired else actions)
+            regrets = best[rows] - played.reward
+            worst = max(worst, regrets[~played.feasible | played.feasible.all()].mean())
+        return float(worst)
 
     def warn_of_redraws(self) -> None:
         """Warn if the suite is far from the distribution that was asked for."""
@@ -136,3 +173,8 @@ class Scorer:
                 "slots are easier than its keywords say; feasible_only=False keeps every draw",
                 stacklevel=4,
             )
+
+
+def is_trace(task: BaseTask) -> bool:
+    """Whether a suite's episodes follow each other in time, as the rows of a replayed file do."""
+    return isinstance(getattr(task, "scenario", None), Replay)

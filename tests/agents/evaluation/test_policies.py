@@ -227,3 +227,24 @@ def test_a_loop_of_ones_own_can_neither_skip_a_slot_nor_try_it_twice():
         run.env.step(run.env.unwrapped.expert_action())
     with pytest.raises(ValueError, match="cannot be replaced"):
         run.env.reset(options={"instance": run.env.unwrapped.instance})
+
+
+def squashed(mean):
+    normal = torch.distributions.Normal(mean, 1.0)
+    transforms = [
+        torch.distributions.TanhTransform(),
+        torch.distributions.AffineTransform(0.1, 0.5),
+    ]
+    return torch.distributions.TransformedDistribution(normal, transforms)
+
+
+@pytest.mark.parametrize(
+    "distribution", [squashed, lambda mean: torch.distributions.Independent(squashed(mean), 1)]
+)
+def test_a_squashed_distribution_stands_for_its_bases_mode_transformed(distribution):
+    class Actor(torch.nn.Module):
+        def forward(self, observations):
+            return distribution(rule(observations))
+
+    hand = Hand(EIGHT, 50)
+    hand.check(agents.evaluate(Actor(), slots=50), 0.1 + 0.5 * np.tanh(rule(hand.observations)))

@@ -2,8 +2,13 @@
 
 import csv
 import dataclasses
+import html
 import io
+import json
+import shutil
+import subprocess
 
+import markdown
 import numpy as np
 import pyarrow.parquet
 import pytest
@@ -11,6 +16,8 @@ from markdown_it import MarkdownIt
 from scipy import stats
 
 import agents
+from agents.evaluation.reports.escaping import for_latex
+from agents.evaluation.scoring.figures import UNSEEN_GAP
 from dualconn_env import make_task
 from dualconn_env.shifts import SHIFTS
 from dualconn_env.suites import make_suite
@@ -60,22 +67,23 @@ def test_slots_are_exported_and_never_overwritten_unasked(results, suffix, tmp_p
         agents.save_slots(results[0], path)
 
 
-def test_a_paired_difference_agrees_with_the_paired_t_interval(results):
+def test_a_paired_difference_is_the_paired_t_interval_with_room_for_an_unseen_slot(results):
     learned, rule = results[0], results[3]
     paired = agents.difference(learned, rule)
     gaps = [result.per_slot["gap"] for result in (learned, rule)]
     test = stats.ttest_rel(*gaps, nan_policy="omit")
     assert paired.regret == pytest.approx(learned.regret - rule.regret)
     assert paired.feasible_rate == pytest.approx(learned.feasible_rate - rule.feasible_rate)
-    assert paired.mean_gap_ci == pytest.approx(tuple(test.confidence_interval()), rel=0.06)
-    assert agents.difference(rule, rule).regret_ci == (0, 0)
+    (low, high), plain = paired.mean_gap_ci, test.confidence_interval()
+    unseen = -np.log(0.025) * UNSEEN_GAP / 600
+    assert plain.low - unseen < low < plain.low and plain.high < high < plain.high + unseen
 
 
 def test_a_paired_interval_resamples_episodes():
     one, other = agents.compare(["direct-mobile", "direct-8"], MOBILE, slots=3000)
     episodes = np.nanmean((one.per_slot["regret"] - other.per_slot["regret"]).reshape(30, -1), 1)
     width = np.ptp(agents.difference(one, other).regret_ci)
-    assert width == pytest.approx(2 * 1.96 * stats.sem(episodes), rel=0.15)
+    assert 1 < width / (2 * 1.96 * stats.sem(episodes)) < 3
 
 
 @pytest.mark.parametrize("other", [{"slots": 500}, {"radius": 9}, {"shortfall_weight": 2}])
@@ -90,7 +98,10 @@ def test_seeds_are_one_row_with_their_spread(results):
     assert (row.label, row.mean_gap) == ("nets (3 seeds)", pytest.approx(np.mean(gaps)))
     assert row.spread["mean_gap"] == pytest.approx(np.std(gaps, ddof=1))
     over_seeds = stats.t.interval(0.95, 2, np.mean(gaps), stats.sem(gaps))
-    assert 1 < np.ptp(row.mean_gap_ci) / np.ptp(over_seeds) < 1.05
+    assert (
+        over_seeds[0] < 0 <= row.mean_gap_ci[0] < row.mean_gap < over_seeds[1] < row.mean_gap_ci[1]
+    )
+    assert "they differ in algorithm" in row.notes[0]
     assert np.ptp(agents.difference(row, results[3]).mean_gap_ci) > np.ptp(over_seeds)
     assert f"± {100 * row.spread['mean_gap']:.2f}" in agents.format_table([row])
     assert len(row.to_dict()["seeds"]) == 3
@@ -131,6 +142,50 @@ def test_a_name_stays_text_in_every_table(results):
     assert float(rows[1]["regret_high"]) == results[3].regret_ci[1]
     escaped = r"=a\_b\textbar{}{*}c{*} 5\% \& \textless{}i\textgreater{}\{\textbackslash{}x\} & "
     assert escaped in agents.format_table(named, "latex")
+
+
+def test_markdown_has_no_escape_that_the_site_would_show(results):
+    name = r"a<b&c~d$e[f]\(g) _h_"
+    table = agents.format_table(
+        [dataclasses.replace(results[0], policy=name, seconds_per_decision=0)]
+    )
+    page = html.unescape(markdown.markdown(table, extensions=["tables", "pymdownx.arithmatex"]))
+    assert f"<td>{name}</td>" in page and "<td>< 0.1 us</td>" in page
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("ε-greedy", r"$\varepsilon$-greedy"),
+        ("ours--v2", "ours-{}-v2"),
+        ("a---b,,c", "a-{}-{}-b,{},c"),
+        ("Δλ größe", r"$\Delta$$\lambda$ gr\"{o}ße"),
+        ("``a''", r"\textasciigrave{}" * 2 + "a" + r"\textquotesingle{}" * 2),
+        ("实\x07", "U+5B9EU+0007"),
+    ],
+)
+def test_latex_prints_a_name_as_it_is_written(results, name, written):
+    table = agents.format_table([dataclasses.replace(results[0], policy=name)], "latex")
+    assert f"\n{written} & " in table
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_pdflatex_accepts_every_letter(tmp_path):
+    letters = "\n\n".join(for_latex(chr(code)) for code in (*range(0x500), *range(0x1E00, 0x2300)))
+    page = rf"\documentclass{{article}}\begin{{document}}{letters}\end{{document}}"
+    (tmp_path / "page.tex").write_text(page, "utf-8")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "page"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout[-500:]
+
+
+def test_two_seeds_have_a_spread_but_no_interval_and_say_why(results):
+    row = agents.across_seeds(results[:2])
+    for each in (row, agents.difference(row, results[3])):
+        assert np.isnan(each.regret_ci).all() and "3 seeds" in each.withheld["regret"]
+        assert json.loads(json.dumps(each.to_dict(), allow_nan=False))["regret_ci"] is None
+        table = agents.format_table([each])
+        assert "fewer than 3 seeds" in table and "nan" not in table and "<sub>" not in table
+    assert row.spread["regret"] > 0
 
 
 def test_the_shifts_are_one_table_without_those_that_a_policy_cannot_play(tmp_path):
