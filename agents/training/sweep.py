@@ -83,8 +83,12 @@ def _refuse_other_methods(root: Path, wanted: dict[str, Any]) -> None:
     """The folder is scored as one method, so all its runs count, whichever seeds are asked for."""
     for folder in (config.parent for config in sorted(root.glob(f"seed-*/{files.CONFIG}"))):
         stored = files.read_record(folder) | {"init": files.read_config(folder).init}
-        if method_of(stored) != method_of(wanted) or folder.name != f"seed-{stored['seed']}":
-            raise FileExistsError(f"{folder} is a run with other settings: choose another folder")
+        theirs = method_of(stored) | {"seed": f"seed-{stored['seed']}"}
+        ours = method_of(wanted) | {"seed": folder.name}
+        if keys := [key for key in theirs | ours if theirs.get(key) != ours.get(key)]:
+            raise FileExistsError(
+                f"{folder} is a run with other settings ({', '.join(keys)}): choose another folder"
+            )
 
 
 def _train_seed(job: Job) -> Evaluation:

@@ -140,7 +140,10 @@ def _withheld(results: Sequence[Any]) -> list[str]:
     for result in results:
         for name, reason in result.withheld.items():
             figures.setdefault(reason, {})[HEADINGS[name]] = None
-    return [f"Where {', '.join(names)} has no interval, {why}" for why, names in figures.items()]
+    return [
+        f"An interval ({', '.join(names)}) is withheld where {why}"
+        for why, names in figures.items()
+    ]
 
 
 def _reference(results: Sequence[Evaluation]) -> str:

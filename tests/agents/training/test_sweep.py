@@ -30,7 +30,7 @@ def test_a_sweep_goes_on_where_it_stopped_and_refuses_other_settings(tmp_path):
     written = (tmp_path / "seed-0" / "policy.safetensors").stat().st_mtime_ns
     assert agents.sweep([0, 1], out=tmp_path, **OPTIONS)[0].regret == first[0].regret
     assert (tmp_path / "seed-0" / "policy.safetensors").stat().st_mtime_ns == written
-    with pytest.raises(FileExistsError, match="other settings"):
+    with pytest.raises(FileExistsError, match=r"other settings \(steps\)"):
         agents.sweep([0], out=tmp_path, **OPTIONS | {"steps": 5_000})
     with pytest.raises(FileExistsError, match="seed-0 is a run with other settings"):
         agents.sweep([2], out=tmp_path, **OPTIONS | {"algorithm": "bc"})
