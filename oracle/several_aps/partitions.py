@@ -4,6 +4,9 @@ Each subset's cost at each AP starts as a floor. A backward pass finds the least
 any subset on the later APs. A forward pass then goes AP by AP, and solves a subset exactly only if
 it could be part of a partition below the cutoff. One that could not is ruled out: its cost is inf.
 
+A free user who is dropped belongs to no AP: it is left over after the last one. If each AP could
+drop it instead, every partition would have many equals, and no subset would be too large to fit.
+
 A *subset* here has one bit for each free user, and so is an index into the tables.
 """
 
@@ -37,7 +40,7 @@ class Partitions(NamedTuple):
     earlier: Floats
     """`(aps + 1, subsets)`: the least bound of the APs before that one, sharing the subset."""
     later: Floats
-    """`(aps, subsets)`: the same for the APs after it."""
+    """`(aps, subsets)`: the same for the APs after it, and for dropping what they leave."""
     scratch: Floats
     """`(2, subsets)`."""
 
@@ -45,6 +48,13 @@ class Partitions(NamedTuple):
 def is_small(aps: int, free_users: int) -> bool:
     """Whether the tables are cheaper than splitting the branch."""
     return max((aps - 2) * 3**free_users, 100 * aps * 2**free_users) <= MOST_STEPS
+
+
+def without_drops(problem: Problem, branch: Branch) -> Problem:
+    """The problem that the tables' APs see: they must serve every free user."""
+    free = (branch.free >> np.arange(len(problem.outside))) & 1 == 1
+    dropped = problem.outside == problem.users["outage"][0]
+    return problem._replace(outside=np.where(free & dropped, math.inf, problem.outside))
 
 
 def new_partitions(aps: int, free_users: int) -> Partitions:
@@ -64,10 +74,15 @@ def fill_floors(
     tables: Partitions,
     vertices: np.ndarray,
 ) -> None:
-    """Give every subset a floor at every AP."""
-    users, bound = tables.users, tables.bound
+    """Give every subset a floor at every AP. `problem` and `table` are `without_drops`."""
+    users, bound, dropping = tables.users, tables.bound, tables.later[-1]
+    tables.earlier[0, 0] = dropping[0] = 0.0
     for subset in range(1, len(users)):
         users[subset] = (users[subset - 1] - branch.free) & branch.free
+        i = first_of(users[subset])
+        outage = problem.users[0, i].outage if problem.outside[i] == math.inf else math.inf
+        dropping[subset] = dropping[subset & (subset - 1)] + outage
+        tables.earlier[0, subset] = math.inf
     for ap in range(len(bound)):
         _priced_floors(table, branch, ap, tables)
     _rule_out(branch, cutoff, tables)
@@ -78,8 +93,6 @@ def fill_floors(
                 floor = vertex_floor(problem, table, ap, users[subset] | owned, vertices)
                 bound[ap, subset] = max(bound[ap, subset], floor)
     _rule_out(branch, cutoff, tables)
-    for subset in range(len(users)):
-        tables.later[-1, subset] = tables.earlier[0, subset] = math.inf if subset else 0.0
 
 
 @inner_kernel
@@ -125,9 +138,15 @@ def _rule_out(branch: Branch, cutoff: float, tables: Partitions) -> None:
     for bound in tables.bound:
         room -= _least_excess(bound, worth)
     for bound in tables.bound:
-        most = room + _least_excess(bound, worth)
-        for subset in range(size):
-            bound[subset] = bound[subset] if bound[subset] - worth[subset] < most else math.inf
+        _keep_below(bound, worth, room + _least_excess(bound, worth))
+    # No price is above its user's outage, so dropping nobody has the least excess: zero.
+    _keep_below(tables.later[-1], worth, room)
+
+
+@inner_kernel
+def _keep_below(bound: Floats, worth: Floats, most: float) -> None:
+    for subset in range(len(bound)):
+        bound[subset] = bound[subset] if bound[subset] - worth[subset] < most else math.inf
 
 
 @inner_kernel
@@ -201,7 +220,8 @@ def best_partition(branch: Branch, tables: Partitions, association: Integers) ->
             if bound[ap, part] + later[ap, left ^ part] < least:
                 best, least = part, bound[ap, part] + later[ap, left ^ part]
             part = (part - 1) & left
-        users = tables.users[best] | branch.allowed[ap] & ~branch.free
+        # Whoever is left over stays at an AP that it may use, which can drop it.
+        users = branch.allowed[ap] & (tables.users[left] | ~branch.free)
         while users:
             association[first_of(users)] = ap
             users &= users - 1

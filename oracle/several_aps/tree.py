@@ -21,6 +21,7 @@ from oracle.several_aps.partitions import (
     is_small,
     new_partitions,
     search_partitions,
+    without_drops,
 )
 from oracle.several_aps.pricing import new_pricing, raise_bound
 from oracle.several_aps.problem import Branch, Integers, Problem
@@ -121,14 +122,15 @@ class Search:
 
     def _partition(self, branch: Branch) -> Generator[None, None, float]:
         """Search all of a branch's associations, and return a bound on them."""
-        problem, solver = self._problem, self._solver
+        problem, solver = without_drops(self._problem, branch), self._solver
+        table = estimates_of(problem)
         tables = new_partitions(len(branch.allowed), branch.free.bit_count())
-        fill_floors(problem, self._table, branch, self._fine_cutoff, tables, self._memo.vertices)
+        fill_floors(problem, table, branch, self._fine_cutoff, tables, self._memo.vertices)
         ended = False
         while True:
             bound = best_partition(branch, tables, ap := np.empty_like(self._bits))
             if bound < self._fine_cutoff:
-                self._keep(allocate(problem, ap, self._fine))
+                self._keep(allocate(self._problem, ap, self._fine))
             cutoff = self._fine_cutoff
             if ended or bound >= cutoff or self._limit_reached():
                 return min(bound, cutoff)

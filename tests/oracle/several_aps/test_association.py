@@ -60,6 +60,16 @@ def test_a_problem_too_large_for_one_table_agrees_with_enumeration():
     assert solution.cost == pytest.approx(enumerate_associations(instance), rel=2e-6)
 
 
+@pytest.mark.parametrize(("users", "aps"), [(12, 3), (13, 2)])
+def test_an_overload_is_certified_in_few_nodes(users, aps):
+    instance = around_aps(1, 1, users, aps, (10, 30))[0]
+    solution = solve(instance, outage_price=20, node_limit=100_000)
+    check_allocation(instance, solution, outage_price=20)
+    assert (solution.status, solution.admitted.all()) == ("optimal", False)
+    known = enumerate_associations(instance, outage_price=20)
+    assert solution.cost == pytest.approx(known, rel=2e-6)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_scip_agrees(seed):
     pytest.importorskip("pyscipopt")
