@@ -11,8 +11,7 @@ import numpy as np
 from dualconn_support.progress import progress_bar
 from oracle import Solution, solve
 from oracle.diagnosis import binding_constraints, feasible_fraction, feasible_fraction_alone
-from oracle.files.batches import Batch, batch_of_fields
-from oracle.files.reader import read_file, read_stream
+from oracle.files.reader import Batch, batch_of_fields, read_file, read_stream
 from oracle.instance import Floats
 from oracle.methods import METHODS, options_of
 from oracle.paper.scenarios import SCENARIOS

@@ -9,7 +9,7 @@ import numpy as np
 
 from dualconn_cli.answers import user_names
 from oracle import Plan, solve_plan
-from oracle.files.batches import Batch
+from oracle.files.reader import Batch
 from oracle.instance import Floats
 from oracle.units import parse_duration, parse_volume, split_list
 

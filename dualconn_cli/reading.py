@@ -48,8 +48,7 @@ def reading_options(
 ) -> Iterator[dict[str, Any]]:
     """Yield the keywords of `read_batch`. Meanwhile its messages are printed, and advise flags."""
     keywords = given(dict(locals()) | {"columns": _pairs(columns), "ignore": ignore or None})
-    from oracle.files.advice import as_flags
-    from oracle.files.options import LOGGER
+    from oracle.files.options import LOGGER, as_flags
 
     handler, level = _EachOnce(), LOGGER.level
     LOGGER.addHandler(handler)

@@ -1,7 +1,7 @@
 """Read instances and traces from the files that users have. See `docs/files.md`.
 
-A module of `formats` finds a file's named columns or arrays, and `rows` or `arrays` lays them out
-as a `Table`. Every rule after that (`values`, `slot_order`, `users`) knows nothing of formats.
+`formats` finds a file's columns or arrays, and `selection` what their names mean. `layouts` makes
+a `Table` of them, and `values` converts and checks it; neither knows anything of formats.
 """
 
 from oracle.files.options import READ_OPTIONS

@@ -38,7 +38,8 @@ class Heading(NamedTuple):
     """A name as the user wrote it, and the quantity (or role, such as `USER`) that it states.
 
     `user` is set where a column holds one user's values, as `gain_ap_3` does. `ap` is the position
-    of the AP whose values it holds, and `ap_name` is set if there are several.
+    of the AP whose values it holds, and `ap_name` is set if there are several. `pattern` is the
+    caller's, if that is how it was found.
     """
 
     title: str
@@ -48,6 +49,7 @@ class Heading(NamedTuple):
     is_option: bool = False
     ap: int = 0
     ap_name: str = ""
+    pattern: str = ""
 
     @property
     def field(self) -> str:
@@ -75,12 +77,21 @@ def field_of(key: str) -> str:
     return key.partition("[")[0]
 
 
-@functools.lru_cache(maxsize=16_384)
 def heading_of(title: str, others: tuple[str, ...] = ()) -> Heading:
-    """Read a name such as `gain_ap_db` or `Demand (Mbit/s)`, or say what is wrong with it.
+    """Return what `known_heading` does, or say what is wrong. It may suggest one of `others`."""
+    if heading := known_heading(title):
+        return heading
+    title = " ".join(plain_text(title).split())
+    try:
+        _quantity_of(title)
+    except ValueError as error:
+        raise ValueError(f"unknown name {title!r:.60}: {error}.") from None
+    raise ValueError(f"unknown name {title!r:.60}. {_suggestion(title, others)}")
 
-    `others` are further names that the error may suggest.
-    """
+
+@functools.lru_cache(maxsize=16_384)
+def known_heading(title: str) -> Heading | None:
+    """Read a name such as `gain_ap_db` or `Demand (Mbit/s)`, or return `None`."""
     title = " ".join(plain_text(title).split())
     for role, pattern in _ROLES.items():
         if pattern.fullmatch(letters(title)):
@@ -89,27 +100,19 @@ def heading_of(title: str, others: tuple[str, ...] = ()) -> Heading:
         with contextlib.suppress(ValueError):
             if heading := _quantity_of(title.replace(numbers[0][0], " ")):
                 return heading._replace(title=title, user=str(int(numbers[0][1])))
-    if heading := _quantity_of(title):
-        return heading
-    raise ValueError(f"unknown name {title!r:.60}. {_suggestion(title, others)}")
+    with contextlib.suppress(ValueError):
+        return _quantity_of(title)
+    return None
 
 
-@functools.lru_cache(maxsize=16_384)
-def known_heading(title: str) -> Heading | None:
-    """Return what `heading_of` does, or `None` for a name that it does not read."""
-    try:
-        return heading_of(title)
-    except ValueError:
-        return None
-
-
-def unit_ending(title: str, quantity: str) -> Unit | None:
-    """Return the quantity's unit with which a foreign name ends, as `traffic_kbps` does."""
+def unit_in(title: str, quantity: str) -> str:
+    """Return the unit that a foreign name states, as `traffic_kbps` and `load (kB/s)` do."""
     words = re.findall(r"[^\W_]+", plain_text(title))
     for count in range(min(len(words) - 1, 3), 0, -1):
         with contextlib.suppress(ValueError):
-            return find_unit(quantity, "/".join(words[-count:]))
-    return None
+            return find_unit(quantity, "/".join(words[-count:])).name
+    bracketed = without_unit(title)[1]
+    return bracketed if any(map(str.isalpha, bracketed)) else ""
 
 
 def path_parts(title: str) -> list[str]:
@@ -131,12 +134,8 @@ def letters(title: str) -> str:
 def _quantity_of(title: str) -> Heading | None:
     for quantity, pattern in _LONGEST_FIRST:
         if found := pattern.fullmatch(title):
-            if not letters(found[1]):
-                return Heading(title, quantity)
-            try:
-                return Heading(title, quantity, find_unit(quantity, found[1]))
-            except ValueError as error:
-                raise ValueError(f"unknown name {title!r:.60}: {error}.") from None
+            unit = find_unit(quantity, found[1]) if letters(found[1]) else None
+            return Heading(title, quantity, unit)
     return None
 
 

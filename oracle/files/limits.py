@@ -1,6 +1,7 @@
 """How large a file may be. A compressed file is measured by what it unpacks to."""
 
 import math
+from dataclasses import dataclass
 from typing import IO
 
 MAX_ROWS = 10_000_000
@@ -33,22 +34,19 @@ def limited_content(file: IO[bytes], source: str) -> bytes:
     return content
 
 
+@dataclass
 class Budget:
-    """The bytes that one file may still unpack to. Charge it before unpacking."""
+    """The bytes that one file has unpacked to. Charge it before unpacking."""
 
-    def __init__(self, source: str) -> None:
-        self._source, self._left = source, MAX_UNPACKED_BYTES
+    source: str
+    spent: int = 0
 
-    def charge(self, size: int) -> None:
-        """Count `size` bytes, and raise an error past the limit."""
-        self._left -= size
-        if self._left < 0:
+    def charge(self, size: int, shape: tuple[int, ...] = ()) -> None:
+        """Count `size` bytes for each value of `shape`, and raise an error past either limit."""
+        refuse_too_many(math.prod(shape), self.source)
+        self.spent += math.prod(shape) * size
+        if self.spent > MAX_UNPACKED_BYTES:
             raise ValueError(
-                f"{self._source} unpacks to more than the limit of "
+                f"{self.source} unpacks to more than the limit of "
                 f"{MAX_UNPACKED_BYTES / 1e6:,g} MB: split the file"
             )
-
-    def charge_array(self, shape: tuple[int, ...], item_size: int) -> None:
-        """Count an array, which may hold no more values than a file has users."""
-        refuse_too_many(math.prod(shape), self._source)
-        self.charge(math.prod(shape) * item_size)

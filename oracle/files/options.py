@@ -1,11 +1,13 @@
-"""The options of one read, checked, and the notes that the read gives."""
+"""The options of one read, checked; the notes that it gives, and how they spell an option."""
 
 import fnmatch
 import logging
-from collections.abc import Iterable, Mapping
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
-from oracle.files.advice import option, option_name
 from oracle.files.headings import Heading, heading_of, letters, path_parts, without_unit
 from oracle.runtime.checks import check_flag
 from oracle.units import UNITS
@@ -16,6 +18,7 @@ FIELD_OPTIONS = tuple(name for name in UNITS if not name.startswith("received_po
 LAYOUT_OPTIONS = ("columns", "ignore", "decimal", "transpose", "missing", "order", "sheet")
 READ_OPTIONS = LAYOUT_OPTIONS + FIELD_OPTIONS
 """Every keyword of `read_batch` and `read_instances`. Each takes JSON values."""
+_AS_FLAGS = ContextVar("advice_as_flags", default=False)
 
 
 class Reading:
@@ -23,12 +26,14 @@ class Reading:
 
     Attributes:
         columns: Pairs of one of our headings, and the file's name or pattern for it.
+        rest: The heading whose pattern is `*`, which takes all that has no other meaning.
         overrides: The caller's value for each of some headings, not yet converted.
     """
 
     def __init__(self, **options: Any) -> None:
         given = {name: value for name, value in options.items() if value is not None}
         self.columns = _columns(given.pop("columns", {}))
+        self.rest = next((ours for ours, theirs in self.columns if theirs == "*"), None)
         self.ignore = _patterns(given.pop("ignore", ()))
         self.decimal = _choice("decimal", given, "point", "comma")
         self.missing_is_idle = _choice("missing", given, "error", "idle") == "idle"
@@ -52,8 +57,6 @@ class Reading:
 
     def ignores(self, title: str) -> bool:
         """Whether the user asked to leave out this name, or the group that it is in."""
-        if not self.ignore:
-            return False
         names = {title, title.removeprefix("/"), *path_parts(title)}
         names |= {without_unit(name)[0] for name in names}
         return any(
@@ -100,3 +103,30 @@ def _override(name: str) -> Heading:
     if heading.quantity not in FIELD_OPTIONS or heading.user is not None:
         raise ValueError(f"{name} is not a field of an instance")
     return heading._replace(title=option_name(name), is_option=True)
+
+
+@contextmanager
+def as_flags() -> Iterator[None]:
+    """Advise flags within the block, for a command that has one for each reading option."""
+    token = _AS_FLAGS.set(True)
+    try:
+        yield
+    finally:
+        _AS_FLAGS.reset(token)
+
+
+def option_name(name: str) -> str:
+    """Return `max_power`, or `--max-power`."""
+    return "--" + name.replace("_", "-") if _AS_FLAGS.get() else name
+
+
+def option(name: str, value: Any) -> str:
+    """Return `missing='idle'`, or `--missing idle`."""
+    if not _AS_FLAGS.get():
+        return f"{name}={value!r}"
+    if isinstance(value, bool):
+        return option_name(name if value else f"no_{name}")
+    if isinstance(value, dict):
+        value = [f"{ours}={theirs}" for ours, theirs in value.items()]
+    text = ",".join(value) if isinstance(value, list) else str(value)
+    return f"{option_name(name)} {shlex.quote(text) if text.isprintable() else repr(text)}"

@@ -1,9 +1,10 @@
 """Choose which of a file's columns or arrays to read, and as what."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
 
-from oracle.files.advice import option, option_name
 from oracle.files.headings import (
     INDEX,
     INSTANCE,
@@ -15,35 +16,39 @@ from oracle.files.headings import (
     known_heading,
     letters,
     path_parts,
-    unit_ending,
+    unit_in,
     without_unit,
 )
-from oracle.files.options import Reading
-from oracle.units import UNITS, Unit, plain_text
+from oracle.files.options import Reading, option, option_name
+from oracle.files.table import REQUIRED_FIELDS, Text
+from oracle.files.values.numbers import finite
+from oracle.units import UNITS, find_unit, plain_text
 
 # These say something about an instance without changing it.
 _LABELS = re.compile("scenario|name|(comment|note|remark)s?|description|optimalcost|printed")
 _MOST_LISTED = 12
+_NO_UNIT = ("", "1", "none", "dimensionless", "unitless")
 
 
 def select(
-    titles: Sequence[str], source: str, reading: Reading, *, rows_are_users: bool = False
-) -> dict[Heading, int]:
-    """Return the position of each heading to read. No name is dropped without a word."""
-    found = _mapped(titles, source, reading)
+    named: Iterable[tuple[str, Any]], source: str, reading: Reading, *, rows_are_users: bool = False
+) -> dict[Heading, Any]:
+    """Return what to read, from pairs of a name and its content. None is dropped without a word."""
+    items = list(named)
+    found = _mapped([title for title, _ in items], source, reading)
     mapped = {position for _, position in found}
-    labels, unknown, ignored = [], [], []
-    for position, title in enumerate(titles):
+    labels, unknown, ignored = [], {}, []
+    for position, (title, content) in enumerate(items):
         if position in mapped:
             continue
         if reading.ignores(title):
             ignored.append(title)
-        elif _LABELS.fullmatch(letters(path_parts(title)[-1])):
+        elif _is_label(title):
             labels.append(title.strip())
-        elif heading := _own_heading(title):
+        elif heading := known_heading(path_parts(title)[-1]):
             found.append((heading, position))
         else:
-            unknown.append(title.strip())
+            unknown[title.strip()] = content
     _refuse_repeats([heading for heading, _ in found], source)
     roles = [pair for role in SLOT_ROLES for pair in found if pair[0].quantity == role]
     merges = rows_are_users and not roles and all(h.user is None for h, _ in found)
@@ -52,7 +57,7 @@ def select(
     if rows_are_users:
         _question_merging(labels, ignored if merges else [], source, reading)
     note_unused(labels + [heading.title for heading, _ in roles[1:]], reading)
-    return dict(pair for pair in found if pair not in roles[1:])
+    return {heading: items[i][1] for heading, i in found if (heading, i) not in roles[1:]}
 
 
 def note_unused(titles: list[str], reading: Reading) -> None:
@@ -62,11 +67,34 @@ def note_unused(titles: list[str], reading: Reading) -> None:
 
 
 def meaning_of(title: str, reading: Reading) -> Heading | None:
-    """Return what one name would be read as, if it is ours or the user has mapped it."""
+    """Return what a name is read as, if it is ours or the user has mapped it by more than a `*`."""
     for heading, theirs in reading.columns:
-        if _match(theirs, title) is not None:
+        if theirs != "*" and match(theirs, title) is not None:
             return heading
-    return _own_heading(title)
+    return known_heading(path_parts(title)[-1])
+
+
+def with_unit(heading: Heading, stated: str, source: str, reading: Reading) -> Heading:
+    """Apply a unit that the file states apart from our name. Only the caller can overrule it."""
+    if heading.quantity not in UNITS or letters(stated) in _NO_UNIT:
+        return heading
+    try:
+        # netCDF writes kbit/s as `kbit s-1`.
+        unit = find_unit(heading.quantity, re.sub(r"[ .*](s|Hz)\^?-1$", r"/\1", stated))
+    except ValueError:
+        unit = None
+    if unit and heading.unit in (None, unit):
+        return heading._replace(unit=unit)
+    found = f"{source} gives {heading.title} the unit {stated!r:.60}"
+    told = any(ours.unit and ours.quantity == heading.quantity for ours, _ in reading.columns)
+    if heading.unit and (told or not unit):
+        reading.warn(f"{found}, but it is read in {heading.unit.name}", f"unit of {heading.field}")
+        return heading
+    raise ValueError(
+        f"{found}, which is not {heading.unit.name if heading.unit else 'one of ours'}. State the "
+        f"right one, as {option('columns', {heading.quantity + '_UNIT': heading.title})}: "
+        + ", ".join(unit.name for unit in UNITS[heading.quantity])
+    )
 
 
 def listed(titles: Sequence[str]) -> str:
@@ -75,11 +103,16 @@ def listed(titles: Sequence[str]) -> str:
     return ", ".join(f"{title!r:.60}" for title in titles[:_MOST_LISTED]) + more
 
 
-def _own_heading(title: str) -> Heading | None:
-    return known_heading(path_parts(title)[-1])
+def _is_label(title: str) -> bool:
+    return bool(_LABELS.fullmatch(letters(path_parts(title)[-1])))
 
 
-def _match(pattern: str, title: str) -> str | None:
+def _is_free(title: str, ours: Heading, reading: Reading) -> bool:
+    meaning = meaning_of(title, reading) or ours
+    return meaning.gives == ours.gives and not reading.ignores(title) and not _is_label(title)
+
+
+def match(pattern: str, title: str) -> str | None:
     """Return what the pattern's `*` stands for in the title, or `None` if it does not match."""
     start, star, end = map(re.escape, plain_text(pattern).removeprefix("/").partition("*"))
     parts = path_parts(plain_text(title).strip())
@@ -90,34 +123,25 @@ def _match(pattern: str, title: str) -> str | None:
     return None
 
 
-def _stated_unit(title: str, ours: Heading, source: str) -> Unit | None:
-    """Return the unit that the file's own name states, for a mapping that states none."""
-    unit, bracketed = unit_ending(title, ours.quantity), without_unit(title)[1]
-    if unit is None and any(map(str.isalpha, bracketed)):
-        raise ValueError(
-            f"{source}: {bracketed!r} in {title!r} is not a unit of {ours.quantity}. State one "
-            f"after our name in {option_name('columns')}: "
-            + ", ".join(unit.name for unit in UNITS[ours.quantity])
-        )
-    return unit
-
-
 def _mapped(titles: Sequence[str], source: str, reading: Reading) -> list[tuple[Heading, int]]:
     found = []
     for ours, theirs in reading.columns:
         # `h` and `H` may be two variables, so the very name comes before any that is like it.
         matches = {i: "" for i, title in enumerate(titles) if title.strip() == theirs} or {
-            i: user for i, title in enumerate(titles) if (user := _match(theirs, title)) is not None
+            i: user for i, title in enumerate(titles) if (user := match(theirs, title)) is not None
         }
         if not matches:
             raise ValueError(
                 f"{source} has no {theirs!r}, which {option_name('columns')} gives for "
                 f"{ours.title}: it has {listed(titles)}"
             )
+        if theirs == "*":
+            free = {i: user for i, user in matches.items() if _is_free(titles[i], ours, reading)}
+            matches = free or matches
         for position, user in matches.items():
-            heading = ours._replace(title=titles[position].strip())
-            if ours.quantity in UNITS and ours.unit is None:
-                heading = heading._replace(unit=_stated_unit(heading.title, ours, source))
+            heading = ours._replace(title=titles[position].strip(), pattern=theirs)
+            if ours.quantity in UNITS:
+                heading = with_unit(heading, unit_in(heading.title, ours.quantity), source, reading)
             if user and len(matches) > 1 and ours.quantity in UNITS:
                 heading = heading._replace(user=str(int(user)) if user.isdecimal() else user)
             found.append((heading, position))
@@ -137,29 +161,55 @@ def _refuse_repeats(headings: list[Heading], source: str) -> None:
 
 
 def _refuse_unknown(
-    unknown: list[str], source: str, merges: bool, found: list[Heading], reading: Reading
+    contents: dict[str, Any], source: str, merges: bool, found: list[Heading], reading: Reading
 ) -> None:
-    first = unknown[0]
+    first, *others = unknown = list(contents)
     try:
         heading_of(first)
     except ValueError as error:
-        message = f"{source}: {error}"
-    if unknown[1:]:
-        message += f" Also unknown: {listed(unknown[1:])}."
+        message = f"{source}: {error}" + f" Also unknown: {listed(others)}." * bool(others)
+    if first == "column 1":
+        message = f"{source} has no row of column names, so they are {listed(unknown)}."
     given = {heading.gives for heading in (*found, *reading.overrides)}
-    if lacking := [field for field in ("gain_ap", "gain_bs", "demand") if field not in given]:
+    if lacking := [field for field in REQUIRED_FIELDS if field not in given]:
+        message += _users_columns(contents, lacking[0])
         message += f" Say which is {lacking[0]} with {option('columns', {lacking[0]: 'NAME'})}."
     if merges:
         message += (
             " With no slot column all rows are one instance: if a column tells slots apart, pass "
-            f"{option('columns', {SLOT: 'NAME' if unknown[1:] or lacking else first})}."
+            f"{option('columns', {SLOT: 'NAME' if others or lacking else first})}."
         )
     if lacking or unknown[_MOST_LISTED:]:
         raise ValueError(f"{message} Leave out the others with {option('ignore', 'NAME,NAME*')}.")
     raise ValueError(
-        f"{message} To leave {'them' if unknown[1:] else 'it'} out, pass "
-        f"{option('ignore', unknown)}."
+        f"{message} To leave {'them' if others else 'it'} out, pass {option('ignore', unknown)}."
     )
+
+
+def _users_columns(contents: dict[str, Any], field: str) -> str:
+    """Advise the options that read like columns as one link, with a column for each user."""
+    guesses = {title: _guess(title, content, field) for title, content in contents.items()}
+    ((ours, count),) = Counter(filter(None, guesses.values())).most_common(1) or [("", 0)]
+    others = [title for title in guesses if guesses[title] != ours]
+    ignore = f" {option('ignore', others)}" if others and others != ["column 1"] else ""
+    return f" If each user has a column, pass {option('columns', {ours: '*'})}{ignore}." * (
+        count > 1
+    )
+
+
+def _guess(title: str, content: Any, field: str) -> str:
+    """Return our name for a column of a link, as its first numbers suggest."""
+    if isinstance(content, Text):
+        content = content.cells[:1000].replace(",", ".").split("\n")
+    if field == "demand" or not isinstance(content, list):
+        return field.replace("demand", "")
+    if not (numbers := [n for cell in content[:20] if (n := finite(cell))]):
+        return ""
+    if numbers[0] >= 1:
+        return field.replace("gain", "path_loss") if min(numbers) > 10 else ""
+    if re.search("rss|rsrp|dbm", title, re.IGNORECASE):
+        return field.replace("gain", "received_power")
+    return field + "_db" * (numbers[0] < 0)
 
 
 def _question_merging(labels: list[str], ignored: list[str], source: str, reading: Reading) -> None:

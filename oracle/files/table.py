@@ -8,12 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.files.headings import Heading
-from oracle.instance import Floats
+from oracle.files.headings import INSTANCE, SLOT_ROLES, Heading
+from oracle.instance import PAPER_CAPS, PAPER_CELL, Cell, Floats
 
 Integers = NDArray[np.int64]
 Place = Callable[[int], str]
 """Says where in the user's file a row is."""
+REQUIRED_FIELDS = ("gain_ap", "gain_bs", "demand")
+CELL_FIELDS = Cell._fields
+"""A file may give these once an instance."""
+SHARED_FIELDS = tuple(name for name in CELL_FIELDS if name != "price_bs")
+"""These cannot differ by user."""
+
+ABSENT = -1.0
+"""Stands in a further AP's column for the instances that lack it."""
+DEFAULTS: dict[str, float] = PAPER_CAPS | PAPER_CELL._asdict()
 
 
 class Written(enum.IntEnum):
@@ -24,16 +33,29 @@ class Written(enum.IntEnum):
     IN_DECIBELS = 2
 
 
+class Text(NamedTuple):
+    """A column of a text file, with a cell on each line, and what parted it from the others."""
+
+    cells: str
+    delimiter: str = ""
+
+
 class Column(NamedTuple):
-    """One field's values in SI units (NaN where empty), and how each was `Written`."""
+    """One field's values in SI units (NaN where empty), the file's `numbers`, and their form."""
 
     heading: Heading
     values: Floats
+    numbers: Floats
     written: NDArray[np.int8]
 
     def map(self, change: Callable[[Any], Any]) -> "Column":
         """Return the column with its rows rearranged by `change`."""
-        return Column(self.heading, change(self.values), change(self.written))
+        return Column(self.heading, *map(change, self[1:]))
+
+
+def combined(heading: Heading, parts: list[Column], join: Callable[[Any], Any]) -> Column:
+    """Return one column of several, whose arrays `join` puts together."""
+    return Column(heading, *map(join, zip(*(part[1:] for part in parts), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -44,7 +66,7 @@ class Table:
         columns: By `Heading.key`.
         sizes: `(instances,)`.
         instances, users: The file's names, `(instances,)` and `(rows,)`, if it has any.
-        is_trace: Whether the instances' names are slots or times, and so give an order.
+        role: What the instances' names are, of `SLOT_ROLES`.
     """
 
     source: str
@@ -53,7 +75,12 @@ class Table:
     sizes: Integers
     instances: np.ndarray | None = None
     users: np.ndarray | None = None
-    is_trace: bool = False
+    role: str = INSTANCE
+
+    @property
+    def is_trace(self) -> bool:
+        """Whether the instances' names are slots or times, and so give an order."""
+        return self.role != INSTANCE
 
     @property
     def starts(self) -> Integers:
@@ -90,3 +117,45 @@ def place_in_instances(source: str, sizes: Integers, word: str = "instance") -> 
         return f"{source}, {word} {instance + 1}, {user}" if len(sizes) > 1 else f"{source}, {user}"
 
     return place
+
+
+def joined(tables: list[Table], source: str) -> Table:
+    """Return one trace of many tables, as of JSON Lines. A field that some lack has its default."""
+    if len(tables) == 1:
+        return tables[0]
+    rows = [int(table.sizes.sum()) for table in tables]
+    ends = np.cumsum(rows)
+
+    def place(row: int) -> str:
+        part = int(np.searchsorted(ends, row, side="right"))
+        return tables[part].place(row - int(ends[part]) + rows[part])
+
+    headings = {key: column.heading for table in tables for key, column in table.columns.items()}
+    columns = {
+        key: combined(h, [t.columns.get(key) or _default(h, t) for t in tables], np.concatenate)
+        for key, h in headings.items()
+    }
+    sizes = np.concatenate([table.sizes for table in tables])
+    numbers = np.arange(1, len(sizes) + 1).astype("T")
+    instances = _names([t.instances for t in tables], [len(t.sizes) for t in tables], numbers)
+    users = _names([t.users for t in tables], rows, np.full(ends[-1], "", "T"))
+    role = min((table.role for table in tables), key=SLOT_ROLES.index)
+    return Table(source, place, columns, sizes, instances, users, role)
+
+
+def _default(heading: Heading, table: Table) -> Column:
+    if heading.field not in DEFAULTS and not heading.ap:
+        raise ValueError(f"{table.source} has no {heading.title}, though other objects have")
+    values = np.full(table.sizes.sum(), ABSENT if heading.ap else DEFAULTS[heading.field])
+    return Column(heading, values, values, np.full(len(values), Written.WITH_UNIT, np.int8))
+
+
+def _names(
+    parts: list[np.ndarray | None], lengths: list[int], otherwise: np.ndarray
+) -> np.ndarray | None:
+    if all(part is None for part in parts):
+        return None
+    for part, length, end in zip(parts, lengths, np.cumsum(lengths), strict=True):
+        if part is not None:
+            otherwise[end - length : end] = part.astype("T")
+    return otherwise

@@ -41,6 +41,12 @@ def test_the_advice_works_as_typed_and_the_shape_is_stated(run, name, status, sh
     assert f"{name}: {shape}\n" in run(TRACES / name, *shlex.split(advice)).err
 
 
+def test_the_refusal_of_a_matrix_shows_the_flag_that_reads_it(run):
+    arguments = (TRACES / "no-header.csv", "--gain-bs", "3e-8", "--demand", "2Mbps")
+    advice = re.search(r"pass (--[^;.]*)", run(*arguments, status=2).err)[1]
+    assert "4 instances of 3 users" in run(*arguments, *shlex.split(advice)).err
+
+
 def test_standard_input_is_read_as_a_stream(run, monkeypatch):
     content = gzip.compress(b"h,load\n-50,5\n-60,4\n")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
@@ -75,8 +81,9 @@ def test_a_plan_is_that_of_solve_plan(run):
 def test_a_plan_names_its_infeasible_slot(run, tmp_path):
     path = tmp_path / "trace.csv"
     path.write_text(TRACE.read_text().replace(",16\n", ",900\n").replace("\n3,", "\n-3,"))
-    assert re.search(r"^Slot +2: at most", run(path, "--allowance", "1MB").out, re.M)
-    printed = json.loads(run(path, "--allowance", "1MB", "--json").out)
+    arguments = (path, "--allowance", "1MB", "--order", "time")
+    assert re.search(r"^Slot +2: at most", run(*arguments).out, re.M)
+    printed = json.loads(run(*arguments, "--json").out)
     assert (printed["cost"], printed["used"], printed["infeasible_slots"]) == (None, None, ["2"])
 
 

@@ -14,12 +14,10 @@ from collections.abc import Iterable
 from pathlib import PurePath
 from typing import IO, Any
 
-from oracle.files.advice import option_name
-from oracle.files.formats.delimited import read_delimited
+from oracle.files.formats.delimited import decode, read_delimited
 from oracle.files.formats.json_objects import read_json
-from oracle.files.formats.text import decode
 from oracle.files.limits import limited_content, refuse_too_long
-from oracle.files.options import Reading
+from oracle.files.options import Reading, option_name
 from oracle.files.table import Table
 
 # Each format's first bytes, and its reader. Their libraries are slow to import.
@@ -28,9 +26,10 @@ _BINARY = {
     rb"\x93NUMPY": "numpy_arrays.read_npy",
     rb"PK\x03\x04|PK\x05\x06": "numpy_arrays.read_npz",
     rb"MATLAB.{118}(\x00\x01IM|\x01\x00MI)": "matlab.read_matlab",
-    rb"(.{512})?\x89HDF\r\n": "hdf5.read_hdf5",
 }
-_WORKBOOK = "excel.read_workbook"
+_WORKBOOK, _HDF5 = "excel.read_workbook", "hdf5.read_hdf5"
+_DAMAGE = (OSError, EOFError, KeyError, RuntimeError, SyntaxError, TypeError, UnicodeError)
+_DAMAGE_PACKED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
@@ -45,17 +44,20 @@ def tables_of(file: IO[bytes], source: str, reading: Reading) -> Iterable[Table]
     if not _is_whole_file(file):
         file = io.BytesIO(limited_content(file, source))
     suffixes = PurePath(source.lower()).suffixes[-1:]
-    if module := _by_start(file, _COMPRESSED):
-        file, suffixes = _unpacked(file, module, source), PurePath(source.lower()).suffixes[-2:]
-    if advice := _by_start(file, _REFUSED):
-        raise ValueError(f"{source} is {advice}")
-    reader = _WORKBOOK if _is_workbook(file) else _by_start(file, _BINARY)
-    if reading.sheet is not None and reader != _WORKBOOK:
-        raise ValueError(f"{source} is not a workbook: drop {option_name('sheet')}")
-    if reader:
-        name, function = reader.split(".")
-        read = getattr(importlib.import_module(f"{__name__}.{name}"), function)
-        return [read(file, source, reading)]
+    try:
+        if module := _by_start(file, _COMPRESSED):
+            with module.open(file) as stream:
+                file = io.BytesIO(limited_content(stream, f"{source}, unpacked,"))
+            suffixes = PurePath(source.lower()).suffixes[-2:]
+        reader = _reader_of(file, source)
+        if reading.sheet is not None and reader != _WORKBOOK:
+            raise ValueError(f"{source} is not a workbook: drop {option_name('sheet')}")
+        if reader:
+            name, function = reader.split(".")
+            read = getattr(importlib.import_module(f"{__name__}.{name}"), function)
+            return [read(file, source, reading)]
+    except (*_DAMAGE, *_DAMAGE_PACKED) as error:
+        raise ValueError(f"{source} is damaged, or is not what it begins as ({error})") from error
     refuse_too_long(file.seek(0, io.SEEK_END), source)
     file.seek(0)
     text = decode(limited_content(file, source), source, reading)
@@ -74,26 +76,22 @@ def _is_whole_file(file: IO[bytes]) -> bool:
         return False
 
 
-def _by_start(file: IO[bytes], choices: dict[bytes, Any]) -> Any:
-    file.seek(0)
-    start = file.read(520)
+def _reader_of(file: IO[bytes], source: str) -> str | None:
+    # HDF5 may follow a block of its writer's own, whose size is a power of two.
+    for start in (0, *(2**bits for bits in range(9, file.seek(0, io.SEEK_END).bit_length()))):
+        if _by_start(file, {rb"\x89HDF\r\n\x1a\n": True}, start):
+            return _HDF5
+    if advice := _by_start(file, _REFUSED):
+        raise ValueError(f"{source} is {advice}")
+    if _by_start(file, {rb"PK\x03\x04": True}):
+        with zipfile.ZipFile(file) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                return _WORKBOOK
+    return _by_start(file, _BINARY)
+
+
+def _by_start(file: IO[bytes], choices: dict[bytes, Any], offset: int = 0) -> Any:
+    file.seek(offset)
+    start = file.read(128)
     file.seek(0)
     return next((v for magic, v in choices.items() if re.match(magic, start, re.DOTALL)), None)
-
-
-def _unpacked(file: IO[bytes], module: Any, source: str) -> IO[bytes]:
-    try:
-        with module.open(file) as stream:
-            return io.BytesIO(limited_content(stream, f"{source}, unpacked,"))
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise ValueError(f"{source} is damaged: it cannot be unpacked ({error})") from None
-
-
-def _is_workbook(file: IO[bytes]) -> bool:
-    if not _by_start(file, {rb"PK\x03\x04": True}):
-        return False
-    try:
-        with zipfile.ZipFile(file) as archive:
-            return "xl/workbook.xml" in archive.namelist()
-    except zipfile.BadZipFile:
-        return False

@@ -1,68 +1,84 @@
 """Read a sheet of an `.xlsx` workbook with openpyxl. A formula gives its saved result."""
 
-import contextlib
 import itertools
+import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from oracle.files.advice import option
-from oracle.files.formats.grid import HEADER_WITHIN, Rows, check_title, table_of_grid
+from oracle.files.formats.grid import HEADER_WITHIN, Rows, check_title, table_of_grid, table_start
 from oracle.files.limits import Budget, refuse_too_long
-from oracle.files.numbers import as_cell
-from oracle.files.options import Reading
+from oracle.files.options import Reading, option
 from oracle.files.selection import listed, meaning_of
 from oracle.files.table import Table
+from oracle.files.values.numbers import as_cell, finite
 from oracle.units import UNITS
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError, TypeError)
+# When it streams a sheet, openpyxl reports neither merged cells nor formulas that lack a result.
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_FORMULA = re.compile(
+    rb'<(?:\w+:)?c (?=[^>]*\br="([A-Z]+\d+)")([^>]*)>\s*<(?:\w+:)?f\b[^>]*>(?:[^<]*</(?:\w+:)?f>)?'
+    rb"\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
 
 
 def read_workbook(file: IO[bytes], source: str, reading: Reading) -> Table:
-    """Read the sheet that is named, or else the only one with our column names."""
-    try:
-        with zipfile.ZipFile(file) as archive:
-            # zipfile never unpacks more of a member than its entry declares.
-            size = sum(member.file_size for member in archive.infolist())
-        refuse_too_long(size, f"{source}, unpacked,")
-        with warnings.catch_warnings():
-            # These are about styles and extensions that it would lose in saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            with contextlib.closing(book):
-                sheet, start = _choose(book.worksheets, source, reading)
-                return _read_sheet(sheet, start, f"{source}, sheet {sheet.title!r}", reading)
-    except _DAMAGE as error:
-        raise ValueError(f"{source} is damaged, or is not an .xlsx workbook ({error})") from None
+    """Read the sheet that is named, or else the only one with a table."""
+    with zipfile.ZipFile(file) as archive, warnings.catch_warnings():
+        # zipfile never unpacks more of a member than its entry declares.
+        refuse_too_long(sum(part.file_size for part in archive.infolist()), f"{source}, unpacked,")
+        if b"purl.oclc.org/ooxml" in (settings := archive.read("xl/workbook.xml")):
+            raise ValueError(f"{source} is Strict Open XML: save it as an ordinary Excel workbook")
+        # These are about styles and extensions that it would lose in saving.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+        reader.read()
+        sheet, start, top = _choose(reader.wb.worksheets, source, reading)
+        source = f"{source}, sheet {sheet.title!r}"
+        for number, row in enumerate(top[:start], 1):
+            check_title(",".join(filter(None, row)), f"{source}, row {number}", reading)
+        path = next(at.target for s, at in reader.parser.find_sheets() if s.name == sheet.title)
+        content = archive.read(path)
+        # A program that cannot calculate saves no results, or zeros, and asks Excel to do so.
+        unsaved = (b"", b"0") if re.search(rb'fullCalcOnLoad="(1|true)', settings) else (b"",)
+        for cell, attributes, result in _FORMULA.findall(content):
+            if result in unsaved and (result or b't="str"' not in attributes):
+                _refuse_unsaved(cell.decode(), top[start], start + 1, source, reading)
+        merged = [range_boundaries(cells.decode()) for cells in _MERGED.findall(content)]
+        rows = _cells(_values(sheet), start, merged, Budget(source), reading)
+        return table_of_grid(rows, "", source, "row", reading)
 
 
-def _choose(sheets: list[Any], source: str, reading: Reading) -> tuple[Any, int]:
+def _choose(sheets: list[Any], source: str, reading: Reading) -> tuple[Any, int, list[list[str]]]:
+    """Return the sheet, the row where its table begins, and its first rows."""
     titles = [sheet.title for sheet in sheets]
     if reading.sheet is not None and reading.sheet not in titles:
         raise ValueError(f"{source} has no sheet {reading.sheet!r}: it has {listed(titles)}")
-    found = [
-        (sheet, start)
+    tops = {
+        sheet: [list(map(_text, row)) for row in itertools.islice(_values(sheet), HEADER_WITHIN)]
         for sheet in sheets
-        if reading.sheet in (None, sheet.title) and (start := _header(sheet, reading)) is not None
-    ]
-    if not found:
-        raise ValueError(
-            f"{source} has no row of column names such as gain_ap, gain_bs, demand_mbps. Name its "
-            f"own with {option('columns', {'gain_ap': 'NAME'})}."
+        if reading.sheet in (None, sheet.title)
+    }
+    tops = {sheet: top for sheet, top in tops.items() if any(map(any, top))}
+    found = {
+        sheet: row for sheet, top in tops.items() if (row := _header(top, reading)) is not None
+    }
+    by_numbers = {sheet: table_start(top) for sheet, top in tops.items() if not found}
+    found |= {sheet: row for sheet, (count, row) in by_numbers.items() if count or len(tops) == 1}
+    if len(found) != 1:
+        names = [sheet.title for sheet in found]
+        choice = (
+            f"on the sheets {listed(names)}: choose one with {option('sheet', [*names, ''][0])}"
         )
-    if len(found) > 1:
-        raise ValueError(
-            f"{source} has tables on the sheets {listed([sheet.title for sheet, _ in found])}: "
-            f"choose one with {option('sheet', found[0][0].title)}"
-        )
-    for sheet in sheets if reading.sheet is None else []:
-        if sheet is not found[0][0]:
-            _check_other_sheet(sheet, source, reading)
-    return found[0]
+        raise ValueError(f"{source} has tables {choice}" if found else f"{source} holds no table")
+    # A sheet of settings would otherwise seem to have been read.
+    for sheet in (sheet for sheet in tops if sheet not in found):
+        reading.note(f"{source}: the sheet {sheet.title!r} is not used")
+    return next((sheet, start, tops[sheet]) for sheet, start in found.items())
 
 
 def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
@@ -70,40 +86,54 @@ def _values(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return sheet.iter_rows(values_only=True)
 
 
-def _header(sheet: Any, reading: Reading) -> int | None:
+def _header(top: list[list[str]], reading: Reading) -> int | None:
     """Return the first row with the most known names, if it has a link or two fields."""
     scores = []
-    for row in itertools.islice(_values(sheet), HEADER_WITHIN):
-        found = [h for cell in row if isinstance(cell, str) and (h := meaning_of(cell, reading))]
+    for row in top:
+        found = [h for cell in row if not finite(cell) and (h := meaning_of(cell, reading))]
         scores.append(len(found) if len(found) > 1 or any(h.is_gain for h in found) else 0)
     return scores.index(max(scores)) if any(scores) else None
 
 
-def _check_other_sheet(sheet: Any, source: str, reading: Reading) -> None:
-    """A sheet of settings would otherwise seem to have been read."""
-    top = itertools.islice(_values(sheet), HEADER_WITHIN)
-    if any(cell is not None for row in top for cell in row):
-        reading.note(f"{source}: the sheet {sheet.title!r} is not used")
+def _refuse_unsaved(
+    cell: str, titles: list[str], start: int, source: str, reading: Reading
+) -> None:
+    row, column = coordinate_to_tuple(cell)
+    title = "".join(titles[column - 1 : column])
+    heading = meaning_of(title, reading) if row > start and not reading.ignores(title) else None
+    replaced = heading and heading.gives in (given.gives for given in reading.overrides)
+    if (heading or row == start or (reading.rest and not reading.ignores(title))) and not replaced:
+        raise ValueError(
+            f"{source}: the formula in {cell} has no saved result. Open the workbook in Excel or "
+            "LibreOffice, recalculate it and save it; or write the values themselves."
+        )
 
 
-def _read_sheet(sheet: Any, start: int, source: str, reading: Reading) -> Table:
-    rows = enumerate(_values(sheet), 1)
-    for number, row in itertools.islice(rows, start):
-        line = ",".join(_text(cell) for cell in row if cell is not None)
-        check_title(line, f"{source}, row {number}", reading)
-    return table_of_grid(_cells(rows, source, reading), "", source, "row", reading)
-
-
-def _cells(rows: Iterator[tuple[int, tuple[Any, ...]]], source: str, reading: Reading) -> Rows:
-    budget = Budget(source)
-    number, header = next(rows)
-    titles = [_text(cell) for cell in header]
-    yield number, titles
-    headings = [meaning_of(title, reading) for title in titles]
-    numeric = {i for i, heading in enumerate(headings) if heading and heading.quantity in UNITS}
-    for number, row in rows:
-        budget.charge(8 * max(len(row), len(titles)))
-        yield number, [as_cell(c) if i in numeric else _text(c) for i, c in enumerate(row)]
+def _cells(values: Any, start: int, merged: list[Any], budget: Budget, reading: Reading) -> Rows:
+    """Yield the rows from `start`. A merged cell's value stands in all its titled columns."""
+    waiting, spread = sorted(merged, key=lambda box: -box[1]), dict[int, Any]()
+    for number, found in itertools.islice(enumerate(values, 1), start, None):
+        if is_first := number == start + 1:
+            titles = list(map(_text, found))
+            headings = [meaning_of(title, reading) or reading.rest for title in titles]
+            numeric = {i for i, h in enumerate(headings) if h and h.quantity in UNITS}
+        row = [*found, *[None] * (len(titles) - len(found))]
+        budget.charge(8 * len(row))
+        while waiting and waiting[-1][1] <= number:
+            left, top, right, bottom = waiting.pop()
+            value = row[left - 1] if top == number and left <= len(row) else None
+            if not (is_first and isinstance(value, str)):
+                columns = range(left - 1, min(right, len(titles)))
+                spread |= {i: (bottom, value) for i in columns if titles[i]}
+        for i, (bottom, value) in spread.items() if any(c is not None for c in row) else ():
+            row[i] = value if number <= bottom and row[i] is None else row[i]
+        yield (
+            number,
+            [
+                as_cell(c) if i in numeric and not (is_first and isinstance(c, str)) else _text(c)
+                for i, c in enumerate(row)
+            ],
+        )
 
 
 def _text(cell: Any) -> str:

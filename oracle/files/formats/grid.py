@@ -3,19 +3,21 @@
 import itertools
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from oracle.files.headings import known_heading
+from oracle.files.headings import INDEX, SLOT, USER, Heading, known_heading
+from oracle.files.layouts.arrays import question_axes
+from oracle.files.layouts.rows import table_of_rows
 from oracle.files.limits import refuse_too_many
-from oracle.files.numbers import Text
-from oracle.files.options import Reading
-from oracle.files.rows import table_of_rows
-from oracle.files.selection import select
-from oracle.files.table import Table
-from oracle.units import UNITS
+from oracle.files.options import Reading, option
+from oracle.files.selection import listed, meaning_of, select
+from oracle.files.table import Table, Text
+from oracle.files.values.numbers import NO_SAMPLE, finite, is_number
+from oracle.units import UNITS, is_unit
 
 HEADER_WITHIN = 100
 _ROWS_AT_ONCE = 500
+_FEW = 20  # So many cells show what kind of row they begin.
 _SETTING = re.compile(r"[\W_]*([^=:,;\t|]+?)\s*[=:,;\t|]\W*\d")
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -23,17 +25,111 @@ Rows = Iterator[tuple[int, list[str]]]
 
 
 def table_of_grid(rows: Rows, delimiter: str, source: str, word: str, reading: Reading) -> Table:
-    """Read the header, and every row that is neither blank nor a comment. `word` names a row."""
+    """Read the header, if the first row is one, and all rows but comments. `word` names a row."""
     start, header = next(rows)
     rows = (row for row in rows if _has_content(row[1]))
-    titles, rows = _with_units(header, rows)
+    top = list(itertools.islice(rows, HEADER_WITHIN))
+    if is_header := _is_header(header, [cells for _, cells in top], source, reading):
+        titles, rows = _with_units(header, itertools.chain(top, rows))
+    else:
+        rows = itertools.chain([(start, header)], top, rows)
+        titles = header = [""] * max(
+            [len(header)] + [len(row) for _, row in top if delimiter != " "]
+        )
+    lines: Sequence[int]
     lines, cells = _columns(rows, header, delimiter, source, word)
-    titles, cells = _named_columns(titles, cells)
-    chosen = select(titles, f"{source}, {word} {start}", reading, rows_are_users=True)
-    given = {heading: Text(cells[i], delimiter) for heading, i in chosen.items()}
+    # pandas and R write a frame's index first, under no name.
+    named: list[tuple[str, str]] = []
+    for number, (title, column) in enumerate(zip(titles, cells, strict=True), 1):
+        if title.strip() or column.strip():
+            blank = f"column {number}" if named or not is_header else "Unnamed: 0"
+            named.append((title if title.strip() else blank, column))
+    if reading.rest and named and lines:
+        named = _as_matrix(named, f"{source}, {word} {lines[0]}", reading)
+        if reading.transpose:
+            lines, word = range(1, named[-1][1].count("\n") + 2), "slot"
+    texts = ((title, Text(column, delimiter)) for title, column in named)
+    given = select(
+        texts, f"{source}, {word} {start}" if is_header else source, reading, rows_are_users=True
+    )
+    if reading.rest and not is_header:
+        question_axes((len(lines), sum(h.user is not None for h in given) or 2), source, reading)
     return table_of_rows(
         given, len(lines), source, lambda row: f"{source}, {word} {lines[row]}", reading
     )
+
+
+def table_start(rows: list[list[str]]) -> tuple[int, int]:
+    """Find a table by its numbers. Return their count, and the row where it begins."""
+    counts = [sum(map(is_number, row[:_FEW])) * _is_data(row) * _has_content(row) for row in rows]
+    widths = [max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0) for row in rows]
+    if not any(counts):
+        return 0, next((i for i, width in enumerate(widths) if width), 0)
+    width = max(width for width, count in zip(widths, counts, strict=True) if count)
+    # A title such as `Run, 3` is narrower than the table.
+    first = next(
+        i
+        for i, n in enumerate(counts)
+        if n and (widths[i] == width or n > 1 or is_number(rows[i][0]))
+    )
+    above = [
+        i
+        for i in range(first)
+        if widths[i] == width and not is_unit(rows[i][width - 1].strip(" []()"))
+    ]
+    return sum(counts), max(above, default=first)
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether at least half of a row is numbers, as it may begin with a name or have a slip."""
+    filled = [cell for cell in cells[:_FEW] if cell.strip() and not NO_SAMPLE.match(cell)]
+    return 2 * sum(map(is_number, filled)) >= len(filled)
+
+
+def _is_header(cells: list[str], below: list[list[str]], source: str, reading: Reading) -> bool:
+    """A row of numbers is data, unless they can only be the users' numbers."""
+    if not _is_data(cells) or any(meaning_of(cell, reading) for cell in cells[:_FEW]):
+        return True
+    names = [cell.strip() for cell in cells[not is_number(cells[0]) :]]
+    if not all(map(str.isdecimal, names)) or len(set(names)) < len(names) or not below:
+        return False
+    users = list(map(int, names))
+    values = [finite(cell.replace(",", ".")) for row in below for cell in row[-len(users) :][:_FEW]]
+    apart = min(users) > 1.5 * max(values) or 2 * max(users) < min(values)
+    counts = users == list(range(users[0] > 0, len(users) + (users[0] > 0)))
+    if users == [0] or (len(users) > 1 and (counts or apart)):
+        reading.warn(
+            f"{source}: the first row, {listed(names)}, is taken as the users' names. If it is a "
+            "slot, put a row of names above it."
+        )
+        return True
+    return False
+
+
+def _as_matrix(named: list[tuple[str, str]], place: str, reading: Reading) -> list[tuple[str, str]]:
+    """Return a matrix of one field with a column for each user. Its rows may have names."""
+    title, names = named[0][0], named[0][1].split("\n")
+    role = (meaning_of(title, reading) or Heading(title, "")).quantity
+    counts = len(names) > 2 and all(
+        finite(n) - i == (finite(names[0]) > 0) for i, n in enumerate(names)
+    )
+    is_named = role in (USER, INDEX) or not (role or _is_data(names))
+    is_named |= counts and not role and reading.rest is not None and reading.rest.is_gain
+    if len(named) == 1 or (reading.ignores(title) and not reading.transpose):
+        is_named = False
+    if reading.transpose:
+        columns = zip(*(column.split("\n") for _, column in named[is_named:]), strict=True)
+        users = names if is_named else map(str, itertools.count(1))
+        return list(zip(users, map("\n".join, columns), strict=False))
+    if not is_named or any(meaning_of(other, reading) for other, _ in named[1:]):
+        return named
+    if reading.transpose is None and (role == USER or not names[0].strip()[:1].isdigit()):
+        raise ValueError(
+            f"{place}: the rows begin with names, such as {names[0]!r:.60}. If each is a user, "
+            f"pass {option('transpose', True)}; if each is a slot, {option('transpose', False)}."
+        )
+    reading.note(f"{place}: the first column is taken as the slot")
+    return [(SLOT, named[0][1]), *named[1:]]
 
 
 def check_title(line: str, place: str, reading: Reading) -> None:
@@ -51,14 +147,17 @@ def check_title(line: str, place: str, reading: Reading) -> None:
 
 
 def _has_content(cells: list[str]) -> bool:
-    content = "".join(cells).strip()
-    return bool(content) and not (content[0] == "#" and _is_comment(cells))
+    """A comment has none. It is told from a user called `#1` and from a spreadsheet's `#N/A`."""
+    if not (content := "".join(cells).strip()).startswith("#"):
+        return bool(content)
+    first = cells[0].strip()
+    is_value = first != content or re.fullmatch(r"#[A-Z/0]+[!?]|#N/A|#\d+", first)
+    return bool(is_value) and not first.startswith("# ")
 
 
 def _with_units(header: list[str], rows: Rows) -> tuple[list[str], Rows]:
     """Join a row of units, if one follows the header, to the names above it."""
-    first = next(rows, None)
-    if first is None:
+    if (first := next(rows, None)) is None:
         return header, rows
     units = [cell.strip(" -[]()") for cell in first[1]]
     titles = [f"{title} {unit}".strip() for title, unit in zip(header, units, strict=False)]
@@ -71,13 +170,6 @@ def _with_units(header: list[str], rows: Rows) -> tuple[list[str], Rows]:
         ]
         return joined + header[len(joined) :], rows
     return header, itertools.chain([first], rows)
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """Tell a comment from a user called `#1` and from a spreadsheet's `#N/A`."""
-    first = cells[0].strip()
-    alone = not "".join(cells[1:]).strip()
-    return first.startswith("# ") or (alone and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A|#\d+", first))
 
 
 def _columns(
@@ -119,18 +211,3 @@ def _fitted(cells: list[str], header: list[str], delimiter: str, place: str) -> 
         hint = ": a decimal comma needs quotes, or semicolons between cells" * (delimiter == ",")
         raise ValueError(f"{place} has {len(cells)} cells under {len(header)} column names{hint}")
     return (cells + [""] * len(header))[: len(header)]
-
-
-def _named_columns(header: list[str], cells: list[str]) -> tuple[list[str], list[str]]:
-    """Drop columns that are wholly empty, and give a name to the others that have none."""
-    titles: list[str] = []
-    kept = []
-    for position, (title, column) in enumerate(zip(header, cells, strict=True)):
-        if not title.strip():
-            if not column.strip():
-                continue
-            # pandas and R write a frame's index first, under no name.
-            title = f"column {position + 1}" if titles else "Unnamed: 0"
-        titles.append(title)
-        kept.append(column)
-    return titles, kept

@@ -1,118 +1,226 @@
-"""Read HDF5 with h5py, and so MATLAB's v7.3 files, whose axes are stored in reverse."""
+"""Read HDF5 with h5py, and so netCDF-4, and MATLAB's v7.3 files, whose axes are reversed."""
 
-import functools
+import contextlib
 import math
-from collections.abc import Callable
-from typing import IO, Any
+import re
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
 
 import h5py
 import numpy as np
 
-from oracle.files.arrays import table_of_loaders
-from oracle.files.headings import known_heading
+from oracle.files.formats.matlab import MATLAB_OBJECT, plain_matlab
+from oracle.files.headings import Heading, known_heading, letters
+from oracle.files.layouts.arrays import table_of_arrays
 from oracle.files.limits import Budget
-from oracle.files.options import Reading
+from oracle.files.options import Reading, option
+from oracle.files.selection import listed, match, meaning_of, select, with_unit
 from oracle.files.table import Table
 from oracle.units import UNITS
 
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_UNIT_KEY = re.compile("(physical|data)?units?(name|string|symbol|ofmeasure(ment)?)?|uom")
+_MOST_LINKS = 16
+# netCDF's own marks for what was never written, where a variable names none.
+_NETCDF_FILLS = (-32767, 65535, -2147483647, 4294967295, 9.969209968386869e36)
+
+
+class _Entry(NamedTuple):
+    """What `holder`, a group or a dataset, has under `name`: an `item`, an attribute or a field."""
+
+    holder: Any
+    name: str
+    item: Any = None
 
 
 def read_hdf5(file: IO[bytes], source: str, reading: Reading) -> Table:
     """Read datasets, named by their paths, and the attributes that are named as fields."""
-    from_matlab = file.read(6) == b"MATLAB"
-    file.seek(0)
-    budget = Budget(source)
-    loaders: dict[str, Callable[[], Any]] = {}
+    from_matlab = file.read(10) == b"MATLAB 7.3"
+    budget, given = Budget(source), {}
+    with h5py.File(file, "r") as stored:
+        entries = _without_aliases(list(_walk(stored, "", (), Budget(source), reading)), reading)
+        for heading, entry in select(entries, source, reading).items():
+            place = f"{source}: {heading.title}"
+            if entry.item is None and entry.name in entry.holder.attrs:
+                array = np.asarray(entry.holder.attrs[entry.name])
+            elif entry.item is None:
+                array = _array(entry.holder, budget, entry.name)
+            elif from_matlab or isinstance(entry.item, h5py.Group):
+                array = plain_matlab(_matlab_value(entry.item, place, budget), place)
+            else:
+                array = _array(entry.item, budget)
+            if heading.quantity in UNITS:
+                heading = _with_units(heading, entry, source, reading)
+            given[heading] = _unpacked(array, entry, place)
+    return table_of_arrays(given, source, reading)
 
-    def visit(path: str, item: Any) -> None:
-        if from_matlab and path.startswith("#"):
-            return  # What cells and objects refer to.
-        inside = f"/{path}/" if path else ""
-        path = f"/{path}" if "/" in path else path
-        if "pandas_type" in item.attrs:
-            raise ValueError(f"{source} is a pandas store: write the frame with to_parquet instead")
-        for key in item.attrs:
-            if (heading := known_heading(key)) and heading.quantity in UNITS:
-                loaders[inside + key] = functools.partial(_attribute, item, key)
-        if not isinstance(item, h5py.Dataset):
-            return
-        if from_matlab:
-            loaders[path] = functools.partial(_matlab_array, item, source, budget)
-        elif item.dtype.names and item.dtype.names not in _COMPLEX_PARTS:
-            for name in item.dtype.names:
-                loaders[inside + name] = functools.partial(_array, item, source, budget, name)
-        else:
-            loaders[_with_unit(path, item, reading)] = functools.partial(
-                _array, item, source, budget
+
+def _walk(
+    item: Any, path: str, above: tuple[Any, ...], budget: Budget, reading: Reading
+) -> Iterator[tuple[str, _Entry]]:
+    """Yield what an object holds by every path to it, as a link is a name like any other."""
+    budget.charge(5000)  # Links to groups can multiply the paths without end.
+    if "pandas_type" in item.attrs:
+        raise ValueError(f"{budget.source} is a pandas store: write the frame with to_parquet")
+    parts = [key for key in item.attrs if (h := known_heading(key)) and h.quantity in UNITS]
+    parts += _fields(item)
+    yield from ((f"{path}/{part}" if path else part, _Entry(item, part)) for part in parts)
+    for name in item if isinstance(item, h5py.Group) and "MATLAB_sparse" not in item.attrs else ():
+        title, child = f"{path}/{name}" if path else name, _follow(item, name)
+        if child is None and not reading.ignores(title):
+            raise ValueError(
+                f"{budget.source}: {title} is a link to another file, or to nothing: copy its data "
+                f"into this file, or pass {option('ignore', name)}"
             )
-
-    try:
-        with h5py.File(file, "r") as stored:
-            visit("", stored)
-            stored.visititems(visit)  # Follows no link to another file.
-            return table_of_loaders(loaders, source, reading)
-    except (OSError, KeyError, RuntimeError, UnicodeError) as error:
-        raise ValueError(f"{source} is damaged, or is not an HDF5 file ({error})") from None
-
-
-def _attribute(item: Any, key: str) -> np.ndarray:
-    return np.asarray(item.attrs[key])
+        # MATLAB keeps what cells refer to under #refs#, and netCDF has datasets that are only axes.
+        if child is None or child in (item, *above) or name in ("#refs#", "#subsystem#"):
+            continue
+        if "not a netCDF variable" in str(child.attrs.get("NAME")):
+            continue
+        if (
+            isinstance(child, h5py.Dataset) and not _fields(child)
+        ) or "MATLAB_sparse" in child.attrs:
+            yield title, _Entry(item, name, child)
+        yield from _walk(child, f"{path}/{name}", (item, *above), budget, reading)
 
 
-def _with_unit(path: str, dataset: h5py.Dataset, reading: Reading) -> str:
-    """Add the unit of a `units` attribute to a name that states none."""
-    heading = known_heading(path.rpartition("/")[2])
-    unit = dataset.attrs.get("units", dataset.attrs.get("unit"))
-    unit = unit.decode() if isinstance(unit, bytes) else unit
-    bare = heading is None or (heading.quantity in UNITS and heading.unit is None)
-    if bare and isinstance(unit, str) and unit.strip(" 1-") and not reading.ignores(path):
-        return f"{path} ({unit})"
-    return path
+def _follow(group: Any, path: str, links: int = 0) -> Any:
+    """Return the object at a path, or `None` if the way there leaves the file or leads nowhere."""
+    item = group.file if path.startswith("/") else group
+    for name in (name for name in path.split("/") if name not in ("", ".")):
+        link = item.get(name, getlink=True) if isinstance(item, h5py.Group) else None
+        if link is None or isinstance(link, h5py.ExternalLink) or links > _MOST_LINKS:
+            return None
+        item = (
+            _follow(item, link.path, links + 1) if isinstance(link, h5py.SoftLink) else item[name]
+        )
+    return item
 
 
-def _array(
-    dataset: h5py.Dataset, source: str, budget: Budget, field: str | None = None
-) -> np.ndarray:
+def _fields(item: Any) -> tuple[str, ...]:
+    names = item.dtype.names if isinstance(item, h5py.Dataset) else None
+    return names if names and names not in _COMPLEX_PARTS else ()
+
+
+def _without_aliases(entries: list[tuple[str, _Entry]], reading: Reading) -> list[Any]:
+    """Keep one name of an array for each field that its names give, or else just one."""
+    names: dict[Any, dict[Any, tuple[str, _Entry]]] = {}
+    for title, entry in sorted(entries, key=lambda pair: reading.ignores(pair[0])):
+        mapped = [theirs for _, theirs in reading.columns if match(theirs, title) is not None]
+        heading = meaning_of(title, reading) if mapped or not reading.ignores(title) else None
+        own = names.setdefault(entry[:2] if entry.item is None else entry.item, {})
+        key = (
+            (heading.gives, heading.user or (title if "*" in "".join(mapped) else None))
+            if heading
+            else None
+        )
+        if key not in own or mapped:
+            own[key] = title, entry
+    return [pair for own in names.values() for key, pair in own.items() if key or len(own) == 1]
+
+
+def _attributes(entry: _Entry) -> dict[str, Any]:
+    """Return an array's attributes by their letters; also `demand_units` on what holds it."""
+    own, start = entry.holder.attrs, letters(entry.name)
+    found = {
+        letters(key)[len(start) :]: (own, key) for key in own if letters(key).startswith(start)
+    }
+    if entry.item is not None:
+        found |= {letters(key): (entry.item.attrs, key) for key in entry.item.attrs}
+    return found
+
+
+def _with_units(heading: Heading, entry: _Entry, source: str, reading: Reading) -> Heading:
+    """Apply the array's own unit, or else one of its holder's that suits it. Skip none silently."""
+    own, above = _attributes(entry), entry.holder.attrs
+    stated = [_texts(attrs[key]) for name, (attrs, key) in own.items() if _UNIT_KEY.fullmatch(name)]
+    for text in (text for texts in stated for text in texts):
+        heading = with_unit(heading, text, source, reading)
+    if stated or heading.unit:
+        return heading
+    fields = _fields(entry.holder)
+    others = [pair for name, pair in own.items() if "unit" in name and pair[0] is not above]
+    for attrs, key in others + [(above, key) for key in above if "unit" in key.lower()]:
+        texts, is_unit_key = _texts(attrs[key]), _UNIT_KEY.fullmatch(letters(key))
+        if is_unit_key and entry.name in fields and len(texts) == len(fields):
+            return with_unit(heading, texts[fields.index(entry.name)], source, reading)
+        with contextlib.suppress(ValueError):
+            if is_unit_key and len(texts) == 1:
+                return with_unit(heading, texts[0], source, reading)
+        if not known_heading(re.sub("(?i)units?", "", key)):
+            reading.warn(
+                f"{source}: the attribute {key} ({listed(texts)}) is not applied to {heading.title}"
+            )
+    return heading
+
+
+def _texts(value: Any) -> list[str]:
+    items = [] if isinstance(value, h5py.Empty) else np.ravel(value).tolist()
+    return [v.decode(errors="replace").strip("\0") if type(v) is bytes else str(v) for v in items]
+
+
+def _unpacked(array: np.ndarray, entry: _Entry, place: str) -> np.ndarray:
+    """Follow netCDF's conventions: the marks of a missing value are in the packed numbers."""
+    found = _attributes(entry)
+
+    def numbers(name: str, *default: float) -> np.ndarray:
+        attrs, key = found.get(name, ({name: default}, name))
+        try:
+            return np.array(_texts(attrs[key]), np.float64)
+        except ValueError:
+            raise ValueError(f"{place} has the attribute {key}, which is not a number") from None
+
+    if array.dtype.kind not in "iuf":
+        return array
+    marks = [*numbers("fillvalue"), *numbers("missingvalue")]
+    marks += [fill for fill in _NETCDF_FILLS if fill == getattr(entry.item, "fillvalue", 0)]
+    with np.errstate(over="ignore"):
+        missing = np.isin(array, np.array(marks, array.dtype if array.dtype.kind == "f" else None))
+    if (
+        "unsigned" in found
+        and _texts(found["unsigned"][0][found["unsigned"][1]])[0].lower() == "true"
+    ):
+        array = array.view(array.dtype.str.replace("i", "u"))
+    bounds = numbers("validrange", *numbers("validmin", -np.inf), *numbers("validmax", np.inf))
+    scale, offset = numbers("scalefactor", 1), numbers("addoffset", 0)
+    if (len(bounds), len(scale), len(offset)) != (2, 1, 1):
+        raise ValueError(f"{place} needs one scale_factor, one add_offset and one valid range")
+    missing |= (array < bounds[0]) | (array > bounds[1])
+    if not missing.any() and (scale[0], offset[0]) == (1, 0):
+        return array
+    return np.where(missing, np.nan, array * scale[0] + offset[0])
+
+
+def _array(dataset: h5py.Dataset, budget: Budget, field: str | None = None) -> np.ndarray:
     if dataset.external or dataset.is_virtual:
-        raise ValueError(f"{source}: {dataset.name} is kept in other files: copy it into this one")
-    if dataset.shape is None:
+        raise ValueError(f"{budget.source}: {dataset.name} is kept in other files: copy it here")
+    if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
         return np.empty(0)
     dtype = dataset.dtype if field is None else dataset.dtype[field]
-    budget.charge_array(dataset.shape, dtype.itemsize)
+    budget.charge(dtype.itemsize, dataset.shape)
     # A chunk is unpacked whole, however little of it is in use.
-    Budget(source).charge(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
+    Budget(budget.source).charge(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
     array = np.asarray(dataset[()] if field is None else dataset.fields(field)[()])
     if array.dtype.names in _COMPLEX_PARTS:
         real, imaginary = array.dtype.names
         return np.asarray(array[real] + 1j * array[imaginary])
     if h5py.check_string_dtype(dtype):
-        texts = [bytes(text).decode(errors="replace") for text in array.flat]
-        return np.array(texts, "T").reshape(array.shape)
+        return np.array(_texts(array), "T").reshape(array.shape)
     return array
 
 
-def _matlab_array(dataset: h5py.Dataset, source: str, budget: Budget) -> np.ndarray:
-    kind = bytes(dataset.attrs.get("MATLAB_class", b""))
-    if "MATLAB_object_decode" in dataset.attrs or (not kind and dataset.dtype == object):
-        raise ValueError(
-            f"{source}: {dataset.name[1:]} is a table, a string, an array of structs or another "
-            "object, which only MATLAB reads: save plain arrays, or use writetable"
-        )
-    if dataset.attrs.get("MATLAB_empty"):
-        return np.empty(0)
-    array = _array(dataset, source, budget).T
+def _matlab_value(item: Any, place: str, budget: Budget) -> np.ndarray | None:
+    """Return a variable as SciPy gives those of older files; `None` for a sparse matrix."""
+    if not isinstance(item, h5py.Dataset):
+        return None
+    kind = bytes(item.attrs.get("MATLAB_class", b""))
+    if "MATLAB_object_decode" in item.attrs or (not kind and item.dtype == object):
+        raise ValueError(f"{place} is {MATLAB_OBJECT}")
+    array = _array(item, budget).T
     if kind == b"char":
-        array = np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in array], "T")
-    elif kind == b"cell":
-        cells = [_cell(dataset.file[at], dataset.name[1:], source, budget) for at in array.flat]
-        array = np.array(cells, object).reshape(array.shape)
-    return array.reshape(()) if array.size == 1 else array
-
-
-def _cell(item: Any, name: str, source: str, budget: Budget) -> Any:
-    if isinstance(item, h5py.Dataset) and item.dtype != object:
-        content = _matlab_array(item, source, budget)
-        if content.size == 1:
-            return content.item()
-    raise ValueError(f"{source}: {name} is a cell array of arrays: join it with cell2mat")
+        return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in array], "T")
+    for at, reference in np.ndenumerate(array if kind == b"cell" else []):
+        cell = item.file[reference]
+        nested = not isinstance(cell, h5py.Dataset) or cell.dtype.hasobject
+        array[at] = None if nested else _matlab_value(cell, place, budget)
+    return array

@@ -7,15 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from oracle.files.advice import option_name
-from oracle.files.headings import INDEX, INSTANCE, SLOT_ROLES, USER, Heading
+from oracle.files.headings import INDEX, SLOT_ROLES, USER, Heading
+from oracle.files.layouts.rows import table_of_rows
+from oracle.files.layouts.several_aps import at_ap
+from oracle.files.layouts.users import names_of
 from oracle.files.limits import Budget
-from oracle.files.names import names_of
-from oracle.files.numbers import read_columns
-from oracle.files.options import Reading
-from oracle.files.rows import table_of_rows
-from oracle.files.selection import meaning_of, note_unused, select
+from oracle.files.options import Reading, option_name
+from oracle.files.selection import meaning_of, note_unused, select, with_unit
 from oracle.files.table import Table, place_in_instances
+from oracle.files.values.numbers import read_columns
+from oracle.several_aps.instance import MAX_APS, PER_AP
 
 
 def read_parquet(file: IO[bytes], source: str, reading: Reading) -> Table:
@@ -30,45 +31,52 @@ def read_parquet(file: IO[bytes], source: str, reading: Reading) -> Table:
             file, metadata=metadata, read_dictionary=texts, page_checksum_verification=True
         )
         schema = stored.schema_arrow
-        by_user = not any(_is_list(f.type) and meaning_of(f.name, reading) for f in schema)
-        chosen = select(schema.names, source, reading, rows_are_users=by_user)
-        titles = {heading: schema.names[position] for heading, position in chosen.items()}
+        lists = (meaning_of(f.name, reading) or reading.rest for f in schema if _is_list(f.type))
+        chosen = select(
+            ((f.name, f) for f in schema), source, reading, rows_are_users=not any(lists)
+        )
+        titles = {_with_units(h, field, source, reading): field.name for h, field in chosen.items()}
         _charge(metadata, set(titles.values()), budget)
         # Start no threads: an environment may fork its workers later.
         content = stored.read(list(dict.fromkeys(titles.values())), use_threads=False)
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+    except pa.ArrowException as error:
         raise ValueError(f"{source} is damaged, or is not a Parquet file ({error})") from None
     if not chosen or content.num_rows == 0:
         raise ValueError(f"{source} holds no instance")
     arrays = {heading: content[title] for heading, title in titles.items()}
     if any(_is_list(array.type) for array in arrays.values()):
-        return _by_instance(arrays, source, budget, reading)
-    given = {heading: _values(heading, array, source, budget) for heading, array in arrays.items()}
+        return _by_instance(_by_ap(arrays, source), source, budget, reading)
+    given = {heading: _values(heading, array, budget) for heading, array in arrays.items()}
     return table_of_rows(
         given, content.num_rows, source, lambda row: f"{source}, row {row + 1}", reading
     )
 
 
 def _is_list(kind: pa.DataType) -> bool:
-    return (
-        pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
-    )
+    return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
+
+
+def _with_units(heading: Heading, field: pa.Field, source: str, reading: Reading) -> Heading:
+    for key, text in (field.metadata or {}).items():
+        if b"unit" in key.lower():
+            heading = with_unit(heading, text.decode(errors="replace"), source, reading)
+    return heading
 
 
 def _charge(metadata: Any, titles: set[str], budget: Budget) -> None:
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
     for i in range(metadata.num_columns):
         leaf = metadata.schema.column(i)
-        if leaf.path in titles or leaf.path.rsplit(".", 2)[0] in titles:
+        if titles & {leaf.path.rsplit(".", depth)[0] for depth in (0, 2, 4)}:
             count = sum(group.column(i).num_values for group in groups)
-            budget.charge_array((count,), 0)
+            budget.charge(0, (count,))
             pages = sum(group.column(i).total_uncompressed_size for group in groups)
             budget.charge(max(pages, count * max(leaf.length, 8)))
 
 
-def _values(heading: Heading, array: pa.ChunkedArray, source: str, budget: Budget) -> np.ndarray:
+def _values(heading: Heading, array: pa.ChunkedArray, budget: Budget) -> np.ndarray:
     if pa.types.is_nested(array.type):
-        raise ValueError(f"{source}: {heading.title} holds {array.type}, not one number a user")
+        raise ValueError(f"{budget.source}: {heading.title} holds {array.type}, not numbers")
     if pa.types.is_dictionary(array.type):
         kind = array.type.value_type
         for chunk in array.chunks if not pa.types.is_primitive(kind) else []:
@@ -77,6 +85,19 @@ def _values(heading: Heading, array: pa.ChunkedArray, source: str, budget: Budge
             )
         array = array.cast(kind)
     return array.to_numpy()
+
+
+def _by_ap(arrays: dict[Heading, Any], source: str) -> dict[Heading, Any]:
+    """Give each AP columns of its own, if the gains to the AP are lists of lists."""
+    lists = {h: array for h, array in arrays.items() if _is_list(array.type)}
+    nested = [h for h in lists if h.gives == "gain_ap" and _is_list(lists[h].type.value_type)]
+    for heading in [h for h in lists if nested and (h in nested or h.field in PER_AP)]:
+        counts = {n for h in (heading, *nested) for n in pc.list_value_length(lists[h]).to_pylist()}
+        if len(counts) > 1 or not 0 < (aps := counts.pop() or 0) <= MAX_APS:
+            raise ValueError(f"{source}: each {heading.title} needs the same 1 to {MAX_APS} APs")
+        column = arrays.pop(heading)
+        arrays |= {at_ap(heading, ap): pc.list_element(column, ap) for ap in range(aps)}
+    return arrays
 
 
 def _by_instance(
@@ -104,14 +125,14 @@ def _by_instance(
             if heading.quantity == INDEX and pa.types.is_integer(array.type):
                 note_unused([heading.title], reading)
                 continue
-            names["instances"] = names_of(_values(heading, array, source, budget))
-            names["is_trace"] = heading.quantity != INSTANCE
+            names["instances"] = names_of(_values(heading, array, budget))
+            names["role"] = heading.quantity
         elif heading.title in lengths:
-            given[heading] = _values(heading, pc.list_flatten(array), source, budget)
+            given[heading] = _values(heading, pc.list_flatten(array), budget)
         else:
-            given[heading] = np.repeat(_values(heading, array, source, budget), sizes)
+            given[heading] = np.repeat(_values(heading, array, budget), sizes)
         if heading.quantity == USER:
             names["users"] = names_of(given[heading])
     place = place_in_instances(source, sizes, "row")
-    columns = {column.heading.field: column for column in read_columns(given, place, reading)}
+    columns = {column.heading.key: column for column in read_columns(given, place, reading)}
     return Table(source, place, columns, sizes, **names)

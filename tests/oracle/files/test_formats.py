@@ -1,5 +1,4 @@
 import bz2
-import datetime
 import gzip
 import json
 import lzma
@@ -25,11 +24,6 @@ ARRAYS = {
     "matlab 7.3": matlab_7_3,
     "hdf5": lambda path, **arrays: hdf5(path, arrays),
 }
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "channels.npz"  # The content tells the format, whatever the suffix.
 
 
 @pytest.mark.parametrize("form", ARRAYS)
@@ -103,24 +97,6 @@ def test_one_array_is_the_link_that_is_not_given(path):
 def test_compressed_text(path, module):
     path.write_bytes(module.compress(b"gain_ap_1;gain_ap_2\n1e-5;2e-5\n3e-5;4e-5\n5e-5;6e-5"))
     assert read_batch(path, **REST) == EXPECTED
-
-
-def test_a_workbook_with_a_title_times_and_text_among_its_numbers(path):
-    noon, later = (datetime.datetime(2024, 5, 1, hour) for hour in (12, 13))
-    rows = [["Survey"], [], ["time", "gain_ap", "Demand (Mbit/s)"]]
-    rows += [[later, 3e-5, 2.125], [None, 4e-5, "3,5"], [noon, 1e-5, "2,125"], [None, 2e-5, 4]]
-    workbook(path, About=[["made in May"]], Data=rows)
-    expected = Instance(GAINS[:2], np.zeros((2, 2)), [[2.125e6, 4e6], [2.125e6, 3.5e6]])
-    assert read_batch(path, gain_bs=0) == expected
-
-
-def test_a_workbook_with_two_tables_asks_for_the_sheet(path):
-    workbook(path, May=[["gain_ap"], [1e-5]], June=[["gain_ap"], [2e-5]], July=[["gain_ap"], ["x"]])
-    assert read_batch(path, sheet="June", **REST).gain_ap.tolist() == [[2e-5]]
-    with pytest.raises(ValueError, match=r"'May', 'June', 'July': .*sheet='May'"):
-        read_batch(path, **REST)
-    with pytest.raises(ValueError, match="sheet 'July', row 2: gain_ap: 'x' is not a number"):
-        read_batch(path, sheet="July", **REST)
 
 
 _RECORDS = [{"slot": i // 2, "gain_ap": gain} for i, gain in enumerate(GAINS.ravel().tolist())]

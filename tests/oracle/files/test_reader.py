@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.io
 
-from oracle import Instance
+from oracle import Instance, MultiApInstance
 from oracle.files import read_batch, read_instances
 from tests.cases import cases_file, instance_of, stored
 from tests.oracle.files.writers import hdf5, matlab_7_3, npy
@@ -67,11 +67,6 @@ WRITERS = {
     ),
     "npz by user": lambda path: npz(path, **BY_USER.to_pydict()),
 }
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "channels"
 
 
 @pytest.mark.parametrize("form", WRITERS)
@@ -232,3 +227,43 @@ def test_oversized_text_is_refused(path):
         file.truncate(256_000_001)
     with pytest.raises(ValueError, match="limit of 256 MB"):
         read_instances(path)
+
+
+TO_APS = RANDOM.exponential(1e-5, (5, 2, 3))
+APS = {"gain_ap": TO_APS, "gain_bs": ARRAYS["gain_bs"][:5], "demand": ARRAYS["demand"][:5]}
+AP_ROWS = pa.table(
+    {"slot": np.repeat(range(5), 3), "user": list("abc") * 5}
+    | {f"gain_ap_{ap}": TO_APS[:, ap].ravel() for ap in range(2)}
+    | {name: APS[name].ravel() for name in ("gain_bs", "demand")}
+)
+AP_LISTS = pa.table({name: array.tolist() for name, array in APS.items()})
+AP_WRITERS = {
+    "npz": lambda path: npz(path, **APS),
+    "hdf5": lambda path: hdf5(path, APS),
+    "matlab": lambda path: scipy.io.savemat(path, APS),
+    "matlab 7.3": lambda path: matlab_7_3(path, **APS),
+    "lines": lambda path: path.write_text(json_lines(AP_LISTS.to_pylist())),
+    "csv": lambda path: pyarrow.csv.write_csv(AP_ROWS, path),
+    "parquet by user": lambda path: pq.write_table(AP_ROWS, path),
+    "parquet by slot": lambda path: pq.write_table(AP_LISTS, path),
+}
+
+
+@pytest.mark.parametrize("form", AP_WRITERS)
+def test_every_format_gives_slots_with_several_aps(path, form):
+    AP_WRITERS[form](path)
+    assert read_batch(path) == MultiApInstance(**APS)
+    found = read_batch(path, gain_bs=3e-8, price_ap="1,3")
+    assert found == MultiApInstance(TO_APS, np.full((5, 3), 3e-8), APS["demand"], price_ap=[1, 3])
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_a_ray_tracers_one_array_of_several_aps(path, transpose):
+    npy(path, TO_APS.T if transpose else TO_APS)
+    found = read_batch(path, gain_bs=3e-8, demand="1,2,3Mbps", transpose=transpose)
+    assert found == MultiApInstance(TO_APS, np.full((5, 3), 3e-8), [1e6, 2e6, 3e6])
+
+
+def test_an_axis_of_one_ap_is_dropped(path):
+    npy(path, TO_APS[:, :1])
+    assert read_batch(path, gain_bs=0, demand=1e6) == Instance(TO_APS[:, 0], np.zeros((5, 3)), 1e6)

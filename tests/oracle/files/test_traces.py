@@ -1,13 +1,12 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from oracle import Instance, solve
 from oracle.files import read_batch, read_instances
+from tests.oracle.files.writers import TRACES
 
-TRACES = Path(__file__).parents[2] / "data" / "traces"
 _ROWS = np.loadtxt(TRACES / "filtered-index.csv", delimiter=",", skiprows=1).reshape(30, 4, 6)
 THIRTY_BY_FOUR = [10 ** (_ROWS[..., 3] / 10), 10 ** (_ROWS[..., 4] / 10), _ROWS[..., 5] * 1e6]
 LINKS = {"gain_ap": 1e-5, "gain_bs": 1e-8}
@@ -77,12 +76,53 @@ def test_linear_gains_under_the_name_of_a_loss_can_be_mapped():
         ("gain_ap", "0 dB", "no signal"),
         ("rssi_ap", "0", "0 dBm.*no signal"),
         ("rssi_ap", "1e-9", "If these are watts"),
-        ("rssi_ap", "60", "only 0.1 W is sent"),
+        ("rssi_ap", "60", "60 dBm, which is no measurement"),
+        ("rssi_ap_w", "0.2", "only 0.1 W is sent"),
     ],
 )
 def test_decibels_that_are_no_measurement_are_refused(read, heading, value, cause):
     with pytest.raises(ValueError, match=f"line 2: .*{cause}"):
         read(f"{heading},demand|{value},5e6", gain_ap=None, transmit_power_ap=0.1)
+
+
+def test_a_phones_mark_for_no_reading_is_no_gain():
+    options = {"transmit_power_bs": "15dBm", "demand": 2e6}
+    with pytest.raises(ValueError, match=r"line 4: rsrp_bs is -1 dBm.*missing='idle'"):
+        read_batch(TRACES / "no-reading.csv", **options)
+    batch = read_batch(TRACES / "no-reading.csv", missing="idle", **options)
+    assert megabits(batch) == [[2, 2], [0, 2], [2, 2]]
+    np.testing.assert_allclose(batch.gain_bs[1], [0, 10**-8.8])
+
+
+@pytest.mark.parametrize(
+    ("heading", "usual", "marks"),
+    [
+        ("rsrp_bs", -80, [0, -1, 99, 255, -999, 2147483647, -32768]),
+        ("rssi_ap", -50, [0, -1, 127, -127, -128, 100]),
+        ("gain_ap_db", -50, [0, 999, -999, -9999]),
+        ("path_loss_ap", 50, [0, -1, 255, 999, 65535]),
+        ("gain_ap", 1e-5, [-1, -999, 9.97e36]),
+        ("demand_mbps", 5, [-1, 9999, 65535]),
+    ],
+)
+def test_a_value_outside_its_quantitys_range_is_a_missing_sample(read, heading, usual, marks):
+    link = heading.removesuffix("_db")[-2:]
+    options = {} if "demand" in heading else {f"gain_{link}": None, "demand": 5e6}
+    options |= {f"transmit_power_{link}": 0.1} if heading.startswith("rs") else {}
+    for mark in marks:
+        text = f"{heading}|{usual}|{mark}|{usual}"
+        with pytest.raises(ValueError, match=f"line 3: {heading} is"):
+            read(text, **options)
+        assert megabits(read(text, missing="idle", **options)) == [[5, 0, 5]]
+
+
+def test_extreme_measurements_are_kept_and_a_wrong_unit_is_not_made_idle(read):
+    options = {"gain_bs": None, "transmit_power_bs": "0 dBm", "demand": 5e6, "missing": "idle"}
+    gains = read("rsrp_bs|-31|-127|-156", **options).gain_bs
+    np.testing.assert_allclose(10 * np.log10(gains), [[-31, -127, -156]])
+    assert megabits(read("demand_kbps|8|256|65536", missing="idle")) == [[0.008, 0.256, 65.536]]
+    with pytest.raises(ValueError, match="If it is a path loss"):
+        read("gain_ap_db|50|60|70", gain_ap=None, demand=5e6, missing="idle")
 
 
 def test_users_are_matched_by_name():
@@ -124,12 +164,52 @@ def test_slots_sorted_as_text_run_in_the_order_of_their_numbers():
         ("slot", "noon evening", [0, 1]),
         ("slot", "1022 1023 0 1", [0, 1, 2, 3]),
         ("time", "23:58 23:59 00:00 00:01", [0, 1, 2, 3]),
+        ("time", "23:59 00:00", [0, 1]),
+        ("time", "11:00 12:00 01:00 02:00", [0, 1, 2, 3]),
+        ("time", "00:01 00:00 23:59 23:58", [3, 2, 1, 0]),
+        ("time", "08:00 16:00 00:00 08:30 16:30 00:30", [0, 1, 2, 3, 4, 5]),
+        ("time", "59:58 59:59 00:00", [0, 1, 2]),
+        ("time", "2026-10-25T02:55+02:00 2026-10-25T02:10+01:00", [0, 1]),
+        ("time", "2024-05-03 2024-05-04 2024-05-01 2024-05-02", [2, 3, 0, 1]),
+        ("slot", "0 1 3 2 4 5", [0, 1, 3, 2, 4, 5]),
     ],
 )
 def test_the_order_of_slots(read, heading, names, order):
     rows = (f"{name},{i + 1}|{name},9" for i, name in enumerate(names.split()))
     batch = read(f"{heading},demand_mbps|" + "|".join(rows))
     assert megabits(batch) == [[i + 1, 9] for i in order]
+
+
+def first_losses(name, **options):
+    batch = read_batch(TRACES / name, gain_bs=0, demand=1e6, **options)
+    return np.round(-10 * np.log10(batch.gain_ap[:, 0])).tolist()
+
+
+def test_a_log_over_midnight_stays_in_its_order():
+    assert first_losses("midnight.csv") == [50, 51, 52, 53, 54, 55, 56]
+
+
+def test_a_log_whose_clock_may_have_gone_back_asks_for_the_order():
+    with pytest.raises(ValueError, match=r"02:10:00' goes against .*order='file'.*order='time'"):
+        first_losses("clock-goes-back.csv")
+    assert first_losses("clock-goes-back.csv", order="file") == [50, 51, 52, 53]
+    assert first_losses("clock-goes-back.csv", order="time") == [52, 53, 50, 51]
+
+
+@pytest.mark.parametrize(
+    ("heading", "names"),
+    [
+        ("time", "02:40 02:55 02:10 02:25"),
+        ("slot", "3 4 5 0 1 2"),
+        ("time", "2026-10-25T01:50 2026-10-25T02:50 2026-10-25T02:20 2026-10-25T03:20"),
+        ("time_s", "0.5 10.5 20.5 30.5 0.2 10.2"),
+        ("slot", "1000 1010 1020 6 16 1016"),
+    ],
+)
+def test_a_clock_or_counter_that_goes_back_is_never_sorted_unasked(read, heading, names):
+    rows = (f"{name},{i + 1}|{name},9" for i, name in enumerate(names.split()))
+    with pytest.raises(ValueError, match="order='file'"):
+        read(f"{heading},demand_mbps|" + "|".join(rows))
 
 
 def test_the_order_can_be_chosen(read):

@@ -1,8 +1,12 @@
 """Write files as other programs do."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import openpyxl
+
+TRACES = Path(__file__).parents[2] / "data" / "traces"
 
 
 def npy(path, array):

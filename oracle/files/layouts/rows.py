@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from oracle.files.advice import option, option_name
-from oracle.files.grouping import group_rows
-from oracle.files.headings import INDEX, INSTANCE, SLOT_ROLES, USER, Heading
+from oracle.files.headings import INDEX, SLOT_ROLES, USER, Heading
+from oracle.files.layouts.several_aps import numbered_as_aps
+from oracle.files.layouts.slots import group_rows, times_of
+from oracle.files.layouts.users import is_empty, names_of, refuse_summary
 from oracle.files.limits import refuse_too_many
-from oracle.files.names import is_empty, names_of, refuse_summary
-from oracle.files.numbers import read_columns
-from oracle.files.options import Reading
+from oracle.files.options import Reading, option, option_name
 from oracle.files.selection import note_unused
-from oracle.files.several_aps import numbered_as_aps
-from oracle.files.slot_order import times_of
-from oracle.files.table import Column, Place, Table
+from oracle.files.table import Column, Place, Table, Text, combined
+from oracle.files.values.numbers import read_columns
 
 
 def table_of_rows(
@@ -25,7 +23,7 @@ def table_of_rows(
     """Return the table of these columns, each of `rows` values or of one for all."""
     if rows == 0:
         raise ValueError(f"{source} has names of columns, but no users")
-    if reading.transpose:
+    if reading.transpose and not (reading.rest and isinstance(next(iter(given.values())), Text)):
         raise ValueError(
             f"{source} is a table of rows, with no axes to swap: drop {option_name('transpose')}"
         )
@@ -53,7 +51,7 @@ def table_of_rows(
         table = _wide(table, columns, rows)
         if slot is None or is_empty(names[slot]).all():
             return table
-        return replace(table, instances=names[slot], is_trace=slot.quantity != INSTANCE)
+        return replace(table, instances=names[slot], role=slot.quantity)
     table = replace(table, columns={column.heading.key: column for column in columns})
     if slot is None:
         return table
@@ -132,8 +130,5 @@ def _interleaved(by_user: dict[str | None, Column], users: list[str], source: st
         if user not in by_user and None not in by_user:
             raise ValueError(f"{source} has {first.title!r}, but no such column for user {user}")
     parts = [by_user.get(user) or by_user[None] for user in users]
-    return Column(
-        first if first.user is None else first._replace(title=first.quantity),
-        np.stack([part.values for part in parts], axis=1).ravel(),
-        np.stack([part.written for part in parts], axis=1).ravel(),
-    )
+    heading = first if first.user is None else first._replace(title=first.quantity)
+    return combined(heading, parts, lambda arrays: np.stack(arrays, axis=1).ravel())

@@ -1,50 +1,27 @@
 """Lay out named arrays, of shape `(users,)` or `(instances, users)`."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from oracle.files.advice import option
-from oracle.files.fields import CELL_FIELDS
-from oracle.files.headings import INSTANCE, SLOT_ROLES, USER, Heading
+from oracle.files.headings import SLOT_ROLES, USER, Heading
+from oracle.files.layouts.rows import table_of_rows
+from oracle.files.layouts.several_aps import split_arrays
+from oracle.files.layouts.users import names_of
 from oracle.files.limits import refuse_too_many
-from oracle.files.names import names_of
-from oracle.files.numbers import read_columns
-from oracle.files.options import Reading
-from oracle.files.rows import table_of_rows
-from oracle.files.selection import select
-from oracle.files.several_aps import split_arrays
-from oracle.files.table import Table, place_in_instances
+from oracle.files.options import Reading, option
+from oracle.files.table import CELL_FIELDS, Table, place_in_instances
+from oracle.files.values.numbers import as_array, read_columns
 from oracle.units import UNITS
-
-Loaders = Mapping[str, Callable[[], Any]]
-"""A file's arrays by name. Only those that the problem needs are unpacked."""
 
 Shape = tuple[int, ...]
 # With more users than this, and than slots, the axes are more likely swapped than not.
 _MANY_USERS = 12
 
 
-def table_of_loaders(loaders: Loaders, source: str, reading: Reading) -> Table:
-    """Return the table of a file's arrays."""
-    titles = list(loaders)
-    chosen = select(titles, source, reading)
-    return _table({h: loaders[titles[i]]() for h, i in chosen.items()}, source, reading)
-
-
-def table_of_mapping(mapping: Mapping[str, Any], source: str, reading: Reading) -> Table:
+def table_of_arrays(given: dict[Heading, Any], source: str, reading: Reading) -> Table:
     """Return the table of one instance or a batch, with shapes as `Instance` takes them."""
-    values = list(mapping.values())
-    chosen = select(list(mapping), source, reading)
-    return _table({heading: values[i] for heading, i in chosen.items()}, source, reading)
-
-
-def _table(given: dict[Heading, Any], source: str, reading: Reading) -> Table:
-    arrays = {
-        heading: value if isinstance(value, np.ndarray) else np.array(value, dtype=object)
-        for heading, value in given.items()
-    }
+    arrays = {heading: as_array(value) for heading, value in given.items()}
     if _are_columns(arrays):
         arrays = {h: array.ravel() if array.ndim else array for h, array in arrays.items()}
     elif reading.transpose:
@@ -58,7 +35,7 @@ def _table(given: dict[Heading, Any], source: str, reading: Reading) -> Table:
     fitted = {heading: _fitted(heading, array, shape, source) for heading, array in arrays.items()}
     if len(shape) == 1:
         return table_of_rows(fitted, users, source, place, reading)
-    _question_axes(shape, source, reading)
+    question_axes(shape, source, reading)
     for heading, array in arrays.items():
         if heading.field == "price_bs" and array.shape == (count,) == (users,) and count > 1:
             reading.warn(
@@ -75,7 +52,7 @@ def _table(given: dict[Heading, Any], source: str, reading: Reading) -> Table:
             names["users"] = np.broadcast_to(names_of(array), shape).ravel()
         elif heading.quantity in SLOT_ROLES:
             names["instances"] = np.broadcast_to(names_of(array), (count, 1))[:, 0]
-            names["is_trace"] = heading.quantity != INSTANCE
+            names["role"] = heading.quantity
     return Table(source, place, columns, sizes, **names)
 
 
@@ -91,7 +68,7 @@ def _are_columns(arrays: dict[Heading, np.ndarray]) -> bool:
     if not any(gain.ndim == 2 for gain in gains) or rows == 1:
         return False
     slots = [names_of(array) for role, array in full.items() if role != USER]
-    return USER in full if not slots else USER in full or len(np.unique(slots[0])) < rows
+    return USER in full or (bool(slots) and len(np.unique(slots[0])) < rows)
 
 
 def _shape(arrays: dict[Heading, np.ndarray], source: str) -> Shape:
@@ -104,21 +81,17 @@ def _shape(arrays: dict[Heading, np.ndarray], source: str) -> Shape:
     shape = arrays[first].shape if first.is_gain or not gains else ()
     if len(shape) > (2 if first.user is None else 1) or 0 in shape:
         raise ValueError(
-            f"{source}: {first.title} has shape {shape}: it must be (users,) or "
-            "(instances, users), and not empty"
+            f"{source}: {first.title} has shape {shape}: it must be (users,), (slots, users) or, "
+            "to several APs, (slots, aps, users), and not empty"
         )
     for other in deciding if first.is_gain else []:
         if arrays[other].shape != shape:
+            ragged = any(list in map(type, arrays[heading].flat) for heading in (first, other))
             raise ValueError(
-                f"{source}: {other.title} has shape {arrays[other].shape}, "
-                f"but {first.title} has {shape}{_ragged(arrays[first], arrays[other])}"
+                f"{source}: {other.title} has shape {arrays[other].shape}, but {first.title} has "
+                f"{shape}{', as lists that differ in length do' * ragged}"
             )
     return shape or (1,)
-
-
-def _ragged(*arrays: np.ndarray) -> str:
-    uneven = any(array.dtype == object and list in map(type, array.flat) for array in arrays)
-    return ", as lists that differ in length do" if uneven else ""
 
 
 def _fitted(heading: Heading, array: np.ndarray, shape: Shape, source: str) -> np.ndarray:
@@ -146,7 +119,8 @@ def _fitted(heading: Heading, array: np.ndarray, shape: Shape, source: str) -> n
     return array.reshape(fits[array.shape])
 
 
-def _question_axes(shape: Shape, source: str, reading: Reading) -> None:
+def question_axes(shape: Shape, source: str, reading: Reading) -> None:
+    """Warn of a `(slots, users)` shape that looks swapped."""
     slots, users = shape
     if reading.transpose is None and slots > 1 and (users == 1 or users > max(slots, _MANY_USERS)):
         reading.warn(

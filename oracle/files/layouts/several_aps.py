@@ -7,12 +7,9 @@ import numpy as np
 
 from oracle.files.headings import Heading
 from oracle.files.options import Reading
-from oracle.files.table import Column, Integers, Table
+from oracle.files.table import ABSENT, Column, Integers, Table
 from oracle.instance import Floats, Instance
 from oracle.several_aps.instance import MAX_AP_USERS, MAX_APS, PER_AP, MultiApInstance
-
-ABSENT = -1.0
-"""Stands in a further AP's column for the instances that lack it."""
 
 _NAMES_A_USER = re.compile(r"(?<![a-z])(user|ue|u)[\W_]*\d", re.IGNORECASE)
 
@@ -22,31 +19,35 @@ def split_arrays(
 ) -> dict[Heading, np.ndarray]:
     """Give each AP arrays of its own, if the gains to the AP have one axis more than the BS's."""
     gains = {h.gives: a for h, a in arrays.items() if h.is_gain and h.user is None}
-    if len(gains) < 2 or (to_ap := gains["gain_ap"]).ndim not in (2, 3):
+    to_ap, to_bs = (gains.get(link, np.zeros(())) for link in ("gain_ap", "gain_bs"))
+    if to_ap.ndim not in (2, 3) or to_bs.shape == to_ap.shape:
         return arrays
     *batch, aps, users = to_ap.shape
     # MATLAB has no arrays of one axis.
-    beside = [(*batch, users)] if batch else [(users,), (1, users), (users, 1)]
-    if gains["gain_bs"].shape not in beside or gains["gain_bs"].shape == to_ap.shape:
+    if not batch and to_bs.shape not in [(users,), (1, users), (users, 1)]:
         return arrays
-    if not 0 < aps <= MAX_APS:
+    if not 0 < aps <= MAX_APS or (batch and to_bs.shape not in [(), (*batch, users)]):
         raise ValueError(
-            f"{source}: gain_ap has shape {to_ap.shape} and gain_bs {gains['gain_bs'].shape}: that "
-            f"is {aps:,} APs, and the limit is {MAX_APS}. For slots, give both the same shape."
+            f"{source}: gain_ap has shape {to_ap.shape}: that is {aps:,} APs (the limit is "
+            f"{MAX_APS}) and {users:,} users, and gain_bs has {to_bs.shape}. Give gain_ap as "
+            "(slots, aps, users) or (slots, users), and gain_bs as (slots, users)."
         )
     reading.note("the gains to the AP have an axis more than those to the BS: it is the APs'")
     split: dict[Heading, np.ndarray] = {}
     for heading, array in arrays.items():
         if array is to_ap:
-            split |= {_at(heading, ap): array[..., ap, :] for ap in range(aps)}
+            split |= {at_ap(heading, ap): array[..., ap, :] for ap in range(aps)}
         elif heading.field in PER_AP and array.size == aps in array.shape:
-            split |= {_at(heading, ap): array.reshape(-1)[ap : ap + 1] for ap in range(aps)}
+            split |= {at_ap(heading, ap): array.reshape(-1)[ap : ap + 1] for ap in range(aps)}
+        elif heading.field in PER_AP and array.shape == (*batch, aps):
+            split |= {at_ap(heading, ap): array[:, ap, None] for ap in range(aps)}
         else:
             split[heading] = array if batch or array.size not in array.shape else array.reshape(-1)
     return split
 
 
-def _at(heading: Heading, ap: int) -> Heading:
+def at_ap(heading: Heading, ap: int) -> Heading:
+    """Return the heading of one AP's part of an array."""
     return heading._replace(title=f"{heading.title}[{ap}]", ap=ap, ap_name=str(ap))
 
 

@@ -5,15 +5,29 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from oracle.files.advice import option
-from oracle.files.fields import CELL_FIELDS, DEFAULTS, REQUIRED_FIELDS, SHARED_FIELDS
 from oracle.files.headings import field_of
-from oracle.files.numbers import read_columns
-from oracle.files.options import Reading
-from oracle.files.plausibility import NORMALISED_NOISE, check_plausible, check_usable
-from oracle.files.several_aps import ABSENT
-from oracle.files.table import Column, Place, Table
+from oracle.files.layouts.several_aps import at_ap
+from oracle.files.options import Reading, option
+from oracle.files.table import (
+    ABSENT,
+    CELL_FIELDS,
+    DEFAULTS,
+    REQUIRED_FIELDS,
+    SHARED_FIELDS,
+    Column,
+    Place,
+    Table,
+)
+from oracle.files.values.numbers import read_columns
+from oracle.files.values.plausibility import (
+    NORMALISED_NOISE,
+    check_plausible,
+    check_usable,
+    no_readings,
+    refuse_impossible,
+)
 from oracle.instance import Floats
+from oracle.several_aps.instance import PER_AP
 from oracle.units import split_list
 
 _EXAMPLES = {"gain_ap": "-55dB", "gain_bs": "-75dB", "demand": "5Mbps"}
@@ -48,15 +62,23 @@ def checked(table: Table, overrides: dict[str, Column], reading: Reading) -> Tab
             columns[key] = _shared(column, table) if field_of(key) in CELL_FIELDS else column
     table = replace(table, columns=columns)
     _refuse_lacking(table, overrides)
-    _refuse_empty(table, reading)
+    noise = (columns | overrides).get("noise_density")
+    physical = noise is None or not noise.values.max() >= NORMALISED_NOISE
+    unread = {key: no_readings(c) for key, c in columns.items() if physical and _is_sample(c)}
+    if not reading.missing_is_idle:
+        _refuse_empty(table, reading)
+    for key, rows in unread.items():
+        columns[key] = columns[key]._replace(values=np.where(rows, np.nan, columns[key].values))
+    if reading.missing_is_idle:
+        _refuse_empty(table, reading)
     placed = [(column, table.place) for column in columns.values()]
     placed += [(column.map(np.ravel), _in_options) for column in overrides.values()]
     for column, place in placed:
         check_usable(column, place)
-    noise = (columns | overrides).get("noise_density")
-    if noise is None or noise.values.max() < NORMALISED_NOISE:
-        for column, place in placed:
+        if physical:
             check_plausible(column, place, reading)
+    for key in () if reading.missing_is_idle else unread:
+        refuse_impossible(columns[key], unread[key], table.place)
     return table
 
 
@@ -64,7 +86,13 @@ def final_values(table: Table, overrides: dict[str, Column], reading: Reading) -
     """Return the `(rows,)` values of each field that is given, by `Heading.key`."""
     values = {field: column.values for field, column in table.columns.items()}
     idle = _without_sample(table)
-    values |= {field: _spread(column, table) for field, column in overrides.items()}
+    aps = sum(column.heading.gives == "gain_ap" for column in table.columns.values())
+    for field, column in overrides.items():
+        if field in PER_AP and column.values.shape == (aps,):
+            for ap, value in enumerate(column.values):
+                values[at_ap(column.heading, ap).key] = np.full(len(idle), value)
+        else:
+            values[field] = _spread(column, table)
     for link in ("ap", "bs"):
         sent = values.pop(f"transmit_power_{link}", None)
         received = [key for key in values if field_of(key) == f"received_power_{link}"]
@@ -98,7 +126,7 @@ def _shared(column: Column, table: Table) -> Column:
             f"{values[row]:g} on another row of the instance (in SI units), but its users share it"
         )
     written = np.repeat(np.maximum.reduceat(column.written, table.starts), table.sizes)
-    return Column(column.heading, values, written)
+    return column._replace(values=values, written=written)
 
 
 def _refuse_lacking(table: Table, overrides: dict[str, Column]) -> None:
