@@ -48,15 +48,15 @@ def reading_options(
 ) -> Iterator[dict[str, Any]]:
     """Yield the keywords of `read_batch`. Meanwhile its messages are printed, and advise flags."""
     keywords = given(dict(locals()) | {"columns": _pairs(columns), "ignore": ignore or None})
-    from oracle.files.options import LOGGER, as_flags
+    from oracle.files.options import AS_FLAGS, LOGGER
 
-    handler, level = _EachOnce(), LOGGER.level
+    handler, level, token = _EachOnce(), LOGGER.level, AS_FLAGS.set(True)
     LOGGER.addHandler(handler)
     LOGGER.setLevel(logging.INFO)
     try:
-        with as_flags():
-            yield keywords
+        yield keywords
     finally:
+        AS_FLAGS.reset(token)
         LOGGER.removeHandler(handler)
         LOGGER.setLevel(level)
 

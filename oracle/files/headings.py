@@ -1,9 +1,9 @@
 """What a column's name, or a key, means by itself."""
 
 import contextlib
-import difflib
 import functools
 import re
+from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from oracle.units import UNITS, Unit, find_unit, plain_text
@@ -24,13 +24,10 @@ _SYNONYMS = {
     for word in ("rssi", "rsrp", "rx_power")
     for link in ("ap", "bs")
 } | {f"tx_power_{link}": f"transmit_power_{link}" for link in ("ap", "bs")}
-_LONGEST_FIRST = [
-    (
-        _SYNONYMS.get(name, name),
-        re.compile(r"[\W_]*" + r"[\W_]*".join(name.split("_")) + "(.*)", re.I | re.DOTALL),
-    )
+_LONGEST_FIRST = {
+    name: re.compile(r"[\W_]*".join(["", *name.split("_")]) + "(.*)", re.IGNORECASE | re.DOTALL)
     for name in sorted([*UNITS, *_SYNONYMS], key=len, reverse=True)
-]
+}
 _USER_NUMBER = re.compile(r"(?:(?<![a-z])(?:user|ue|u)[\W_]*)?(\d+)", re.IGNORECASE)
 
 
@@ -71,6 +68,11 @@ class Heading(NamedTuple):
         """Whether it describes a link's channel, in any form."""
         return self.gives.startswith("gain")
 
+    @property
+    def is_sample(self) -> bool:
+        """Whether it is measured for each user in each slot, and so may be missing."""
+        return (self.is_gain or self.quantity == "demand") and not self.is_option
+
 
 def field_of(key: str) -> str:
     """The field of a `Heading.key`."""
@@ -81,9 +83,8 @@ def heading_of(title: str, others: tuple[str, ...] = ()) -> Heading:
     """Return what `known_heading` does, or say what is wrong. It may suggest one of `others`."""
     if heading := known_heading(title):
         return heading
-    title = " ".join(plain_text(title).split())
     try:
-        _quantity_of(title)
+        _quantity_of(plain_text(title))
     except ValueError as error:
         raise ValueError(f"unknown name {title!r:.60}: {error}.") from None
     raise ValueError(f"unknown name {title!r:.60}. {_suggestion(title, others)}")
@@ -105,16 +106,6 @@ def known_heading(title: str) -> Heading | None:
     return None
 
 
-def unit_in(title: str, quantity: str) -> str:
-    """Return the unit that a foreign name states, as `traffic_kbps` and `load (kB/s)` do."""
-    words = re.findall(r"[^\W_]+", plain_text(title))
-    for count in range(min(len(words) - 1, 3), 0, -1):
-        with contextlib.suppress(ValueError):
-            return find_unit(quantity, "/".join(words[-count:])).name
-    bracketed = without_unit(title)[1]
-    return bracketed if any(map(str.isalpha, bracketed)) else ""
-
-
 def path_parts(title: str) -> list[str]:
     """Split `/run/gain_ap`, an array in a group or a struct. Other names have one part."""
     return re.split(r"/(?![^(]*\))", title[1:]) if title.startswith("/") else [title]
@@ -132,8 +123,9 @@ def letters(title: str) -> str:
 
 
 def _quantity_of(title: str) -> Heading | None:
-    for quantity, pattern in _LONGEST_FIRST:
+    for name, pattern in _LONGEST_FIRST.items():
         if found := pattern.fullmatch(title):
+            quantity = _SYNONYMS.get(name, name)
             unit = find_unit(quantity, found[1]) if letters(found[1]) else None
             return Heading(title, quantity, unit)
     return None
@@ -144,11 +136,7 @@ def _suggestion(title: str, others: tuple[str, ...]) -> str:
     names = [*UNITS, *(others or (INSTANCE, SLOT, USER))]
     # The same words in another order, or before a unit, are as near as a typing slip.
     spellings = {"_".join(some)[:60] for some in (words, words[:-1], words[1::-1])}
-    likeness = {
-        name: max(difflib.SequenceMatcher(None, name, text).ratio() for text in spellings)
-        for name in names
-    }
-    best = max(likeness.values())
-    if best < 0.65:
+    likeness = {n: max(SequenceMatcher(None, n, s).ratio() for s in spellings) for n in names}
+    if (best := max(likeness.values())) < 0.65:
         return f"The names are {', '.join(names)}."
     return f"Did you mean {' or '.join(repr(n) for n in names if likeness[n] == best)}?"

@@ -12,19 +12,14 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 def refuse_too_many(rows: int, source: str) -> None:
     """Raise an error if a file holds more users, over all its instances, than the limit."""
     if rows > MAX_ROWS:
-        raise ValueError(
-            f"{source} holds {rows:,} users over all its instances; the limit is {MAX_ROWS:,}: "
-            "split the file"
-        )
+        raise ValueError(f"{source} has {rows:,} users in all; the limit is {MAX_ROWS:,}: split it")
 
 
 def refuse_too_long(size: int, source: str) -> None:
     """Raise an error if `size` bytes are more text than the limit."""
     if size > MAX_TEXT_BYTES:
-        raise ValueError(
-            f"{source} is over the limit of {MAX_TEXT_BYTES / 1e6:g} MB for text: "
-            "split it, or use a Parquet or NPZ file"
-        )
+        limit = f"the limit of {MAX_TEXT_BYTES / 1e6:g} MB for text"
+        raise ValueError(f"{source} is over {limit}: split it, or use a Parquet or NPZ file")
 
 
 def limited_content(file: IO[bytes], source: str) -> bytes:
@@ -46,7 +41,5 @@ class Budget:
         refuse_too_many(math.prod(shape), self.source)
         self.spent += math.prod(shape) * size
         if self.spent > MAX_UNPACKED_BYTES:
-            raise ValueError(
-                f"{self.source} unpacks to more than the limit of "
-                f"{MAX_UNPACKED_BYTES / 1e6:,g} MB: split the file"
-            )
+            limit = f"the limit of {MAX_UNPACKED_BYTES / 1e6:,g} MB"
+            raise ValueError(f"{self.source} unpacks to more than {limit}: split the file")

@@ -3,8 +3,7 @@
 import fnmatch
 import logging
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
 from typing import Any
 
@@ -18,7 +17,8 @@ FIELD_OPTIONS = tuple(name for name in UNITS if not name.startswith("received_po
 LAYOUT_OPTIONS = ("columns", "ignore", "decimal", "transpose", "missing", "order", "sheet")
 READ_OPTIONS = LAYOUT_OPTIONS + FIELD_OPTIONS
 """Every keyword of `read_batch` and `read_instances`. Each takes JSON values."""
-_AS_FLAGS = ContextVar("advice_as_flags", default=False)
+AS_FLAGS = ContextVar("advice_as_flags", default=False)
+"""Whether messages advise a command's flags in place of keywords."""
 
 
 class Reading:
@@ -39,8 +39,7 @@ class Reading:
         self.missing_is_idle = _choice("missing", given, "error", "idle") == "idle"
         self.order = _choice("order", given, "time", "file")
         self.transpose = given.pop("transpose", None)
-        if self.transpose is not None:
-            check_flag("transpose", self.transpose)
+        check_flag("transpose", False if self.transpose is None else self.transpose)
         self.sheet = str(given.pop("sheet")) if "sheet" in given else None
         self.overrides = {_override(name): value for name, value in given.items()}
         self._noted: set[str] = set()
@@ -55,6 +54,11 @@ class Reading:
         """Note something that may make the numbers wrong."""
         self.note(message, topic, "warning")
 
+    def note_unused(self, titles: list[str]) -> None:
+        """Say that these names were skipped."""
+        if titles:
+            self.note(f"not part of the problem, so not used: {', '.join(titles)}")
+
     def ignores(self, title: str) -> bool:
         """Whether the user asked to leave out this name, or the group that it is in."""
         names = {title, title.removeprefix("/"), *path_parts(title)}
@@ -68,8 +72,7 @@ class Reading:
 
 
 def _choice(name: str, given: dict[str, Any], *choices: str) -> str | None:
-    value = given.pop(name, None)
-    if value is not None and value not in choices:
+    if (value := given.pop(name, None)) not in (None, *choices):
         allowed = " or ".join(map(repr, choices))
         raise ValueError(f"{option_name(name)} must be {allowed}, not {value!r}")
     return value
@@ -93,9 +96,7 @@ def _columns(columns: Any) -> list[tuple[Heading, str]]:
     try:
         return [(heading_of(ours), theirs.strip()) for ours, theirs in columns.items()]
     except ValueError as error:
-        raise ValueError(
-            f"{option_name('columns')}: {error} Our name comes first, as in {example}."
-        ) from None
+        raise ValueError(f"{error} Our name comes first, as in {example}.") from None
 
 
 def _override(name: str) -> Heading:
@@ -105,24 +106,14 @@ def _override(name: str) -> Heading:
     return heading._replace(title=option_name(name), is_option=True)
 
 
-@contextmanager
-def as_flags() -> Iterator[None]:
-    """Advise flags within the block, for a command that has one for each reading option."""
-    token = _AS_FLAGS.set(True)
-    try:
-        yield
-    finally:
-        _AS_FLAGS.reset(token)
-
-
 def option_name(name: str) -> str:
     """Return `max_power`, or `--max-power`."""
-    return "--" + name.replace("_", "-") if _AS_FLAGS.get() else name
+    return "--" + name.replace("_", "-") if AS_FLAGS.get() else name
 
 
 def option(name: str, value: Any) -> str:
     """Return `missing='idle'`, or `--missing idle`."""
-    if not _AS_FLAGS.get():
+    if not AS_FLAGS.get():
         return f"{name}={value!r}"
     if isinstance(value, bool):
         return option_name(name if value else f"no_{name}")

@@ -61,9 +61,8 @@ def read_instances(
     Raises:
         ValueError: The file cannot be read for certain. The message names the place and the fix.
     """
-    options |= {"ignore": ignore, "decimal": decimal}
-    batches = [batch.instance for batch in read_file(path, options)]
-    return [batch[i] for batch in batches for i in range(len(batch.gain_ap))]
+    batches = read_file(path, options | {"ignore": ignore, "decimal": decimal})
+    return [batch.instance[i] for batch in batches for i in range(len(batch.instance.demand))]
 
 
 def read_batch(
@@ -80,16 +79,15 @@ def read_batch(
     Raises:
         ValueError: Also if instances differ in their users, or in bandwidths, noise or prices.
     """
-    options |= {"ignore": ignore, "decimal": decimal}
-    return read_file(path, options, as_batch=True)[0].instance
+    (batch,) = read_file(path, options | {"ignore": ignore, "decimal": decimal}, as_batch=True)
+    return batch.instance
 
 
 def read_file(
     path: str | os.PathLike[str], options: dict[str, Any], *, as_batch: bool = False
 ) -> list[Batch]:
     """Return a file's instances in batches, with its names for them and for their users."""
-    file = Path(path)
-    if not file.exists():
+    if not (file := Path(path)).exists():
         raise FileNotFoundError(f"{file} does not exist")
     if file.is_dir():
         raise IsADirectoryError(f"{file} is a folder: name one file in it")
@@ -119,8 +117,7 @@ def _batches_of(
     overrides = read_overrides(reading)
     parts, rows = [], 0
     for part in tables:
-        rows += int(part.sizes.sum())
-        refuse_too_many(rows, source)
+        refuse_too_many(rows := rows + int(part.sizes.sum()), source)
         _refuse_crowded(part)
         parts.append(checked(part, overrides, reading))
     table = in_time_order(joined(parts, source), reading)
@@ -143,11 +140,9 @@ def batch_of_fields(fields: Mapping[str, Any], source: str, **options: Any) -> B
 
 def _refuse_crowded(table: Table) -> None:
     if (most := table.sizes.max()) > MAX_USERS:
-        hint = ": tell instances apart with an 'instance' column" * (table.instances is None)
-        raise ValueError(
-            f"{table.source} has {most:,} users in one instance; the limit is {MAX_USERS:,}"
-            + (hint if len(table.sizes) == 1 else "")
-        )
+        merged = table.instances is None and len(table.sizes) == 1
+        found = f"{table.source} has {most:,} users in one instance; the limit is {MAX_USERS:,}"
+        raise ValueError(found + ": tell instances apart with an 'instance' column" * merged)
 
 
 def _cut(table: Table, values: dict[str, Floats], as_batch: bool) -> list[Batch]:
@@ -157,7 +152,14 @@ def _cut(table: Table, values: dict[str, Floats], as_batch: bool) -> list[Batch]
     alike = {"users": table.sizes, "APs": ap_counts(table, values)} | shared
     changes = np.flatnonzero(np.any([v[1:] != v[:-1] for v in alike.values()], axis=0)) + 1
     if as_batch and len(changes):
-        _refuse_mismatch(table, alike, int(changes[0]))
+        at = int(changes[0])
+        what, some = next((name, v) for name, v in alike.items() if v[at] != v[0])
+        hint = " With a user column, missing samples can be taken as idle." * (what == "users")
+        raise ValueError(
+            f"{table.source} is not one batch: {table.name_of(at)} has {what} = {some[at]:.12g}, "
+            f"but the first has {some[0]:.12g}. A batch shares its size, bandwidths, noise and "
+            f"prices.{hint if table.users is None else ''}"
+        )
     batches = []
     for first, end in itertools.pairwise([0, *changes, len(table.sizes)]):
         rows, shape = slice(starts[first], starts[end]), (end - first, table.sizes[first])
@@ -171,13 +173,3 @@ def _cut(table: Table, values: dict[str, Floats], as_batch: bool) -> list[Batch]
         instance = instance_of(fields, aps, table.source)
         batches.append(Batch(instance, names, users, ap_names(table, aps)))
     return batches
-
-
-def _refuse_mismatch(table: Table, alike: dict[str, Any], instance: int) -> None:
-    what, values = next((name, v) for name, v in alike.items() if v[instance] != v[0])
-    hint = " With a user column, missing samples can be taken as idle." * (what == "users")
-    raise ValueError(
-        f"{table.source} is not one batch: {table.name_of(instance)} has {what} = "
-        f"{values[instance]:.12g}, but the first has {values[0]:.12g}. A batch shares its size, "
-        f"bandwidths, noise and prices.{hint if table.users is None else ''}"
-    )

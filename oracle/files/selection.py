@@ -1,5 +1,6 @@
 """Choose which of a file's columns or arrays to read, and as what."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -16,11 +17,10 @@ from oracle.files.headings import (
     known_heading,
     letters,
     path_parts,
-    unit_in,
     without_unit,
 )
 from oracle.files.options import Reading, option, option_name
-from oracle.files.table import REQUIRED_FIELDS, Text
+from oracle.files.table import Text
 from oracle.files.values.numbers import finite
 from oracle.units import UNITS, find_unit, plain_text
 
@@ -37,13 +37,11 @@ def select(
     items = list(named)
     found = _mapped([title for title, _ in items], source, reading)
     mapped = {position for _, position in found}
-    labels, unknown, ignored = [], {}, []
+    labels, unknown = [], {}
     for position, (title, content) in enumerate(items):
-        if position in mapped:
+        if position in mapped or reading.ignores(title):
             continue
-        if reading.ignores(title):
-            ignored.append(title)
-        elif _is_label(title):
+        if _is_label(title):
             labels.append(title.strip())
         elif heading := known_heading(path_parts(title)[-1]):
             found.append((heading, position))
@@ -54,16 +52,19 @@ def select(
     merges = rows_are_users and not roles and all(h.user is None for h, _ in found)
     if unknown:
         _refuse_unknown(unknown, source, merges, [heading for heading, _ in found], reading)
-    if rows_are_users:
-        _question_merging(labels, ignored if merges else [], source, reading)
-    note_unused(labels + [heading.title for heading, _ in roles[1:]], reading)
+    # Dropping these columns would merge what may be several instances into one.
+    for title in (title for title in labels if rows_are_users and letters(title) == "scenario"):
+        raise ValueError(
+            f"{source}: if the column {title!r} tells instances apart, rename it 'instance'. "
+            f"To leave it out, pass {option('ignore', [title])}."
+        )
+    for heading in (
+        known_heading(title) for title, _ in items if merges and reading.ignores(title)
+    ):
+        if heading and heading.quantity in (SLOT, TIME):
+            reading.warn(f"{heading.title} is ignored, so all rows are read as one instance")
+    reading.note_unused(labels + [heading.title for heading, _ in roles[1:]])
     return {heading: items[i][1] for heading, i in found if (heading, i) not in roles[1:]}
-
-
-def note_unused(titles: list[str], reading: Reading) -> None:
-    """Say that these names were skipped."""
-    if titles:
-        reading.note(f"not part of the problem, so not used: {', '.join(titles)}")
 
 
 def meaning_of(title: str, reading: Reading) -> Heading | None:
@@ -107,11 +108,6 @@ def _is_label(title: str) -> bool:
     return bool(_LABELS.fullmatch(letters(path_parts(title)[-1])))
 
 
-def _is_free(title: str, ours: Heading, reading: Reading) -> bool:
-    meaning = meaning_of(title, reading) or ours
-    return meaning.gives == ours.gives and not reading.ignores(title) and not _is_label(title)
-
-
 def match(pattern: str, title: str) -> str | None:
     """Return what the pattern's `*` stands for in the title, or `None` if it does not match."""
     start, star, end = map(re.escape, plain_text(pattern).removeprefix("/").partition("*"))
@@ -136,16 +132,27 @@ def _mapped(titles: Sequence[str], source: str, reading: Reading) -> list[tuple[
                 f"{ours.title}: it has {listed(titles)}"
             )
         if theirs == "*":
-            free = {i: user for i, user in matches.items() if _is_free(titles[i], ours, reading)}
-            matches = free or matches
+            free = [i for i in matches if not (reading.ignores(titles[i]) or _is_label(titles[i]))]
+            free = [i for i in free if (meaning_of(titles[i], reading) or ours).gives == ours.gives]
+            matches = {i: matches[i] for i in free} or matches
         for position, user in matches.items():
             heading = ours._replace(title=titles[position].strip(), pattern=theirs)
             if ours.quantity in UNITS:
-                heading = with_unit(heading, unit_in(heading.title, ours.quantity), source, reading)
-            if user and len(matches) > 1 and ours.quantity in UNITS:
-                heading = heading._replace(user=str(int(user)) if user.isdecimal() else user)
+                heading = with_unit(heading, _unit_in(heading), source, reading)
+                if user and len(matches) > 1:
+                    heading = heading._replace(user=str(int(user)) if user.isdecimal() else user)
             found.append((heading, position))
     return found
+
+
+def _unit_in(heading: Heading) -> str:
+    """Return the unit that a foreign name states, as `traffic_kbps` and `load (kB/s)` do."""
+    words = re.findall(r"[^\W_]+", plain_text(heading.title))
+    for count in range(min(len(words) - 1, 3), 0, -1):
+        with contextlib.suppress(ValueError):
+            return find_unit(heading.quantity, "/".join(words[-count:])).name
+    bracketed = without_unit(heading.title)[1]
+    return bracketed if any(map(str.isalpha, bracketed)) else ""
 
 
 def _refuse_repeats(headings: list[Heading], source: str) -> None:
@@ -171,19 +178,16 @@ def _refuse_unknown(
     if first == "column 1":
         message = f"{source} has no row of column names, so they are {listed(unknown)}."
     given = {heading.gives for heading in (*found, *reading.overrides)}
-    if lacking := [field for field in REQUIRED_FIELDS if field not in given]:
-        message += _users_columns(contents, lacking[0])
+    if lacking := [field for field in ("gain_ap", "gain_bs", "demand") if field not in given]:
+        message += _users_columns(contents, lacking[0]) if lacking[0] != "demand" else ""
         message += f" Say which is {lacking[0]} with {option('columns', {lacking[0]: 'NAME'})}."
     if merges:
         message += (
             " With no slot column all rows are one instance: if a column tells slots apart, pass "
             f"{option('columns', {SLOT: 'NAME' if others or lacking else first})}."
         )
-    if lacking or unknown[_MOST_LISTED:]:
-        raise ValueError(f"{message} Leave out the others with {option('ignore', 'NAME,NAME*')}.")
-    raise ValueError(
-        f"{message} To leave {'them' if others else 'it'} out, pass {option('ignore', unknown)}."
-    )
+    names = "NAME,NAME*" if lacking or unknown[_MOST_LISTED:] else unknown
+    raise ValueError(f"{message} To leave any out, pass {option('ignore', names)}.")
 
 
 def _users_columns(contents: dict[str, Any], field: str) -> str:
@@ -201,8 +205,8 @@ def _guess(title: str, content: Any, field: str) -> str:
     """Return our name for a column of a link, as its first numbers suggest."""
     if isinstance(content, Text):
         content = content.cells[:1000].replace(",", ".").split("\n")
-    if field == "demand" or not isinstance(content, list):
-        return field.replace("demand", "")
+    if not isinstance(content, list):
+        return field
     if not (numbers := [n for cell in content[:20] if (n := finite(cell))]):
         return ""
     if numbers[0] >= 1:
@@ -210,16 +214,3 @@ def _guess(title: str, content: Any, field: str) -> str:
     if re.search("rss|rsrp|dbm", title, re.IGNORECASE):
         return field.replace("gain", "received_power")
     return field + "_db" * (numbers[0] < 0)
-
-
-def _question_merging(labels: list[str], ignored: list[str], source: str, reading: Reading) -> None:
-    """Dropping these columns would merge what may be several instances into one."""
-    for title in labels:
-        if letters(title) == "scenario":
-            raise ValueError(
-                f"{source}: if the column {title!r} tells instances apart, rename it 'instance'. "
-                f"To leave it out, pass {option('ignore', [title])}."
-            )
-    for heading in map(known_heading, ignored):
-        if heading and heading.quantity in (SLOT, TIME):
-            reading.warn(f"{heading.title} is ignored, so all rows are read as one instance")

@@ -14,12 +14,10 @@ from oracle.instance import PAPER_CAPS, PAPER_CELL, Cell, Floats
 Integers = NDArray[np.int64]
 Place = Callable[[int], str]
 """Says where in the user's file a row is."""
-REQUIRED_FIELDS = ("gain_ap", "gain_bs", "demand")
 CELL_FIELDS = Cell._fields
 """A file may give these once an instance."""
 SHARED_FIELDS = tuple(name for name in CELL_FIELDS if name != "price_bs")
 """These cannot differ by user."""
-
 ABSENT = -1.0
 """Stands in a further AP's column for the instances that lack it."""
 DEFAULTS: dict[str, float] = PAPER_CAPS | PAPER_CELL._asdict()
@@ -94,13 +92,10 @@ class Table:
 
     def take(self, rows: Integers, **changes: Any) -> "Table":
         """Return the table of these rows, which still know their place in the file."""
-        place = self.place
-        taken: dict[str, Any] = {
-            "place": lambda row: place(int(rows[row])),
-            "columns": {name: c.map(lambda v: v[rows]) for name, c in self.columns.items()},
-            "users": None if self.users is None else self.users[rows],
-        }
-        return replace(self, **taken | changes)
+        place, users = self.place, None if self.users is None else self.users[rows]
+        columns = {name: c.map(lambda v: v[rows]) for name, c in self.columns.items()}
+        taken = replace(self, place=lambda row: place(int(rows[row])), columns=columns, users=users)
+        return replace(taken, **changes)
 
     def name_of(self, instance: int) -> str:
         """Return `slot '5'` or `instance 3`, for a message."""
@@ -136,9 +131,12 @@ def joined(tables: list[Table], source: str) -> Table:
         for key, h in headings.items()
     }
     sizes = np.concatenate([table.sizes for table in tables])
-    numbers = np.arange(1, len(sizes) + 1).astype("T")
-    instances = _names([t.instances for t in tables], [len(t.sizes) for t in tables], numbers)
-    users = _names([t.users for t in tables], rows, np.full(ends[-1], "", "T"))
+    instances = users = None
+    if any(table.instances is not None for table in tables):
+        numbers = np.split(np.arange(len(sizes)) + 1, np.cumsum([len(t.sizes) for t in tables]))
+        instances = np.concatenate([*map(_names, (t.instances for t in tables), numbers)])
+    if any(table.users is not None for table in tables):
+        users = np.concatenate([_names(t.users, np.full(t.sizes.sum(), "")) for t in tables])
     role = min((table.role for table in tables), key=SLOT_ROLES.index)
     return Table(source, place, columns, sizes, instances, users, role)
 
@@ -150,12 +148,5 @@ def _default(heading: Heading, table: Table) -> Column:
     return Column(heading, values, values, np.full(len(values), Written.WITH_UNIT, np.int8))
 
 
-def _names(
-    parts: list[np.ndarray | None], lengths: list[int], otherwise: np.ndarray
-) -> np.ndarray | None:
-    if all(part is None for part in parts):
-        return None
-    for part, length, end in zip(parts, lengths, np.cumsum(lengths), strict=True):
-        if part is not None:
-            otherwise[end - length : end] = part.astype("T")
-    return otherwise
+def _names(given: np.ndarray | None, otherwise: np.ndarray) -> np.ndarray:
+    return (otherwise if given is None else given).astype("T")

@@ -20,19 +20,19 @@ from oracle.files.limits import limited_content, refuse_too_long
 from oracle.files.options import Reading, option_name
 from oracle.files.table import Table
 
-# Each format's first bytes, and its reader. Their libraries are slow to import.
+# Each format's reader, by its first bytes. Their libraries are slow to import.
+_WORKBOOK, _HDF5, _NPZ = "excel.read_workbook", "hdf5.read_hdf5", "numpy_arrays.read_npz"
 _BINARY = {
     rb"PAR1": "parquet.read_parquet",
     rb"\x93NUMPY": "numpy_arrays.read_npy",
-    rb"PK\x03\x04|PK\x05\x06": "numpy_arrays.read_npz",
+    rb"PK\x03\x04|PK\x05\x06": _NPZ,
     rb"MATLAB.{118}(\x00\x01IM|\x01\x00MI)": "matlab.read_matlab",
 }
-_WORKBOOK, _HDF5 = "excel.read_workbook", "hdf5.read_hdf5"
 _DAMAGE = (OSError, EOFError, KeyError, RuntimeError, SyntaxError, TypeError, UnicodeError)
-_DAMAGE_PACKED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
+    rb"CDF[\x01\x02\x05]": "in netCDF's classic format: convert it with nccopy -k nc4",
     rb"# Created by Octave": "in Octave's own format: write it with save -v7",
     rb"\x80[\x02-\x05]": "a pickle, which can run code: save its arrays with numpy.savez",
 }
@@ -56,7 +56,7 @@ def tables_of(file: IO[bytes], source: str, reading: Reading) -> Iterable[Table]
             name, function = reader.split(".")
             read = getattr(importlib.import_module(f"{__name__}.{name}"), function)
             return [read(file, source, reading)]
-    except (*_DAMAGE, *_DAMAGE_PACKED) as error:
+    except (*_DAMAGE, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise ValueError(f"{source} is damaged, or is not what it begins as ({error})") from error
     refuse_too_long(file.seek(0, io.SEEK_END), source)
     file.seek(0)
@@ -83,11 +83,9 @@ def _reader_of(file: IO[bytes], source: str) -> str | None:
             return _HDF5
     if advice := _by_start(file, _REFUSED):
         raise ValueError(f"{source} is {advice}")
-    if _by_start(file, {rb"PK\x03\x04": True}):
-        with zipfile.ZipFile(file) as archive:
-            if "xl/workbook.xml" in archive.namelist():
-                return _WORKBOOK
-    return _by_start(file, _BINARY)
+    reader = _by_start(file, _BINARY)
+    is_workbook = reader == _NPZ and "xl/workbook.xml" in zipfile.ZipFile(file).namelist()
+    return _WORKBOOK if is_workbook else reader
 
 
 def _by_start(file: IO[bytes], choices: dict[bytes, Any], offset: int = 0) -> Any:

@@ -1,6 +1,5 @@
 """Read CSV and its kin, as people and spreadsheets save them."""
 
-import codecs
 import csv
 import itertools
 import re
@@ -18,26 +17,16 @@ _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _WORD = re.compile(r"[^\W\d_e]|(?<!\d)e", re.IGNORECASE)
 _FIELD_WORD = re.compile(r"gain|loss|demand|power|rssi|rsrp", re.IGNORECASE)
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 def read_delimited(text: str, source: str, reading: Reading) -> Table:
     """Read the table that begins at a row of our names, or else where the numbers do."""
-    top = list(itertools.islice(_lines(text), HEADER_WITHIN))
+    top = [line[0] for line in itertools.islice(_LINE.finditer(text), HEADER_WITHIN)]
     start, delimiter = _by_names(top, reading) or _by_numbers(top, reading)
     for number, line in enumerate(top[:start], 1):
         check_title(line, f"{source}, line {number}", reading)
     return table_of_grid(_rows(text, start, delimiter, source), delimiter, source, "line", reading)
-
-
-def _lines(text: str) -> Iterator[str]:
-    return (line[0] for line in _LINE.finditer(text))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -77,10 +66,8 @@ def _by_numbers(top: list[str], reading: Reading) -> tuple[int, str]:
                 row.clear()
         count, start = table_start(rows)
         unlikely = delimiter == "," and reading.decimal == "comma" and '"' not in top[start]
-        found[start, delimiter] = (
-            count * (not unlikely),
-            top[start].strip().count(delimiter) * (not count),
-        )
+        marks = 0 if count else top[start].strip().count(delimiter)
+        found[start, delimiter] = 0 if unlikely else count, marks
     return max(found, key=found.__getitem__)
 
 
@@ -92,14 +79,13 @@ def _reader(lines: Iterator[str], delimiter: str, strict: bool = True) -> Any:
 
 def _rows(text: str, start: int, delimiter: str, source: str) -> Rows:
     """Yield the header, and the rows under it."""
-    lines: Iterator[str] = itertools.islice(_lines(text), start, None)
+    lines: Iterator[str] = (at[0] for at in itertools.islice(_LINE.finditer(text), start, None))
     lines = itertools.chain([next(lines).removeprefix("# ")], lines)
     if '" ' in text:
         # Strict parsing catches a quote that is never closed, but would refuse a space after one.
         padding = re.compile(r'(?<=") +(?=[,;|\t]|$)')
         lines = (padding.sub("", line) for line in lines)
-    reader = _reader(lines, delimiter)
-    line = start + 1
+    reader, line = _reader(lines, delimiter), start + 1
     try:
         for cells in reader:
             yield line, cells
@@ -110,7 +96,10 @@ def _rows(text: str, start: int, delimiter: str, source: str) -> Rows:
 
 def decode(content: bytes, source: str, reading: Reading) -> str:
     """Return the text, with plain line ends and no byte-order marks."""
-    encoding = _marked_encoding(content)
+    # Without a mark, UTF-16 shows in the zero half of each Latin letter.
+    zeros = content[:200:2].count(0) - content[1:200:2].count(0)
+    wide = ("utf-16-be" if zeros > 0 else "utf-16-le") * (abs(zeros) > len(content[:200]) / 4)
+    encoding = next((name for name in _MARKED if content.startswith("\ufeff".encode(name))), wide)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -128,15 +117,3 @@ def decode(content: bytes, source: str, reading: Reading) -> str:
         )
     # Files that were joined have a mark at the start of each part.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of each Latin letter.
-    start = content[:200]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None

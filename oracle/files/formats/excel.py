@@ -46,8 +46,12 @@ def read_workbook(file: IO[bytes], source: str, reading: Reading) -> Table:
         # A program that cannot calculate saves no results, or zeros, and asks Excel to do so.
         unsaved = (b"", b"0") if re.search(rb'fullCalcOnLoad="(1|true)', settings) else (b"",)
         for cell, attributes, result in _FORMULA.findall(content):
-            if result in unsaved and (result or b't="str"' not in attributes):
-                _refuse_unsaved(cell.decode(), top[start], start + 1, source, reading)
+            lacks = result in unsaved and (result or b't="str"' not in attributes)
+            if lacks and _is_read(cell.decode(), top[start], start + 1, reading):
+                raise ValueError(
+                    f"{source}: the formula in {cell.decode()} has no saved result. Recalculate "
+                    "and save the workbook in Excel or LibreOffice, or write the values themselves."
+                )
         merged = [range_boundaries(cells.decode()) for cells in _MERGED.findall(content)]
         rows = _cells(_values(sheet), start, merged, Budget(source), reading)
         return table_of_grid(rows, "", source, "row", reading)
@@ -64,17 +68,14 @@ def _choose(sheets: list[Any], source: str, reading: Reading) -> tuple[Any, int,
         if reading.sheet in (None, sheet.title)
     }
     tops = {sheet: top for sheet, top in tops.items() if any(map(any, top))}
-    found = {
-        sheet: row for sheet, top in tops.items() if (row := _header(top, reading)) is not None
-    }
+    found = {s: row for s, top in tops.items() if (row := _header(top, reading)) is not None}
     by_numbers = {sheet: table_start(top) for sheet, top in tops.items() if not found}
     found |= {sheet: row for sheet, (count, row) in by_numbers.items() if count or len(tops) == 1}
-    if len(found) != 1:
-        names = [sheet.title for sheet in found]
-        choice = (
-            f"on the sheets {listed(names)}: choose one with {option('sheet', [*names, ''][0])}"
-        )
-        raise ValueError(f"{source} has tables {choice}" if found else f"{source} holds no table")
+    if not (names := [sheet.title for sheet in found]):
+        raise ValueError(f"{source} holds no table")
+    if len(names) > 1:
+        choice = f"choose one with {option('sheet', names[0])}"
+        raise ValueError(f"{source} has tables on the sheets {listed(names)}: {choice}")
     # A sheet of settings would otherwise seem to have been read.
     for sheet in (sheet for sheet in tops if sheet not in found):
         reading.note(f"{source}: the sheet {sheet.title!r} is not used")
@@ -95,18 +96,12 @@ def _header(top: list[list[str]], reading: Reading) -> int | None:
     return scores.index(max(scores)) if any(scores) else None
 
 
-def _refuse_unsaved(
-    cell: str, titles: list[str], start: int, source: str, reading: Reading
-) -> None:
+def _is_read(cell: str, titles: list[str], start: int, reading: Reading) -> bool:
     row, column = coordinate_to_tuple(cell)
     title = "".join(titles[column - 1 : column])
-    heading = meaning_of(title, reading) if row > start and not reading.ignores(title) else None
-    replaced = heading and heading.gives in (given.gives for given in reading.overrides)
-    if (heading or row == start or (reading.rest and not reading.ignores(title))) and not replaced:
-        raise ValueError(
-            f"{source}: the formula in {cell} has no saved result. Open the workbook in Excel or "
-            "LibreOffice, recalculate it and save it; or write the values themselves."
-        )
+    heading = None if reading.ignores(title) else meaning_of(title, reading) or reading.rest
+    replaced = [given.gives for given in reading.overrides]
+    return row == start or (row > start and heading is not None and heading.gives not in replaced)
 
 
 def _cells(values: Any, start: int, merged: list[Any], budget: Budget, reading: Reading) -> Rows:
@@ -127,13 +122,8 @@ def _cells(values: Any, start: int, merged: list[Any], budget: Budget, reading: 
                 spread |= {i: (bottom, value) for i in columns if titles[i]}
         for i, (bottom, value) in spread.items() if any(c is not None for c in row) else ():
             row[i] = value if number <= bottom and row[i] is None else row[i]
-        yield (
-            number,
-            [
-                as_cell(c) if i in numeric and not (is_first and isinstance(c, str)) else _text(c)
-                for i, c in enumerate(row)
-            ],
-        )
+        plain = {i for i in numeric if not (is_first and isinstance(row[i], str))}
+        yield number, [as_cell(c) if i in plain else _text(c) for i, c in enumerate(row)]
 
 
 def _text(cell: Any) -> str:

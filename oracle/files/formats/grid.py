@@ -33,10 +33,8 @@ def table_of_grid(rows: Rows, delimiter: str, source: str, word: str, reading: R
         titles, rows = _with_units(header, itertools.chain(top, rows))
     else:
         rows = itertools.chain([(start, header)], top, rows)
-        titles = header = [""] * max(
-            [len(header)] + [len(row) for _, row in top if delimiter != " "]
-        )
-    lines: Sequence[int]
+        width = max([len(header)] + [len(row) for _, row in top if delimiter != " "])
+        titles = header = [""] * width
     lines, cells = _columns(rows, header, delimiter, source, word)
     # pandas and R write a frame's index first, under no name.
     named: list[tuple[str, str]] = []
@@ -49,14 +47,12 @@ def table_of_grid(rows: Rows, delimiter: str, source: str, word: str, reading: R
         if reading.transpose:
             lines, word = range(1, named[-1][1].count("\n") + 2), "slot"
     texts = ((title, Text(column, delimiter)) for title, column in named)
-    given = select(
-        texts, f"{source}, {word} {start}" if is_header else source, reading, rows_are_users=True
-    )
+    where = f"{source}, {word} {start}" if is_header else source
+    given = select(texts, where, reading, rows_are_users=True)
     if reading.rest and not is_header:
         question_axes((len(lines), sum(h.user is not None for h in given) or 2), source, reading)
-    return table_of_rows(
-        given, len(lines), source, lambda row: f"{source}, {word} {lines[row]}", reading
-    )
+    prefix = f"{source}, {word}"
+    return table_of_rows(given, len(lines), source, lambda i: f"{prefix} {lines[i]}", reading)
 
 
 def table_start(rows: list[list[str]]) -> tuple[int, int]:
@@ -67,17 +63,11 @@ def table_start(rows: list[list[str]]) -> tuple[int, int]:
         return 0, next((i for i, width in enumerate(widths) if width), 0)
     width = max(width for width, count in zip(widths, counts, strict=True) if count)
     # A title such as `Run, 3` is narrower than the table.
-    first = next(
-        i
-        for i, n in enumerate(counts)
-        if n and (widths[i] == width or n > 1 or is_number(rows[i][0]))
-    )
-    above = [
-        i
-        for i in range(first)
-        if widths[i] == width and not is_unit(rows[i][width - 1].strip(" []()"))
-    ]
-    return sum(counts), max(above, default=first)
+    data = (i for i, count in enumerate(counts) if count)
+    first = next(i for i in data if widths[i] == width or counts[i] > 1 or is_number(rows[i][0]))
+    above = (i for i in range(first) if widths[i] == width)
+    titles = (i for i in above if not is_unit(rows[i][width - 1].strip(" []()")))
+    return sum(counts), max(titles, default=first)
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -97,22 +87,17 @@ def _is_header(cells: list[str], below: list[list[str]], source: str, reading: R
     values = [finite(cell.replace(",", ".")) for row in below for cell in row[-len(users) :][:_FEW]]
     apart = min(users) > 1.5 * max(values) or 2 * max(users) < min(values)
     counts = users == list(range(users[0] > 0, len(users) + (users[0] > 0)))
-    if users == [0] or (len(users) > 1 and (counts or apart)):
-        reading.warn(
-            f"{source}: the first row, {listed(names)}, is taken as the users' names. If it is a "
-            "slot, put a row of names above it."
-        )
-        return True
-    return False
+    if named := users == [0] or (len(users) > 1 and (counts or apart)):
+        found = f"{source}: the first row, {listed(names)}, is taken as the users' names"
+        reading.warn(f"{found}. If it is a slot, put a row of names above it.")
+    return named
 
 
 def _as_matrix(named: list[tuple[str, str]], place: str, reading: Reading) -> list[tuple[str, str]]:
     """Return a matrix of one field with a column for each user. Its rows may have names."""
     title, names = named[0][0], named[0][1].split("\n")
     role = (meaning_of(title, reading) or Heading(title, "")).quantity
-    counts = len(names) > 2 and all(
-        finite(n) - i == (finite(names[0]) > 0) for i, n in enumerate(names)
-    )
+    counts = len(names) > 2 and {finite(n) - i for i, n in enumerate(names)} in ({0}, {1})
     is_named = role in (USER, INDEX) or not (role or _is_data(names))
     is_named |= counts and not role and reading.rest is not None and reading.rest.is_gain
     if len(named) == 1 or (reading.ignores(title) and not reading.transpose):
@@ -160,21 +145,19 @@ def _with_units(header: list[str], rows: Rows) -> tuple[list[str], Rows]:
     if (first := next(rows, None)) is None:
         return header, rows
     units = [cell.strip(" -[]()") for cell in first[1]]
-    titles = [f"{title} {unit}".strip() for title, unit in zip(header, units, strict=False)]
-    pairs = list(zip(header, titles, strict=False))
-    known = all(known_heading(new) for old, new in pairs if known_heading(old))
+    titles = [
+        (f"{title} {unit}" if known_heading(title) else f"{title} ({unit})") if unit else title
+        for title, unit in zip(header, units + [""] * len(header), strict=False)
+    ]
+    known = all(known_heading(titles[i]) for i, old in enumerate(header) if known_heading(old))
     if len(units) <= len(header) and known and not re.search(r"\d", "".join(units)):
-        joined = [
-            new if known_heading(old) or not unit else f"{old} ({unit})"
-            for (old, new), unit in zip(pairs, units, strict=True)
-        ]
-        return joined + header[len(joined) :], rows
+        return titles, rows
     return header, itertools.chain([first], rows)
 
 
 def _columns(
     rows: Rows, header: list[str], delimiter: str, source: str, word: str
-) -> tuple["array[int]", list[str]]:
+) -> tuple[Sequence[int], list[str]]:
     """Return each row's line, and each column as one string with a cell on each line."""
     lines = array("q")
     parts: list[list[str]] = [[] for _ in header]
@@ -204,9 +187,7 @@ def _fitted(cells: list[str], header: list[str], delimiter: str, place: str) -> 
     """Drop or add empty cells at the end. Between spaces, nobody knows which one is lost."""
     if len(cells) == 1 and re.match(r"[^\d#+-]", cells[0]):
         # With missing samples taken as idle, a footer would become one more slot.
-        raise ValueError(
-            f"{place}: {cells[0]!r:.60} is not a row of the table: remove it, or begin it with #"
-        )
+        raise ValueError(f"{place}: {cells[0]!r:.60} is not a row: remove it, or begin it with #")
     if "".join(cells[len(header) :]).strip() or delimiter == " ":
         hint = ": a decimal comma needs quotes, or semicolons between cells" * (delimiter == ",")
         raise ValueError(f"{place} has {len(cells)} cells under {len(header)} column names{hint}")

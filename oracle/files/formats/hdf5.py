@@ -32,6 +32,11 @@ class _Entry(NamedTuple):
     name: str
     item: Any = None
 
+    @property
+    def attributes(self) -> dict[str, list[str]]:
+        """Its own, and those that are named after it, as `demand_units` is."""
+        return _attributes(self.holder, self.name) | _attributes(self.item)
+
 
 def read_hdf5(file: IO[bytes], source: str, reading: Reading) -> Table:
     """Read datasets, named by their paths, and the attributes that are named as fields."""
@@ -73,13 +78,11 @@ def _walk(
                 f"into this file, or pass {option('ignore', name)}"
             )
         # MATLAB keeps what cells refer to under #refs#, and netCDF has datasets that are only axes.
-        if child is None or child in (item, *above) or name in ("#refs#", "#subsystem#"):
+        skipped = child is None or child in (item, *above) or name in ("#refs#", "#subsystem#")
+        if skipped or "not a netCDF variable" in str(child.attrs.get("NAME")):
             continue
-        if "not a netCDF variable" in str(child.attrs.get("NAME")):
-            continue
-        if (
-            isinstance(child, h5py.Dataset) and not _fields(child)
-        ) or "MATLAB_sparse" in child.attrs:
+        is_array = isinstance(child, h5py.Dataset) and not _fields(child)
+        if is_array or "MATLAB_sparse" in child.attrs:
             yield title, _Entry(item, name, child)
         yield from _walk(child, f"{path}/{name}", (item, *above), budget, reading)
 
@@ -91,9 +94,8 @@ def _follow(group: Any, path: str, links: int = 0) -> Any:
         link = item.get(name, getlink=True) if isinstance(item, h5py.Group) else None
         if link is None or isinstance(link, h5py.ExternalLink) or links > _MOST_LINKS:
             return None
-        item = (
-            _follow(item, link.path, links + 1) if isinstance(link, h5py.SoftLink) else item[name]
-        )
+        soft = isinstance(link, h5py.SoftLink)
+        item = _follow(item, link.path, links + 1) if soft else item[name]
     return item
 
 
@@ -109,48 +111,34 @@ def _without_aliases(entries: list[tuple[str, _Entry]], reading: Reading) -> lis
         mapped = [theirs for _, theirs in reading.columns if match(theirs, title) is not None]
         heading = meaning_of(title, reading) if mapped or not reading.ignores(title) else None
         own = names.setdefault(entry[:2] if entry.item is None else entry.item, {})
-        key = (
-            (heading.gives, heading.user or (title if "*" in "".join(mapped) else None))
-            if heading
-            else None
-        )
+        key = heading and (heading.gives, heading.user or ("*" in "".join(mapped) and title))
         if key not in own or mapped:
             own[key] = title, entry
     return [pair for own in names.values() for key, pair in own.items() if key or len(own) == 1]
 
 
-def _attributes(entry: _Entry) -> dict[str, Any]:
-    """Return an array's attributes by their letters; also `demand_units` on what holds it."""
-    own, start = entry.holder.attrs, letters(entry.name)
-    found = {
-        letters(key)[len(start) :]: (own, key) for key in own if letters(key).startswith(start)
-    }
-    if entry.item is not None:
-        found |= {letters(key): (entry.item.attrs, key) for key in entry.item.attrs}
-    return found
+def _attributes(item: Any, prefix: str = "") -> dict[str, list[str]]:
+    """Return the attributes that begin with `prefix`, by the letters after it."""
+    keys = [key for key in getattr(item, "attrs", ()) if letters(key).startswith(letters(prefix))]
+    return {letters(key)[len(letters(prefix)) :]: _texts(item.attrs[key]) for key in keys}
 
 
 def _with_units(heading: Heading, entry: _Entry, source: str, reading: Reading) -> Heading:
     """Apply the array's own unit, or else one of its holder's that suits it. Skip none silently."""
-    own, above = _attributes(entry), entry.holder.attrs
-    stated = [_texts(attrs[key]) for name, (attrs, key) in own.items() if _UNIT_KEY.fullmatch(name)]
+    stated = [texts for name, texts in entry.attributes.items() if _UNIT_KEY.fullmatch(name)]
     for text in (text for texts in stated for text in texts):
         heading = with_unit(heading, text, source, reading)
     if stated or heading.unit:
         return heading
-    fields = _fields(entry.holder)
-    others = [pair for name, pair in own.items() if "unit" in name and pair[0] is not above]
-    for attrs, key in others + [(above, key) for key in above if "unit" in key.lower()]:
-        texts, is_unit_key = _texts(attrs[key]), _UNIT_KEY.fullmatch(letters(key))
-        if is_unit_key and entry.name in fields and len(texts) == len(fields):
+    fields, others = _fields(entry.holder), _attributes(entry.holder) | _attributes(entry.item)
+    for name, texts in others.items():
+        if _UNIT_KEY.fullmatch(name) and entry.name in fields and len(texts) == len(fields):
             return with_unit(heading, texts[fields.index(entry.name)], source, reading)
         with contextlib.suppress(ValueError):
-            if is_unit_key and len(texts) == 1:
+            if _UNIT_KEY.fullmatch(name) and len(texts) == 1:
                 return with_unit(heading, texts[0], source, reading)
-        if not known_heading(re.sub("(?i)units?", "", key)):
-            reading.warn(
-                f"{source}: the attribute {key} ({listed(texts)}) is not applied to {heading.title}"
-            )
+        if "unit" in name and not known_heading(re.sub("units?", "", name)):
+            reading.warn(f"{source}: the unit {listed(texts)} is not applied to {heading.title}")
     return heading
 
 
@@ -161,28 +149,24 @@ def _texts(value: Any) -> list[str]:
 
 def _unpacked(array: np.ndarray, entry: _Entry, place: str) -> np.ndarray:
     """Follow netCDF's conventions: the marks of a missing value are in the packed numbers."""
-    found = _attributes(entry)
+    found = entry.attributes
 
     def numbers(name: str, *default: float) -> np.ndarray:
-        attrs, key = found.get(name, ({name: default}, name))
         try:
-            return np.array(_texts(attrs[key]), np.float64)
+            return np.array(found.get(letters(name), default), np.float64)
         except ValueError:
-            raise ValueError(f"{place} has the attribute {key}, which is not a number") from None
+            raise ValueError(f"{place} has the attribute {name}, which is not a number") from None
 
     if array.dtype.kind not in "iuf":
         return array
-    marks = [*numbers("fillvalue"), *numbers("missingvalue")]
+    marks = [*numbers("_FillValue"), *numbers("missing_value")]
     marks += [fill for fill in _NETCDF_FILLS if fill == getattr(entry.item, "fillvalue", 0)]
     with np.errstate(over="ignore"):
         missing = np.isin(array, np.array(marks, array.dtype if array.dtype.kind == "f" else None))
-    if (
-        "unsigned" in found
-        and _texts(found["unsigned"][0][found["unsigned"][1]])[0].lower() == "true"
-    ):
+    if "".join(found.get("unsigned", ())).lower() == "true":
         array = array.view(array.dtype.str.replace("i", "u"))
-    bounds = numbers("validrange", *numbers("validmin", -np.inf), *numbers("validmax", np.inf))
-    scale, offset = numbers("scalefactor", 1), numbers("addoffset", 0)
+    bounds = numbers("valid_range", *numbers("valid_min", -np.inf), *numbers("valid_max", np.inf))
+    scale, offset = numbers("scale_factor", 1), numbers("add_offset", 0)
     if (len(bounds), len(scale), len(offset)) != (2, 1, 1):
         raise ValueError(f"{place} needs one scale_factor, one add_offset and one valid range")
     missing |= (array < bounds[0]) | (array > bounds[1])
@@ -202,8 +186,7 @@ def _array(dataset: h5py.Dataset, budget: Budget, field: str | None = None) -> n
     Budget(budget.source).charge(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize)
     array = np.asarray(dataset[()] if field is None else dataset.fields(field)[()])
     if array.dtype.names in _COMPLEX_PARTS:
-        real, imaginary = array.dtype.names
-        return np.asarray(array[real] + 1j * array[imaginary])
+        return np.asarray(array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]])
     if h5py.check_string_dtype(dtype):
         return np.array(_texts(array), "T").reshape(array.shape)
     return array

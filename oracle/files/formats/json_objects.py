@@ -23,18 +23,14 @@ Record = tuple[str, dict[str, Any]]
 def read_json(text: str, source: str, reading: Reading) -> Iterator[Table]:
     """Yield a table for each object; objects with one gain each are users, and make one table."""
     records = ((place, _as_columns(item, place, reading)) for place, item in _records(text, source))
-    first = next(records, None)
-    if first is None:
+    if (first := next(records, None)) is None:
         raise ValueError(f"{source} holds no instance")
     if _is_row(first[1], reading):
         yield _table_of_records([first, *records], source, reading)
         return
     for place, record in itertools.chain([first], records):
         if _is_row(record, reading):
-            raise ValueError(
-                f"{place}: this object has single gains, but the first has lists: "
-                "write one user's gains as lists too"
-            )
+            raise ValueError(f"{place}: this object has single gains: write lists, as in the first")
         yield table_of_arrays(select(record.items(), place, reading), place, reading)
 
 
@@ -44,10 +40,7 @@ def _records(text: str, source: str) -> Iterator[Record]:
         for number, item in enumerate(value if listed else [value], 1):
             where = f"{place}, item {number}" if listed else place
             if not isinstance(item, dict):
-                raise ValueError(
-                    f"{where}: expected an object with gain_ap, gain_bs and demand, "
-                    f"not {json.dumps(item):.60}"
-                )
+                raise ValueError(f"{where}: expected an object of fields, not {item!r:.60}")
             yield where, item
 
 
@@ -95,11 +88,8 @@ def _as_columns(item: dict[str, Any], place: str, reading: Reading) -> dict[str,
     if keyed := [key for key in nested if meaning_of(key, reading) or reading.rest]:
         labels = list(dict.fromkeys(label for key in keyed for label in item[key]))
         return {"index": labels} | item | {key: list(map(item[key].get, labels)) for key in keyed}
-    if (
-        nested
-        and len(nested) == len(item)
-        and not {list, dict} & {*map(type, item[nested[0]].values())}
-    ):
+    kinds = {type(value) for key in nested[:1] for value in item[key].values()}
+    if nested and len(nested) == len(item) and not kinds & {list, dict}:
         return {"index": nested} | _from_records(list(item.values()), place)
     return item
 
@@ -115,10 +105,8 @@ def _table_of_records(records: list[Record], source: str, reading: Reading) -> T
     for heading, values in given.items():
         for (place, _), value in zip(records, values, strict=True):
             if isinstance(value, list):
-                raise ValueError(
-                    f"{place}: {heading.title} is a list, but the first object has single "
-                    "gains, which makes every object one user"
-                )
+                rule = "the first object has single gains, which makes every object one user"
+                raise ValueError(f"{place}: {heading.title} is a list, but {rule}")
     return table_of_rows(given, len(records), source, lambda row: records[row][0], reading)
 
 

@@ -4,8 +4,7 @@ import functools
 import io
 import struct
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import IO, Any
 
 import numpy as np
@@ -29,15 +28,12 @@ def read_matlab(file: IO[bytes], source: str, reading: Reading) -> Table:
     """Read variables, and the fields of structs, which are named as in `/results/gain_ap`."""
     Budget(source).charge(file.seek(0, io.SEEK_END))
     budget, named = Budget(source), list[tuple[str, Any]]()
-    with _reporting_damage(source):
-        variables = matlab.varmats_from_mat(file)
-    for name, variable in variables:
+    for name, variable in _read(matlab.varmats_from_mat, file):
         if name == "None" and not reading.ignores(name):
             raise ValueError(f"{source} holds {MATLAB_OBJECT}")
         if name in ("", "None"):
             continue  # MATLAB's own workspace for the file's objects.
-        with _reporting_damage(source):
-            ((_, shape, kind),) = matlab.whosmat(variable)
+        ((_, shape, kind),) = _read(matlab.whosmat, variable)
         load = functools.partial(_load, name, variable, shape, budget)
         mapped = any(name in theirs or "*" in theirs for _, theirs in reading.columns)
         opened = kind == "struct" and (mapped or not reading.ignores(name))
@@ -45,14 +41,6 @@ def read_matlab(file: IO[bytes], source: str, reading: Reading) -> Table:
     chosen = select(named, source, reading)
     given = {h: plain_matlab(load(), f"{source}: {h.title}") for h, load in chosen.items()}
     return table_of_arrays(given, source, reading)
-
-
-@contextmanager
-def _reporting_damage(source: str) -> Iterator[None]:
-    try:
-        yield
-    except (matlab.MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
-        raise ValueError(f"{source} is damaged, or is not a MATLAB file ({error})") from None
 
 
 def _load(name: str, variable: io.BytesIO, shape: tuple[int, ...], budget: Budget) -> Any:
@@ -64,8 +52,14 @@ def _load(name: str, variable: io.BytesIO, shape: tuple[int, ...], budget: Budge
     for start in range(_HEADER + _TAG, len(content), _BLOCK):
         block = content[start : start + _BLOCK]
         budget.charge(len(stream.decompress(block) if packed else block))
-    with _reporting_damage(budget.source):
-        return matlab.loadmat(variable)[name]
+    return _read(matlab.loadmat, variable)[name]
+
+
+def _read(function: Callable[[Any], Any], file: IO[bytes]) -> Any:
+    try:
+        return function(file)
+    except (matlab.MatReadError, ValueError, IndexError) as error:
+        raise OSError(error) from error
 
 
 def plain_matlab(value: Any, place: str) -> np.ndarray:

@@ -19,9 +19,7 @@ def read_npz(file: IO[bytes], source: str, reading: Reading) -> Table:
     with zipfile.ZipFile(file) as archive:
         members = {member.removesuffix(".npy"): member for member in archive.namelist()}
         if any(name == member for name, member in members.items()):
-            raise ValueError(
-                f"{source} is an archive, but neither NPZ nor .xlsx: unpack it, or save it as CSV"
-            )
+            raise ValueError(f"{source} is an archive, but not NPZ or .xlsx: unpack it, or use CSV")
         for heading, member in select(members.items(), source, reading).items():
             with archive.open(member) as stream:
                 given[heading] = _array(stream, f"{source}: cannot read {heading.title}", budget)

@@ -13,7 +13,7 @@ from oracle.files.layouts.several_aps import at_ap
 from oracle.files.layouts.users import names_of
 from oracle.files.limits import Budget
 from oracle.files.options import Reading, option_name
-from oracle.files.selection import meaning_of, note_unused, select, with_unit
+from oracle.files.selection import meaning_of, select, with_unit
 from oracle.files.table import Table, place_in_instances
 from oracle.files.values.numbers import read_columns
 from oracle.several_aps.instance import MAX_APS, PER_AP
@@ -32,9 +32,8 @@ def read_parquet(file: IO[bytes], source: str, reading: Reading) -> Table:
         )
         schema = stored.schema_arrow
         lists = (meaning_of(f.name, reading) or reading.rest for f in schema if _is_list(f.type))
-        chosen = select(
-            ((f.name, f) for f in schema), source, reading, rows_are_users=not any(lists)
-        )
+        fields = [(field.name, field) for field in schema]
+        chosen = select(fields, source, reading, rows_are_users=not any(lists))
         titles = {_with_units(h, field, source, reading): field.name for h, field in chosen.items()}
         _charge(metadata, set(titles.values()), budget)
         # Start no threads: an environment may fork its workers later.
@@ -45,11 +44,9 @@ def read_parquet(file: IO[bytes], source: str, reading: Reading) -> Table:
         raise ValueError(f"{source} holds no instance")
     arrays = {heading: content[title] for heading, title in titles.items()}
     if any(_is_list(array.type) for array in arrays.values()):
-        return _by_instance(_by_ap(arrays, source), source, budget, reading)
+        return _by_instance(_by_ap(arrays, source), budget, reading)
     given = {heading: _values(heading, array, budget) for heading, array in arrays.items()}
-    return table_of_rows(
-        given, content.num_rows, source, lambda row: f"{source}, row {row + 1}", reading
-    )
+    return table_of_rows(given, len(content), source, lambda i: f"{source}, row {i + 1}", reading)
 
 
 def _is_list(kind: pa.DataType) -> bool:
@@ -80,9 +77,8 @@ def _values(heading: Heading, array: pa.ChunkedArray, budget: Budget) -> np.ndar
     if pa.types.is_dictionary(array.type):
         kind = array.type.value_type
         for chunk in array.chunks if not pa.types.is_primitive(kind) else []:
-            budget.charge(
-                pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
-            )
+            lengths = pc.binary_length(chunk.dictionary).take(chunk.indices)
+            budget.charge(pc.sum(lengths, min_count=0).as_py())
         array = array.cast(kind)
     return array.to_numpy()
 
@@ -100,9 +96,8 @@ def _by_ap(arrays: dict[Heading, Any], source: str) -> dict[Heading, Any]:
     return arrays
 
 
-def _by_instance(
-    arrays: dict[Heading, Any], source: str, budget: Budget, reading: Reading
-) -> Table:
+def _by_instance(arrays: dict[Heading, Any], budget: Budget, reading: Reading) -> Table:
+    source = budget.source
     if reading.transpose or any(heading.user is not None for heading in arrays):
         raise ValueError(
             f"{source} has lists, so a row must be a slot and a list its users: it takes neither "
@@ -121,12 +116,10 @@ def _by_instance(
             raise ValueError(f"{source}, row {row + 1}: {title} has {length[row]} values{other}")
     given, names = {}, dict[str, Any]()
     for heading, array in arrays.items():
-        if heading.quantity in SLOT_ROLES:
-            if heading.quantity == INDEX and pa.types.is_integer(array.type):
-                note_unused([heading.title], reading)
-                continue
-            names["instances"] = names_of(_values(heading, array, budget))
-            names["role"] = heading.quantity
+        if heading.quantity == INDEX and pa.types.is_integer(array.type):
+            reading.note_unused([heading.title])
+        elif heading.quantity in SLOT_ROLES:
+            names.update(instances=names_of(_values(heading, array, budget)), role=heading.quantity)
         elif heading.title in lengths:
             given[heading] = _values(heading, pc.list_flatten(array), budget)
         else:

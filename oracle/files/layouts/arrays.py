@@ -42,10 +42,8 @@ def table_of_arrays(given: dict[Heading, Any], source: str, reading: Reading) ->
                 f"{source}: {heading.title} is taken as one price an instance. For one a user, "
                 f"give it the shape (1, {users})."
             )
-    columns = {
-        column.heading.key: column.map(lambda v: np.broadcast_to(v, shape).reshape(-1))
-        for column in read_columns(fitted, place, reading)
-    }
+    read = read_columns(fitted, place, reading)
+    columns = {c.heading.key: c.map(lambda v: np.broadcast_to(v, shape).reshape(-1)) for c in read}
     names: dict[str, Any] = {}
     for heading, array in fitted.items():
         if heading.quantity == USER:
@@ -100,12 +98,10 @@ def _fitted(heading: Heading, array: np.ndarray, shape: Shape, source: str) -> n
     names_slots = heading.quantity in SLOT_ROLES
     if array.size == 1 and (heading.quantity != USER or shape[-1] == 1):
         return array.reshape(())
-    fits: dict[Shape, Shape]
-    if len(shape) == 1:
-        fits = {shape: shape}
-    elif names_slots:
+    fits = {shape: shape}
+    if len(shape) == 2 and names_slots:
         fits = dict.fromkeys([shape[:1], by_slot, by_slot[::-1]], by_slot)
-    else:
+    elif len(shape) == 2:
         # Later entries win where there are as many slots as users.
         fits = {(*by_user, 1): by_user, by_slot[::-1]: by_slot, (1, *by_user): by_user}
         fits |= {by_user: by_user, by_slot: by_slot, shape: shape}

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from oracle.files.headings import INDEX, SLOT_ROLES, USER, Heading
+from oracle.files.headings import INDEX, USER, Heading
 from oracle.files.layouts.several_aps import numbered_as_aps
 from oracle.files.layouts.slots import group_rows, times_of
 from oracle.files.layouts.users import is_empty, names_of, refuse_summary
 from oracle.files.limits import refuse_too_many
 from oracle.files.options import Reading, option, option_name
-from oracle.files.selection import note_unused
 from oracle.files.table import Column, Place, Table, Text, combined
 from oracle.files.values.numbers import read_columns
+from oracle.units import UNITS
 
 
 def table_of_rows(
@@ -24,19 +24,11 @@ def table_of_rows(
     if rows == 0:
         raise ValueError(f"{source} has names of columns, but no users")
     if reading.transpose and not (reading.rest and isinstance(next(iter(given.values())), Text)):
-        raise ValueError(
-            f"{source} is a table of rows, with no axes to swap: drop {option_name('transpose')}"
-        )
+        raise ValueError(f"{source} is rows, with no axes to swap: drop {option_name('transpose')}")
     refuse_too_many(rows, source)
-    columns = [
-        column.map(lambda values: np.broadcast_to(values, (rows,)))
-        for column in read_columns(given, place, reading)
-    ]
-    names = {
-        heading: np.broadcast_to(names_of(value), (rows,))
-        for heading, value in given.items()
-        if heading.quantity in (*SLOT_ROLES, USER)
-    }
+    columns = read_columns(given, place, reading)
+    columns = [column.map(lambda values: np.broadcast_to(values, rows)) for column in columns]
+    names = {h: np.broadcast_to(names_of(given[h]), rows) for h in given if h.quantity not in UNITS}
     for some in names.values():
         refuse_summary(some, place)
     users = next((some for h, some in names.items() if h.quantity == USER), None)
@@ -53,11 +45,8 @@ def table_of_rows(
             return table
         return replace(table, instances=names[slot], role=slot.quantity)
     table = replace(table, columns={column.heading.key: column for column in columns})
-    if slot is None:
-        return table
-    if slot.quantity == INDEX:
-        return _by_index(table, slot, names[slot], reading)
-    return group_rows(table, slot, names[slot], reading)
+    gather = _by_index if slot and slot.quantity == INDEX else group_rows
+    return gather(table, slot, names[slot], reading) if slot else table
 
 
 def _by_index(table: Table, heading: Heading, index: np.ndarray, reading: Reading) -> Table:
@@ -71,7 +60,7 @@ def _by_index(table: Table, heading: Heading, index: np.ndarray, reading: Readin
         if not counts and not dated and table.users is None:
             return replace(table, users=index)
         if counts or not dated:
-            note_unused([heading.title], reading)
+            reading.note_unused([heading.title])
             return table
     runs = 1 + np.count_nonzero(named[1:] != named[:-1])
     if table.users is None and runs > distinct and reading.order is None:
@@ -89,23 +78,7 @@ def _wide(table: Table, columns: list[Column], slots: int) -> Table:
     fields: dict[str, dict[str | None, Column]] = {}
     for column in columns:
         fields.setdefault(column.heading.field, {})[column.heading.user] = column
-    _refuse_several_aps(table, columns)
-    users = list(dict.fromkeys(c.heading.user for c in columns if c.heading.user is not None))
-    if all(user.isdecimal() for user in users):
-        users.sort(key=int)
-    refuse_too_many(slots * len(users), table.source)
-    place = table.place
-    return Table(
-        table.source,
-        lambda row: f"{place(row // len(users))}, user {users[row % len(users)]}",
-        {name: _interleaved(by_user, users, table.source) for name, by_user in fields.items()},
-        np.full(slots, len(users)),
-        users=np.tile(np.array(users, "T"), slots),
-    )
-
-
-def _refuse_several_aps(table: Table, columns: list[Column]) -> None:
-    """`gain_ap_2` is a user's only where nothing shows that a row is one user."""
+    # `gain_ap_2` is a user's only where nothing shows that a row is one user.
     numbered = next(column.heading for column in columns if column.heading.user is not None)
     plain = [c.heading.title for c in columns if c.heading.is_gain and c.heading.user is None]
     if table.users is not None or plain:
@@ -114,9 +87,19 @@ def _refuse_several_aps(table: Table, columns: list[Column]) -> None:
             f"{table.source}: {numbered.title!r} is one user's column, which makes a row a slot, "
             f"but {other} makes a row a user. If the numbers are access points', add a user "
             "column, and number only the APs' gains, bandwidths and prices; or choose one "
-            f"with {option('columns', {numbered.field: numbered.title})}, and leave out the "
-            f"others with {option_name('ignore')}."
+            f"with {option('columns', {numbered.field: numbered.title})}, and ignore the others."
         )
+    users = list(dict.fromkeys(c.heading.user for c in columns if c.heading.user is not None))
+    if all(user.isdecimal() for user in users):
+        users.sort(key=int)
+    refuse_too_many(slots * len(users), table.source)
+    return Table(
+        table.source,
+        lambda row: f"{table.place(row // len(users))}, user {users[row % len(users)]}",
+        {name: _interleaved(by_user, users, table.source) for name, by_user in fields.items()},
+        np.full(slots, len(users)),
+        users=np.tile(np.array(users, "T"), slots),
+    )
 
 
 def _interleaved(by_user: dict[str | None, Column], users: list[str], source: str) -> Column:

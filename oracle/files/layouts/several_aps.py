@@ -11,7 +11,7 @@ from oracle.files.table import ABSENT, Column, Integers, Table
 from oracle.instance import Floats, Instance
 from oracle.several_aps.instance import MAX_AP_USERS, MAX_APS, PER_AP, MultiApInstance
 
-_NAMES_A_USER = re.compile(r"(?<![a-z])(user|ue|u)[\W_]*\d", re.IGNORECASE)
+_USER = re.compile(r"(?<![a-z])(user|ue|u)[\W_]*\d", re.IGNORECASE)
 
 
 def split_arrays(
@@ -55,11 +55,9 @@ def numbered_as_aps(
     columns: list[Column], rows_are_users: bool, source: str, reading: Reading
 ) -> list[Column]:
     """Take `gain_ap_2` as the second AP's, not the second user's, where a row must be a user."""
-    numbered = [column.heading for column in columns if column.heading.user is not None]
-    names = sorted({str(h.user) for h in numbered if h.is_gain}, key=lambda n: (len(n), n))
-    of_aps = all(
-        h.gives in ("gain_ap", *PER_AP) and not _NAMES_A_USER.search(h.title) for h in numbered
-    )
+    numbered = {c.heading: c.heading.user for c in columns if c.heading.user is not None}
+    names = sorted({numbered[h] for h in numbered if h.is_gain}, key=lambda n: (len(n), n))
+    of_aps = all(h.gives in ("gain_ap", *PER_AP) and not _USER.search(h.title) for h in numbered)
     if not (rows_are_users and of_aps and len(names) > 1):
         return columns
     if len(names) > MAX_APS:
@@ -72,9 +70,7 @@ def numbered_as_aps(
                 f"{', '.join(names)}, and no other"
             )
     reading.note(f"a row is a user, so the numbered columns are those of {len(names)} APs")
-    renamed = {
-        h: h._replace(user=None, ap=names.index(str(h.user)), ap_name=str(h.user)) for h in numbered
-    }
+    renamed = {h: h._replace(user=None, ap=names.index(n), ap_name=n) for h, n in numbered.items()}
     return [c._replace(heading=renamed.get(c.heading, c.heading)) for c in columns]
 
 
@@ -97,9 +93,8 @@ def instance_of(fields: dict[str, Any], aps: int, source: str) -> Instance | Mul
     if aps == 1:
         return first
     if first.users > MAX_AP_USERS:
-        raise ValueError(
-            f"{source} has {first.users:,} users with several APs; the limit is {MAX_AP_USERS}"
-        )
+        limit = f"with several APs the limit is {MAX_AP_USERS}"
+        raise ValueError(f"{source} has {first.users:,} users; {limit}")
     gains = [first.gain_ap, *(fields[f"gain_ap[{ap}]"] for ap in range(1, aps))]
     own: dict[str, Any] = {"gain_ap": np.stack(gains, axis=1)}
     for name in PER_AP:

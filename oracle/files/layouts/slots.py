@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oracle.files.headings import INSTANCE, SLOT, TIME, Heading
+from oracle.files.headings import SLOT, TIME, Heading
 from oracle.files.layouts.users import is_empty, numbered, refuse_lookalikes
 from oracle.files.options import Reading, option
 from oracle.files.table import Integers, Place, Table
@@ -15,7 +15,7 @@ from oracle.files.table import Integers, Place, Table
 # A pattern counts if this part of the slots shows it, as a log has gaps and coincidences.
 _MOSTLY = 0.75
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
-_NUMBER_IN_TEXT = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
+_NUMBER_IN_TEXT = re.compile(r"(\D*)\d+(?:\.\d+)?(\D*)")
 _DATE = re.compile(r"^(\d{4})[-/.](\d\d)[-/.]")
 # A time with its zone, or one since 1970, never goes back.
 _UNIVERSAL = re.compile(r":.*(Z|[+-]\d\d:?\d\d)$|^1\d{9}(\d{3})*(\.\d*)?$")
@@ -35,13 +35,13 @@ def group_rows(table: Table, heading: Heading, names: np.ndarray, reading: Readi
     if reading.order == "file" and not _each_user_rises(table, numbers, from_first=True):
         first, numbers = runs, np.cumsum(starts_run) - 1
     elif reading.order is None and times is not None:
-        _question_returns(table, heading, names, runs, numbers, reading)
+        _question_returns(table, heading.title, names, runs, numbers, reading)
         if table.is_trace and _each_user_rises(table, times[numbers]):
             order = np.argsort(times, kind="stable")
             first, numbers = first[order], np.argsort(order)[numbers]
     rows = np.argsort(numbers, kind="stable")
     grouped = table.take(rows, sizes=np.bincount(numbers), instances=names[first])
-    _question_lone_users(grouped, heading, names[first], reading)
+    _question_lone_users(grouped, heading.title, names[first], reading)
     return grouped
 
 
@@ -57,8 +57,7 @@ def _each_user_rises(table: Table, times: np.ndarray, from_first: bool = False) 
 
 def _filled_down(names: np.ndarray, place: Place, reading: Reading) -> np.ndarray:
     """A spreadsheet saves a merged cell as one name, followed by empty cells."""
-    empty = is_empty(names)
-    if not empty.any():
+    if not (empty := is_empty(names)).any():
         return names
     named = names[~empty]
     if empty[0] or len(np.unique(named)) < len(named):
@@ -68,17 +67,12 @@ def _filled_down(names: np.ndarray, place: Place, reading: Reading) -> np.ndarra
 
 
 def _question_returns(
-    table: Table,
-    heading: Heading,
-    names: np.ndarray,
-    runs: Integers,
-    numbers: Integers,
-    reading: Reading,
+    table: Table, title: str, names: np.ndarray, runs: Integers, numbers: Integers, reading: Reading
 ) -> None:
     """A slot's rows are apart in a file that is sorted by user, and where a counter wraps."""
     seen = np.maximum.accumulate(numbers[runs])
     row = int(runs[1:][numbers[runs][1:] <= seen[:-1]][0])
-    found = f"{table.place(row)}: {heading.title} {str(names[row])!r} comes back after others"
+    found = f"{table.place(row)}: {title} {str(names[row])!r} comes back after others"
     if table.users is not None and not is_empty(table.users).any():
         pairs = numbers * len(numbers) + numbered(table.users)[1]
         wraps = len(np.unique(pairs)) <= _MOSTLY * len(pairs) or pairs[row] in pairs[:row]
@@ -90,28 +84,26 @@ def _question_returns(
             f"{found}, as if the counter wraps or logs were joined. To start a new slot wherever "
             f"it changes, pass {option('order', 'file')}{gather if table.users is None else ''}."
         )
-    if table.users is None and heading.quantity != INSTANCE:
+    if table.users is None and table.is_trace:
         reading.warn(
             f"{found}, and its rows are taken as the users of one slot. If the counter wraps, "
             f"pass {option('order', 'file')}."
         )
 
 
-def _question_lone_users(
-    table: Table, heading: Heading, names: np.ndarray, reading: Reading
-) -> None:
+def _question_lone_users(table: Table, title: str, names: np.ndarray, reading: Reading) -> None:
     """Where each user is stamped with its own time, every row becomes a slot."""
     if len(names) == 1 or np.mean(table.sizes == 1) < _MOSTLY or (times := times_of(names)) is None:
         return
     if not table.is_trace and not (times % 1).any():
         return
     cause = (
-        f"{heading.title} differs from row to row ({str(names[0])!r}, {str(names[1])!r}), so "
+        f"{title} differs from row to row ({str(names[0])!r}, {str(names[1])!r}), so "
         f"{np.sum(table.sizes == 1):,} of {len(names):,} slots have one user"
     )
     fix = "If the users' times are jittered, round them so that the rows of a slot share one"
     # Users may well take turns, in slots that are counted one by one.
-    if table.users is None or (heading.quantity == SLOT and (np.diff(np.sort(times)) == 1).all()):
+    if table.users is None or (table.role == SLOT and (np.diff(np.sort(times)) == 1).all()):
         reading.warn(f"{table.source}: {cause}. {fix}.")
     elif (users := len(np.unique(table.users))) > 1:
         raise ValueError(f"{table.source}: {cause}, though it names {users:,}. {fix}.")
@@ -122,8 +114,7 @@ def in_time_order(table: Table, reading: Reading) -> Table:
     names = table.instances
     if names is None or len(names) == 1 or reading.order == "file":
         return table
-    times = times_of(names)
-    if times is None:
+    if (times := times_of(names)) is None:
         problem = f"{table.name_of(0)} and the rest are not all numbers or ISO 8601 times"
         if reading.order == "time":
             raise ValueError(f"{table.source}: {problem}, so they cannot be sorted")
@@ -151,11 +142,25 @@ def times_of(names: np.ndarray) -> np.ndarray | None:
         return names.astype(f"{names.dtype.kind}8[us]").astype(np.int64) / 1e6
     if names.dtype.kind in "iuf":
         return names
-    texts = [str(name) for name in names.tolist()]
-    for read in (_whole_numbers, _numbers, _dates, _clock_times, _numbers_in_text):
+    texts = [str(name).replace(",", ".") for name in names.tolist()]
+    affixes = _NUMBER_IN_TEXT.fullmatch(texts[0])
+    before, after = affixes.groups() if affixes else ("", "")
+
+    def in_text(text: str) -> float:
+        return float(text.removeprefix(before).removesuffix(after))
+
+    # Nanoseconds since 1970 have more digits than a float.
+    for read, dtype in ((int, np.int64), (float, None), (_seconds, None), (in_text, None)):
         with contextlib.suppress(ValueError, OverflowError):
-            return np.array(read(texts))
+            return np.array(list(map(read, texts)), dtype)
     return None
+
+
+def _seconds(text: str) -> float:
+    if clock := _CLOCK.fullmatch(text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
+    date = datetime.datetime.fromisoformat(_DATE.sub(r"\1-\2-", text))
+    return date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp()
 
 
 def _why_not_sort(table: Table, names: np.ndarray, times: np.ndarray) -> str | None:
@@ -171,9 +176,13 @@ def _why_not_sort(table: Table, names: np.ndarray, times: np.ndarray) -> str | N
         return None if plain else "the instances' numbers do not rise, but they are names"
     steps = np.diff(times.astype(np.float64) if times.dtype.kind == "u" else times)
     turns = min(np.flatnonzero(steps < 0), np.flatnonzero(steps > 0), key=len)
-    if not 0 < len(turns) <= max(1, len(steps) / 3):
-        return None  # Newest first, or shuffled.
-    usual, where = np.median(steps[steps > 0]), table.name_of(int(turns[0]) + 1)
+    # Times of day are in some order whatever their dates, so only a steady fall shows it.
+    is_clock = bool(_CLOCK.fullmatch(str(names[0])))
+    newest_first = not len(turns) and not (is_clock and len(steps) == 1 and steps[0] < -3600)
+    if newest_first or (len(turns) > max(1, len(steps) / 3) and not is_clock):
+        return None
+    turns = turns if len(turns) else np.zeros(1, int)
+    usual, where = np.median(np.abs(steps)), table.name_of(int(turns[0]) + 1)
     restarts = (steps < 0).sum() == 1 and float(times[0]) - float(times[-1]) > 2 * usual
     # 1022, 1023, 0, 1: it starts again from nothing, and never comes near where it began.
     if restarts and len(steps) > 2 and 0 <= times.min() <= usual:
@@ -195,35 +204,3 @@ def _only_misplaced(table: Table, names: np.ndarray, times: np.ndarray, turns: I
         return False
     is_whole = (np.diff(np.sort(times)) == 1).all() and (times[0] < times[-1] or len(times) <= 3)
     return bool(is_whole or (jumps.max() < np.ptp(times) / 2 and times.argmin() == 0))
-
-
-def _whole_numbers(texts: list[str]) -> np.ndarray:
-    """Nanoseconds since 1970 have more digits than a float."""
-    return np.array([int(text) for text in texts], np.int64)
-
-
-def _numbers(texts: list[str]) -> list[float]:
-    return [float(text.replace(",", ".")) for text in texts]
-
-
-def _dates(texts: list[str]) -> list[float]:
-    dates = (datetime.datetime.fromisoformat(_DATE.sub(r"\1-\2-", text)) for text in texts)
-    return [date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp() for date in dates]
-
-
-def _clock_times(texts: list[str]) -> list[float]:
-    parts = (_numbers(list(_groups(_CLOCK, text))) for text in texts)
-    return [3600 * hours + 60 * minutes + seconds for hours, minutes, seconds in parts]
-
-
-def _numbers_in_text(texts: list[str]) -> list[float]:
-    before, numbers, after = zip(*(_groups(_NUMBER_IN_TEXT, text) for text in texts), strict=True)
-    if len(set(before)) > 1 or len(set(after)) > 1:
-        raise ValueError("the names differ in more than their number")
-    return _numbers(list(numbers))
-
-
-def _groups(pattern: re.Pattern[str], text: str) -> tuple[str, ...]:
-    if found := pattern.fullmatch(text):
-        return found.groups("0")
-    raise ValueError(f"{text!r} has another form")

@@ -17,9 +17,7 @@ _SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "aver
 def match_users(table: Table, reading: Reading, *, as_batch: bool, by_position: bool) -> Table:
     """Order each instance's users alike, and add a row of NaN for each that is taken as idle.
 
-    Args:
-        as_batch: Whether the instances have to make one `(n, users)` batch.
-        by_position: Whether an option gives a value for each user in turn.
+    A user may not be absent from a batch, nor if an option gives values `by_position`.
     """
     if table.users is None:
         return _with_note_on_sizes(table, reading)
@@ -30,20 +28,16 @@ def match_users(table: Table, reading: Reading, *, as_batch: bool, by_position: 
         return table
     if empty.any():
         if not empty.all():
-            reading.warn(
-                f"{table.place(int(empty.argmax()))}: the user has no name, so users are matched "
-                "between instances by their position"
-            )
+            where = table.place(int(empty.argmax()))
+            reading.warn(f"{where}: the user has no name, so users are matched by their position")
         return _with_note_on_sizes(table, reading)
     # The first instance that has the most users sets their order.
     fullest = table.starts[table.sizes.argmax()] + np.arange(table.sizes.max())
     order = np.concatenate([numbers[fullest], np.arange(len(first))])
     order = order[numbered(order)[0]]
     first, numbers = first[order], np.argsort(order)[numbers]
-    if (table.sizes == len(first)).all():
-        return _aligned(table, table.users[first], numbers)
-    if reading.missing_is_idle:
-        refuse_lookalikes(table.users, first, "users", table.place)
+    if (complete := (table.sizes == len(first)).all()) or reading.missing_is_idle:
+        refuse_lookalikes(table.users, first[:0] if complete else first, "users", table.place)
         return _aligned(table, table.users[first], numbers)
     if len(first) == len(numbers):
         return _with_note_on_sizes(table, reading)
@@ -79,8 +73,7 @@ def _aligned(table: Table, names: np.ndarray, numbers: Integers) -> Table:
 def _refuse_repeats(table: Table, names: np.ndarray, numbers: Integers, empty: np.ndarray) -> None:
     repeated = ~empty
     repeated[np.unique(table.owners * len(numbers) + numbers, return_index=True)[1]] = False
-    if repeated.any():
-        row = int(repeated.argmax())
+    if repeated[row := int(repeated.argmax())]:
         raise ValueError(
             f"{table.place(row)}: user {str(names[row])!r} appears twice in one instance: "
             "remove the row, or tell instances apart with an 'instance' or 'slot' column"
@@ -131,10 +124,8 @@ def refuse_summary(names: np.ndarray, place: Place) -> None:
         return
     plain = np.strings.strip(np.strings.lower(names), ":")
     for row in np.flatnonzero(np.any([plain == word for word in _SUMMARIES], axis=0))[:1]:
-        raise ValueError(
-            f"{place(int(row))}: {str(names[row])!r} looks like a row of totals, not a user: "
-            "remove the row, or rename it"
-        )
+        found = f"{place(int(row))}: {str(names[row])!r} looks like a row of totals, not a user"
+        raise ValueError(f"{found}: remove the row, or rename it")
 
 
 def refuse_lookalikes(names: np.ndarray, rows: Integers, what: str, place: Place) -> None:

@@ -1,6 +1,7 @@
 """Check a table's values, lay the caller's over them, and complete what the file left open."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,29 +9,14 @@ from numpy.typing import NDArray
 from oracle.files.headings import field_of
 from oracle.files.layouts.several_aps import at_ap
 from oracle.files.options import Reading, option
-from oracle.files.table import (
-    ABSENT,
-    CELL_FIELDS,
-    DEFAULTS,
-    REQUIRED_FIELDS,
-    SHARED_FIELDS,
-    Column,
-    Place,
-    Table,
-)
+from oracle.files.table import ABSENT, CELL_FIELDS, DEFAULTS, SHARED_FIELDS, Column, Table
 from oracle.files.values.numbers import read_columns
-from oracle.files.values.plausibility import (
-    NORMALISED_NOISE,
-    check_plausible,
-    check_usable,
-    no_readings,
-    refuse_impossible,
-)
+from oracle.files.values.plausibility import NORMALISED_NOISE, check_values, no_readings
 from oracle.instance import Floats
 from oracle.several_aps.instance import PER_AP
 from oracle.units import split_list
 
-_EXAMPLES = {"gain_ap": "-55dB", "gain_bs": "-75dB", "demand": "5Mbps"}
+_REQUIRED = {"gain_ap": "-55dB", "gain_bs": "-75dB", "demand": "5Mbps"}
 
 
 def read_overrides(reading: Reading) -> dict[str, Column]:
@@ -56,29 +42,21 @@ def checked(table: Table, overrides: dict[str, Column], reading: Reading) -> Tab
     columns = {}
     for key, column in table.columns.items():
         if override := overrides.get(column.heading.gives):
-            titles = override.heading.title, column.heading.title
-            reading.note("{} is used in place of the stored {}".format(*titles))
+            stored = column.heading.title
+            reading.note(f"{override.heading.title} is used in place of the stored {stored}")
         else:
             columns[key] = _shared(column, table) if field_of(key) in CELL_FIELDS else column
     table = replace(table, columns=columns)
     _refuse_lacking(table, overrides)
     noise = (columns | overrides).get("noise_density")
     physical = noise is None or not noise.values.max() >= NORMALISED_NOISE
-    unread = {key: no_readings(c) for key, c in columns.items() if physical and _is_sample(c)}
-    if not reading.missing_is_idle:
-        _refuse_empty(table, reading)
-    for key, rows in unread.items():
-        columns[key] = columns[key]._replace(values=np.where(rows, np.nan, columns[key].values))
-    if reading.missing_is_idle:
-        _refuse_empty(table, reading)
-    placed = [(column, table.place) for column in columns.values()]
-    placed += [(column.map(np.ravel), _in_options) for column in overrides.values()]
-    for column, place in placed:
-        check_usable(column, place)
-        if physical:
-            check_plausible(column, place, reading)
-    for key in () if reading.missing_is_idle else unread:
-        refuse_impossible(columns[key], unread[key], table.place)
+    for key, column in columns.items() if physical and reading.missing_is_idle else ():
+        columns[key] = column._replace(values=np.where(no_readings(column), np.nan, column.values))
+    _refuse_empty(table, reading)
+    for column in columns.values():
+        check_values(column, table.place, physical, reading)
+    for column in overrides.values():
+        check_values(column.map(np.ravel), _in_options, physical, reading)
     return table
 
 
@@ -94,10 +72,15 @@ def final_values(table: Table, overrides: dict[str, Column], reading: Reading) -
         else:
             values[field] = _spread(column, table)
     for link in ("ap", "bs"):
-        sent = values.pop(f"transmit_power_{link}", None)
+        sent: Any = values.pop(f"transmit_power_{link}", None)
         received = [key for key in values if field_of(key) == f"received_power_{link}"]
         for key in received:
-            gains = _gain(values.pop(key), sent, link, table.place)
+            gains = values.pop(key) / sent
+            if gains[row := int((gains >= 1).argmax())] >= 1:
+                raise ValueError(
+                    f"{table.place(row)}: {gains[row] * sent[row]:g} W is received, but only "
+                    f"{sent[row]:g} W is sent: check the sign and the unit of both ({link.upper()})"
+                )
             values[key.replace("received_power", "gain")] = np.where(gains < 0, ABSENT, gains)
         if sent is not None and not received:
             reading.warn(
@@ -132,18 +115,12 @@ def _shared(column: Column, table: Table) -> Column:
 def _refuse_lacking(table: Table, overrides: dict[str, Column]) -> None:
     columns = table.columns | overrides
     given = {column.heading.gives for column in columns.values()}
-    for field in REQUIRED_FIELDS:
+    for field, example in _REQUIRED.items():
         if field not in given:
-            raise ValueError(
-                f"{table.source} has no {field}: add it, or pass {option(field, _EXAMPLES[field])} "
-                "or another constant"
-            )
-    unknown = [
-        link
-        for link in ("ap", "bs")
-        if f"received_power_{link}" in columns and f"transmit_power_{link}" not in columns
-    ]
-    if unknown:
+            fix = f"add it, or pass {option(field, example)} or another constant"
+            raise ValueError(f"{table.source} has no {field}: {fix}")
+    received = [link for link in ("ap", "bs") if f"received_power_{link}" in columns]
+    if unknown := [link for link in received if f"transmit_power_{link}" not in columns]:
         titles = " and ".join(columns[f"received_power_{link}"].heading.title for link in unknown)
         options = " and ".join(option(f"transmit_power_{link}", "POWER") for link in unknown)
         raise ValueError(
@@ -153,12 +130,8 @@ def _refuse_lacking(table: Table, overrides: dict[str, Column]) -> None:
         )
 
 
-def _is_sample(column: Column) -> bool:
-    return column.heading.gives in REQUIRED_FIELDS
-
-
 def _without_sample(table: Table) -> NDArray[np.bool_]:
-    gaps = [np.isnan(column.values) for column in table.columns.values() if _is_sample(column)]
+    gaps = [np.isnan(c.values) for c in table.columns.values() if c.heading.is_sample]
     return np.any(gaps, axis=0) if gaps else np.zeros(table.sizes.sum(), bool)
 
 
@@ -166,15 +139,14 @@ def _refuse_empty(table: Table, reading: Reading) -> None:
     idle = _without_sample(table) if reading.missing_is_idle else np.False_
     for column in table.columns.values():
         empty = np.isnan(column.values) & (~idle | (column.heading.field in SHARED_FIELDS))
-        if not empty.any():
+        if not empty[row := int(empty.argmax())]:
             continue
-        row = int(empty.argmax())
         message = f"{table.place(row)}: {column.heading.title} is empty or not a number"
         if table.users is not None:
             message += f" for user {str(table.users[row])!r}"
         if table.instances is not None:
             message += f" in {table.name_of(int(table.owners[row]))}"
-        if _is_sample(column):
+        if column.heading.is_sample:
             message += f". To take such users as idle, pass {option('missing', 'idle')}."
         raise ValueError(message)
 
@@ -194,17 +166,6 @@ def _spread(column: Column, table: Table) -> Floats:
             "give one value, or one for each user"
         )
     return np.broadcast_to(given, (count, given.shape[-1])).ravel()
-
-
-def _gain(received: Floats, sent: Floats | None, link: str, place: Place) -> Floats:
-    assert sent is not None
-    if (odd := received >= sent).any():
-        row = int(odd.argmax())
-        raise ValueError(
-            f"{place(row)}: {received[row]:g} W is received on the {link.upper()} link, but only "
-            f"{sent[row]:g} W is sent: check the sign and the unit of both"
-        )
-    return received / sent
 
 
 def _when_idle(field: str, values: Floats, idle: NDArray[np.bool_], table: Table) -> Floats:

@@ -112,9 +112,7 @@ def _column_of(heading: Heading, numbers: np.ndarray, place: Place, reading: Rea
     unit = heading.unit or UNITS[heading.quantity][0]
     if numbers.dtype.kind == "c":
         if unit != UNITS["gain_ap"][0]:
-            raise ValueError(
-                f"{place(0)}: {heading.title} is complex, as only a linear gain can be"
-            )
+            raise ValueError(f"{place(0)}: {heading.title} is complex, but is no linear gain")
         reading.note(f"{heading.title} is complex, so its power gain abs(h) ** 2 is used")
         numbers = np.abs(numbers.astype(np.complex128)) ** 2
     numbers = numbers.astype(np.float64)
@@ -146,9 +144,8 @@ def _read_text(
                 known[cell] = _read_cell(heading, cell, mark)
             except ValueError as error:
                 hint = f". If it marks a missing sample, pass {option('missing', 'idle')}."
-                raise ValueError(
-                    f"{place(row)}: {heading.title}: {error}{hint * bool(NO_SAMPLE.match(cell))}"
-                ) from None
+                hint *= bool(NO_SAMPLE.match(cell))
+                raise ValueError(f"{place(row)}: {heading.title}: {error}{hint}") from None
     numbers = np.array([known[cell][0] for cell in texts])
     column = Column(heading, np.empty(len(texts)), numbers, np.empty(len(texts), np.int8))
     for unit in {unit for _, unit in known.values()}:
@@ -179,9 +176,7 @@ def _coefficients(heading: Heading, cells: str, place: Place) -> np.ndarray:
         try:
             values.append(complex(plain or "nan"))
         except ValueError:
-            raise ValueError(
-                f"{place(row)}: {heading.title}: {cell!r:.60} is not a complex number"
-            ) from None
+            raise ValueError(f"{place(row)}: {heading.title}: {cell!r:.60} is no number") from None
     return np.array(values)
 
 
@@ -189,20 +184,16 @@ def _decimal_marks(heading: Heading, cells: str) -> set[str]:
     """Return the marks that some cell of the column proves to be the decimal one."""
     unit = heading.unit or UNITS[heading.quantity][0]
     # Nobody has a thousand decibels.
-    return {
-        m for m in _OTHER_MARK if m in cells and (unit.decibels_a_decade or _PROOF[m].search(cells))
-    }
+    return {m for m in ".," if m in cells and (unit.decibels_a_decade or _PROOF[m].search(cells))}
 
 
 def _decimal_mark(
     heading: Heading, cells: str, elsewhere: set[str], delimiter: str, place: Place
 ) -> str:
     """Choose the column's decimal mark from its cells, then from the file's. Never guess."""
-    proved = _decimal_marks(heading, cells)
-    if len(proved) == 1:
+    if len(proved := _decimal_marks(heading, cells)) == 1:
         return proved.pop()
-    doubtful = _DOUBTFUL.search(cells)
-    if doubtful is None:
+    if (doubtful := _DOUBTFUL.search(cells)) is None:
         return "."
     if not proved:
         used = {mark for mark in _OTHER_MARK if mark in cells}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oracle.files.options import Reading, option
-from oracle.files.table import REQUIRED_FIELDS, Column, Place, Written
+from oracle.files.table import Column, Place, Written
 from oracle.instance import Floats
 from oracle.runtime.checks import LARGEST, SMALLEST
 from oracle.units import UNITS
@@ -16,8 +16,6 @@ from oracle.units import UNITS
 NORMALISED_NOISE = 1e-6
 _FIXED_ZERO = re.compile(r"^ *-?0[.,](0{2,}) *$", re.MULTILINE)
 _FEWEST_FOR_A_GRID = 4
-
-
 # Bare numbers strictly between two bounds get a verdict, and were probably meant in another unit.
 _WRONG_UNITS = {
     "demand": (0, 1e3, "next to nothing", "Mbps"),
@@ -29,16 +27,18 @@ _DECIBELS = {"gain": "dB", "noise_density": "dBm/Hz", "max_power": "dBm", "trans
 # What decibels can state, in SI units. No link loses under 1 dB; a Wi-Fi receiver saturates at
 # -5 dBm, and a cellular one at -25 dBm.
 _RANGES = {
-    "gain": (1e-40, 10**-0.1),
-    "received_power_ap": (1e-40, 10**-3.5),
-    "received_power_bs": (1e-40, 10**-5.5),
-    "max_power": (1e-40, 1e6),
+    "gain": (SMALLEST, 10**-0.1),
+    "received_power_ap": (SMALLEST, 10**-3.5),
+    "received_power_bs": (SMALLEST, 10**-5.5),
+    "max_power": (SMALLEST, 1e6),
     "transmit_power": (1e-13, 1e6),
 }
 _MOST_DECIBELS = 400
 # What devices write for "no reading", with either sign: the ends of integers, and rows of nines.
-_ENDS = [2**bits - less for bits in (7, 8, 15, 16, 31, 32) for less in (0, 1)]
-_CODES = np.sort([0.0, 1, *_ENDS, *(10**n - 1 for n in range(2, 10))])
+_MARKS = [0, 1, *(2**n - 1 for n in (7, 8, 15, 16, 31, 32)), *(10**n - 1 for n in range(2, 10))]
+_CODES = np.sort([*_MARKS, *np.negative(_MARKS), -(2.0**7), -(2**15), -(2**31)])
+# Smaller codes may be measurements. No Wi-Fi receiver hears -127 dBm, and none at all -255.
+_LEAST_CODE = {"demand": 9999, "received_power_ap": 127}
 
 
 def no_readings(column: Column) -> NDArray[np.bool_]:
@@ -46,39 +46,40 @@ def no_readings(column: Column) -> NDArray[np.bool_]:
 
     A column of mostly impossible numbers has the wrong name or unit, which the checks report.
     """
-    sizes, values, impossible = np.abs(column.numbers), column.values, _impossible(column)
-    if column.heading.field == "demand":
-        extreme = (sizes >= 9999) & (sizes / 2 > np.floor(sizes / 2))  # Odd, as 65,536 is a rate.
-    else:
-        # No Wi-Fi receiver hears -127 dBm, and no receiver at all -255.
-        floor = 127 if column.heading.field == "received_power_ap" else 255
-        extreme = (column.written == Written.IN_DECIBELS) & (sizes >= floor)
-    coded = extreme | impossible
-    if coded.any():
-        coded &= _CODES[np.searchsorted(_CODES[:-1], sizes)] == sizes
-    if column.heading.field == "demand" and coded.any():
+    numbers, values, field = column.numbers, column.values, column.heading.field
+    impossible = _impossible(column)
+    large = np.abs(numbers) >= _LEAST_CODE.get(field, 255)
+    coded = impossible | (large & ((column.written == Written.IN_DECIBELS) | (field == "demand")))
+    coded[coded] = _CODES[np.searchsorted(_CODES[:-1], numbers[coded])] == numbers[coded]
+    if field == "demand" and coded.any():
         usual = values[~coded & (values > 0)].max(initial=0) or np.inf
-        coded &= impossible | (sizes >= 2**31 - 1) | (values > 10 * usual)
-    return coded | (impossible & (2 * impossible.sum() < np.isfinite(sizes).sum()))
+        coded &= impossible | (numbers >= 2**31 - 1) | (values > 10 * usual)
+    is_rare = 2 * impossible.sum() < np.isfinite(numbers).sum()
+    return (coded | (impossible & is_rare)) & column.heading.is_sample
 
 
-def refuse_impossible(column: Column, rows: NDArray[np.bool_], place: Place) -> None:
-    """Raise an error for the first of these rows, as a number that no radio measures."""
-    if not rows.any():
+def check_values(column: Column, place: Place, physical: bool, reading: Reading) -> None:
+    """Raise an error for the first value that no instance can have, or, if `physical`, no radio."""
+    _check_usable(column, place)
+    if physical:
+        _check_decibels(column, place)
+        _check_range(column, place, reading)
+        _check_unit(column, place, reading)
+
+
+def _check_range(column: Column, place: Place, reading: Reading) -> None:
+    odd = _impossible(column) | (False if reading.missing_is_idle else no_readings(column))
+    if not (odd := odd & ~np.isnan(column.values)).any():
         return
-    row, heading = int(rows.argmax()), column.heading
-    unit = (heading.unit or UNITS[heading.quantity][0]).name
-    if column.written[row] != Written.IN_DECIBELS:
-        fix = "" if heading.field == "demand" else " If it stands for no signal, write 0."
-    else:
+    row, heading = int(odd.argmax()), column.heading
+    unit, fix = (heading.unit or UNITS[heading.quantity][0]).name, ""
+    if heading.is_sample:
+        fix = f" If it stands for no reading, pass {option('missing', 'idle')}."
+    if column.written[row] == Written.IN_DECIBELS:
         unit = unit if "dB" in unit else _DECIBELS.get(_kind(column), "dB")
-        fix = (
-            f" If it stands for no signal, write {'inf' if 'loss' in heading.quantity else '-inf'}"
-        )
+        fix += f" If it stands for no signal, write {'-' * ('loss' not in heading.quantity)}inf"
         fix += "; if it is right, give a linear value with its unit."
-    if heading.gives in REQUIRED_FIELDS and not heading.is_option:
-        fix = f" If it stands for no reading, pass {option('missing', 'idle')}.{fix}"
-    found = f"{heading.title} is {column.numbers[row]:.10g} {unit}".removesuffix(" linear")
+    found = f"{heading.title} is {column.numbers[row]:.10g} {unit}"
     raise ValueError(f"{place(row)}: {found}, which is no measurement.{fix}")
 
 
@@ -89,7 +90,7 @@ def _impossible(column: Column) -> NDArray[np.bool_]:
     return np.isfinite(column.numbers) & (outside | (values < 0) | (values > LARGEST))
 
 
-def check_usable(column: Column, place: Place) -> None:
+def _check_usable(column: Column, place: Place) -> None:
     """Raise an error for the first value that `Instance` would refuse. Empty cells pass."""
     values, heading = column.values, column.heading
     losses = column.numbers[values >= 0] if "path_loss" in heading.quantity else np.empty(0)
@@ -102,9 +103,8 @@ def check_usable(column: Column, place: Place) -> None:
     usable = ((values >= SMALLEST) & (values <= LARGEST)) | np.isnan(values)
     if _kind(column) not in ("bandwidth", "noise_density", "transmit_power"):
         usable |= values == 0
-    if usable.all():
+    if usable[row := int(usable.argmin())]:
         return
-    row = int(usable.argmin())
     value, where = values[row], f"{place(row)}: {heading.title}"
     if np.isinf(value):
         raise ValueError(f"{where} is infinite, or too large for its unit")
@@ -115,21 +115,11 @@ def check_usable(column: Column, place: Place) -> None:
     raise ValueError(f"{where} is {value:g}: it must {'not be negative' if value < 0 else rule}")
 
 
-def check_plausible(column: Column, place: Place, reading: Reading) -> None:
-    """Raise an error for numbers that look like a mistake. Stating the SI unit lets them pass."""
-    if _kind(column) == "gain":
-        _check_gain(column, place)
-    linear = (column.numbers > 0) & (column.numbers < 0.01) & (_kind(column) == "received_power")
-    if (linear := linear & (column.written == Written.IN_DECIBELS)).any():
-        raise ValueError(
-            f"{place(int(linear.argmax()))}: {column.heading.title} is next to 0 dBm, more than a "
-            f"radio receives. If these are watts, {_read_as(column, column.heading.field + '_w')}."
-        )
-    refuse_impossible(column, _impossible(column) & ~np.isnan(column.values), place)
+def _check_unit(column: Column, place: Place, reading: Reading) -> None:
+    """Refuse bare numbers that suit another unit. Stating the SI unit lets them pass."""
     low, high, verdict, meant = _WRONG_UNITS.get(_kind(column), (0, 0, "", ""))
     values, title, quantity = column.values, column.heading.title, column.heading.quantity
-    odd = (values > low) & (values < high)
-    if not odd.any():
+    if not (odd := (values > low) & (values < high)).any():
         return
     si = UNITS[quantity][0].name
     bare = (column.written == Written.BARE) & (values > 0)
@@ -148,27 +138,28 @@ def check_plausible(column: Column, place: Place, reading: Reading) -> None:
         reading.note(f"{place(row)}: {found}", topic=quantity)
 
 
-def _check_gain(column: Column, place: Place) -> None:
-    heading, values = column.heading, column.values
-    loss = heading.field.replace("gain", "path_loss")
-    in_decibels = column.written == Written.IN_DECIBELS
-    perfect = in_decibels & (np.abs(column.numbers) < 1) & (values != 1) & ~np.isnan(values)
-    odd = perfect | ((values > 1) & (column.written != Written.WITH_UNIT))
-    if not odd.any():
+def _check_decibels(column: Column, place: Place) -> None:
+    """Refuse a link whose linear values are taken as decibels, or whose loss is taken as a gain."""
+    heading, values, numbers = column.heading, column.values, column.numbers
+    in_decibels, is_gain = column.written == Written.IN_DECIBELS, _kind(column) == "gain"
+    linear = np.abs(numbers) < 1 if is_gain else (numbers > 0) & (numbers < 0.01)
+    linear &= in_decibels & (numbers != 0) & ~np.isnan(values)
+    odd = linear | (is_gain & (values > 1) & (column.written != Written.WITH_UNIT))
+    if not heading.is_gain or not odd[row := int(odd.argmax())]:
         return
-    row = int(odd.argmax())
-    found = (
-        f"{place(row)}: {heading.title} is {column.numbers[row]:.4g}{' dB' * int(in_decibels[row])}"
-    )
-    linear = _read_as(column, heading.field + "_linear")
-    if perfect[row]:
-        raise ValueError(f"{found}, next to no loss. If these are linear gains, {linear}.")
-    if heading.quantity == loss:
+    unit = (" dB" if is_gain else " dBm") * int(in_decibels[row])
+    found = f"{place(row)}: {heading.title} is {numbers[row]:.4g}{unit}"
+    as_linear = _read_as(column, heading.field + ("_linear" if is_gain else "_w"))
+    if linear[row]:
+        meant = "linear gains" if is_gain else "watts"
+        raise ValueError(f"{found}, next to zero. If these are {meant}, {as_linear}.")
+    if "loss" in heading.quantity:
         advice = _read_as(column, heading.field + "_db")
         raise ValueError(f"{found}, but a loss is positive. If these are gains, {advice}.")
+    as_loss = _read_as(column, heading.field.replace("gain", "path_loss") + "_db")
     raise ValueError(
         f"{found}, so more power would arrive than was sent. If it is a path loss in dB, "
-        f"{_read_as(column, loss + '_db')}. If it is right, give linear values and {linear}."
+        f"{as_loss}. If it is right, give linear values and {as_linear}."
     )
 
 
@@ -178,8 +169,7 @@ def _kind(column: Column) -> str:
 
 def _read_as(column: Column, name: str) -> str:
     """Advise reading the same numbers as `name`, a quantity and its unit."""
-    heading = column.heading
-    if heading.is_option:
+    if (heading := column.heading).is_option:
         quantity, _, unit = name.rpartition("_")
         return f"pass {option(quantity, 'VALUES' + unit.replace('db', 'dB'))}"
     if heading.user is not None and not heading.pattern:
@@ -189,22 +179,17 @@ def _read_as(column: Column, name: str) -> str:
 
 
 def _if_meant(column: Column, value: float, unit: str) -> str:
-    heading, advice = column.heading, f"If you meant {unit}, write {value:g}{unit}"
-    if heading.is_option:
-        return f"{advice}."
-    name = f"{heading.field}_{unit.lower().replace('/', '_')}"
-    return f"{advice}, or {_read_as(column, name)}."
+    name = f"{column.heading.field}_{unit.lower().replace('/', '_')}"
+    other = "" if column.heading.is_option else f", or {_read_as(column, name)}"
+    return f"If you meant {unit}, write {value:g}{unit}{other}."
 
 
 def warn_of_rounding(column: Column, stored: Any, place: Place, reading: Reading) -> None:
     """Warn of zero gains that `stored`, the column's array or text, shows to be rounded."""
-    heading = column.heading
-    if heading.is_option or not heading.quantity.startswith("gain"):
+    if (heading := column.heading).is_option or not heading.quantity.startswith("gain"):
         return
-    zero = column.values.ravel() == 0
-    if not zero.any() or (heading.unit and heading.unit.decibels_a_decade):
-        return
-    if cause := _cause(column.values[column.values > 0], stored, int(zero.sum())):
+    zero = ((column.values == 0) & (column.written != Written.IN_DECIBELS)).ravel()
+    if zero.any() and (cause := _cause(column.values[column.values > 0], stored, int(zero.sum()))):
         reading.warn(
             f"{place(int(zero.argmax()))}: {heading.title} is zero in {zero.sum():,} of "
             f"{zero.size:,} values, and those links are taken as down. They may have been rounded "
@@ -218,11 +203,8 @@ def _cause(positive: Floats, stored: Any, zeros: int) -> str | None:
         return "float16 holds nothing under 6e-08"
     if isinstance(stored, str) and (fixed := _FIXED_ZERO.search(stored)):
         return f"the file has only {len(fixed[1])} decimals"
-    if not positive.size:
-        return "no other value is left" if zeros > 1 else None
-    distinct = np.unique(positive)
-    if len(distinct) < _FEWEST_FOR_A_GRID or not np.isfinite(distinct[-1]):
-        return None
+    if len(distinct := np.unique(positive)) < _FEWEST_FOR_A_GRID or np.isinf(distinct[-1]):
+        return "no other value is left" if zeros > 1 and not positive.size else None
     # Values that were rounded once keep their grid in whatever form they are saved next.
     for step in (2.0**-24, 10.0 ** np.floor(np.log10(distinct[0]) + 1e-6)):
         steps = distinct / step

@@ -94,7 +94,7 @@ def test_a_unit_that_cannot_be_applied_is_refused_until_the_caller_states_one(pa
 def test_an_attribute_that_may_be_a_unit_is_not_skipped_in_silence(path, caplog):
     write(path, "demand", [2000, 3000], original_units="kbps")
     assert read_batch(path, **LINKS).demand[0, 0] == 2000
-    assert "original_units ('kbps') is not applied" in caplog.text
+    assert "the unit 'kbps' is not applied to demand" in caplog.text
 
 
 def test_the_linked_sample():
@@ -129,6 +129,13 @@ def test_a_user_block_is_passed_over(path, size):
     with h5py.File(path, "w", userblock_size=size) as file:
         file["gain_ap"] = [[1e-5, 2e-5]]
     assert read_batch(path, **REST).gain_ap.tolist() == [[1e-5, 2e-5]]
+
+
+def test_classic_netcdf_is_called_so(path):
+    with scipy.io.netcdf_file(path, "w") as file:
+        file.createDimension("user", 2)
+    with pytest.raises(ValueError, match="netCDF's classic format"):
+        read_batch(path)
 
 
 def test_a_sparse_matrix_is_called_so(path):

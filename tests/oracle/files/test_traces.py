@@ -120,7 +120,7 @@ def test_extreme_measurements_are_kept_and_a_wrong_unit_is_not_made_idle(read):
     options = {"gain_bs": None, "transmit_power_bs": "0 dBm", "demand": 5e6, "missing": "idle"}
     gains = read("rsrp_bs|-31|-127|-156", **options).gain_bs
     np.testing.assert_allclose(10 * np.log10(gains), [[-31, -127, -156]])
-    assert megabits(read("demand_kbps|8|256|65536", missing="idle")) == [[0.008, 0.256, 65.536]]
+    assert megabits(read("demand_kbps|8|256|32768", missing="idle")) == [[0.008, 0.256, 32.768]]
     with pytest.raises(ValueError, match="If it is a path loss"):
         read("gain_ap_db|50|60|70", gain_ap=None, demand=5e6, missing="idle")
 
@@ -201,6 +201,8 @@ def test_a_log_whose_clock_may_have_gone_back_asks_for_the_order():
     [
         ("time", "02:40 02:55 02:10 02:25"),
         ("slot", "3 4 5 0 1 2"),
+        ("time", "17:00 09:00"),
+        ("time", "18:00 09:00 12:00 17:00 08:00"),
         ("time", "2026-10-25T01:50 2026-10-25T02:50 2026-10-25T02:20 2026-10-25T03:20"),
         ("time_s", "0.5 10.5 20.5 30.5 0.2 10.2"),
         ("slot", "1000 1010 1020 6 16 1016"),
