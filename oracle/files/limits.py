@@ -24,8 +24,7 @@ def refuse_too_long(size: int, source: str) -> None:
 
 def limited_content(file: IO[bytes], source: str) -> bytes:
     """Read a stream to its end, but no further than the limit on text."""
-    content = file.read(MAX_TEXT_BYTES + 1)
-    refuse_too_long(len(content), source)
+    refuse_too_long(len(content := file.read(MAX_TEXT_BYTES + 1)), source)
     return content
 
 

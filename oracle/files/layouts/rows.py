@@ -52,8 +52,7 @@ def table_of_rows(
 def _by_index(table: Table, heading: Heading, index: np.ndarray, reading: Reading) -> Table:
     """A data frame's index may number its rows, name its users, or be its slots."""
     named = index[~is_empty(index)]
-    distinct = len(np.unique(named))
-    if distinct == len(index):
+    if (distinct := len(np.unique(named))) == len(index):
         times = times_of(index)
         counts = times is not None and index.dtype.kind not in "mM" and times.dtype.kind in "iu"
         dated = index.dtype.kind in "fmM" or (times is not None and str(index[0])[0].isdigit())

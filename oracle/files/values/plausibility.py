@@ -61,9 +61,11 @@ def no_readings(column: Column) -> NDArray[np.bool_]:
 def check_values(column: Column, place: Place, physical: bool, reading: Reading) -> None:
     """Raise an error for the first value that no instance can have, or, if `physical`, no radio."""
     _check_usable(column, place)
-    if physical:
+    if physical and column.heading.is_gain:
         _check_decibels(column, place)
+    if physical and (column.heading.field == "demand" or Written.IN_DECIBELS in column.written):
         _check_range(column, place, reading)
+    if physical:
         _check_unit(column, place, reading)
 
 
@@ -145,7 +147,7 @@ def _check_decibels(column: Column, place: Place) -> None:
     linear = np.abs(numbers) < 1 if is_gain else (numbers > 0) & (numbers < 0.01)
     linear &= in_decibels & (numbers != 0) & ~np.isnan(values)
     odd = linear | (is_gain & (values > 1) & (column.written != Written.WITH_UNIT))
-    if not heading.is_gain or not odd[row := int(odd.argmax())]:
+    if not odd[row := int(odd.argmax())]:
         return
     unit = (" dB" if is_gain else " dBm") * int(in_decibels[row])
     found = f"{place(row)}: {heading.title} is {numbers[row]:.4g}{unit}"
