@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import agents
-from tests.released import behaviour
+from tests.released import behaviour, variants
 from tests.released.behaviour import RELEASES, folder_of
+from tests.released.variants import VARIANTS
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 every_release = pytest.mark.parametrize("release", RELEASES)
@@ -98,3 +99,11 @@ def test_a_stored_run_acts_scores_and_resumes(release, name, tmp_path):
     steps = 2 * RELEASES[release].runs[name]["steps"]
     assert agents.resume(folder, steps=steps).policy.training["steps_done"] >= steps
     assert not np.array_equal(behaviour.actions_of(folder), recorded(release, f"run {name}"))
+
+
+@pytest.mark.parametrize(("release", "name"), [(n, k) for n in VARIANTS for k in VARIANTS[n]])
+def test_other_keywords_play_as_they_did(release, name, own_ids_forgotten):
+    fingerprint, now = variants.behaviour_of(*VARIANTS[release][name])
+    with np.load(variants.file_of(release)) as released:
+        assert fingerprint == released[f"{name} fingerprint"]
+        np.testing.assert_allclose(now, released[name], rtol=2e-5, atol=2e-6)
