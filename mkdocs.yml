@@ -57,11 +57,13 @@ nav:
   - How to:
       - Measure your own agent: how-to/own-agent.md
       - Use your own channels: how-to/own-channels.md
+      - Add a problem of your own: how-to/own-problem.md
       - Get results for a paper: how-to/paper-results.md
       - Add an algorithm: how-to/add-algorithm.md
   - Environments:
       - Which id to pick: environments/README.md
       - Observations, actions, reward: environments/interface.md
+      - Spaces, keywords and mixtures: environments/tables.md
       - The paper's cell: environments/paper-cell.md
       - Standard channels: environments/standard-channels.md
       - Mixed cells and shifts: environments/mixed.md
@@ -70,6 +72,7 @@ nav:
       - Moving users: environments/mobile.md
       - Data plans: environments/plans.md
       - Several access points: environments/several-aps.md
+      - Campus: environments/campus.md
       - One agent per user: environments/multiagent.md
       - Batches and RL libraries: environments/libraries.md
   - Learning:

@@ -1,5 +1,6 @@
 """A trained policy, and its file."""
 
+import copy
 import dataclasses
 import os
 from pathlib import Path
@@ -9,19 +10,18 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from agents.networks.architecture import Architecture
-from agents.networks.several_aps import AnyActor, build_actor
+from agents.networks.actor import BaseActor
+from agents.networks.several_aps import build_actor
+from agents.networks.sizes import guess_aps
 from agents.stored.leakage import refuse_seen
+from agents.stored.migrations import architecture_of
 from agents.stored.moved import with_moved_trace
 from agents.stored.sources import policy_file
 from agents.stored.tensor_files import read_tensors, write_tensors
 from dualconn_env.core.task import BaseTask
-from dualconn_env.slot.observations import FEATURES
 from dualconn_support.storage import refuse_existing
 
-FORMAT_VERSION = 2
-# Version 2 added these, and the network `capped-set`. A policy that needs none is written as 1.
-_SINCE_2 = ("history", "plans", "aps", "guesses_caps")
+FORMAT_VERSION = 3
 # Users in one pass through the network: larger blocks fall out of the processor's cache.
 _BLOCK_USERS = 4096
 
@@ -38,12 +38,13 @@ class Policy:
     """
 
     def __init__(
-        self, actor: AnyActor, env_id: str, keywords: dict[str, Any], training: dict[str, Any]
+        self, actor: BaseActor, env_id: str, keywords: dict[str, Any], training: dict[str, Any]
     ) -> None:
         self.actor = actor
         self.env_id, self.keywords, self.training = env_id, keywords, training
-        self.action_mode = actor.shape.action_mode
-        self.decentralised = bool(training.get("multi_agent"))
+        self.action_mode = actor.architecture.action_mode
+        self.decentralised = actor.architecture.per_user
+        self._knows_aps = False
 
     def predict(
         self,
@@ -54,47 +55,66 @@ class Policy:
     ) -> tuple[np.ndarray, None]:
         """Return `(action, None)` for one observation or a batch. It never explores."""
         observations = np.array(observation, np.float32)
-        users = self._users_in(observations)
+        actor, users = self._actor_for(observations)
         blocks = torch.from_numpy(np.atleast_2d(observations)).split(max(_BLOCK_USERS // users, 1))
         with torch.inference_mode():
-            actions = torch.cat([self.actor(block) for block in blocks]).tanh().numpy()
+            actions = torch.cat([actor(block) for block in blocks]).tanh().numpy()
         return (actions[0] if observations.ndim == 1 else actions), None
 
     def check_fits(self, task: BaseTask) -> None:
         """Raise an error if `task` would misread its actions, or test it on rows it has seen."""
-        self.actor.shape.check_fits(task, f"trained on {self.env_id}, it", self.decentralised)
+        self.actor.architecture.check_fits(task, f"trained on {self.env_id}, it")
         refuse_seen(self.training.get("seen", {}), task, "it")
+
+    def for_task(self, task: BaseTask) -> "Policy":
+        """The same weights, told the number of APs of `task`, such as `env.unwrapped.task`."""
+        self.check_fits(task)
+        sized = copy.copy(self)
+        sized.actor, sized._knows_aps = self._resized(*task.observation_layout.axes[1:]), True  # noqa: SLF001
+        return sized
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write one safetensors file, with the rest as JSON in its header."""
         refuse_existing(Path(path), overwrite)
-        shape = dataclasses.asdict(self.actor.shape)
-        shape = {name: value for name, value in shape.items() if value or name not in _SINCE_2}
-        newer = shape["network"] == "capped-set" or shape.keys() & set(_SINCE_2)
         header = {
-            "format_version": FORMAT_VERSION if newer else 1,
+            "format_version": FORMAT_VERSION,
             "kind": "policy",
-            "architecture": shape,
+            "architecture": dataclasses.asdict(self.actor.architecture),
             "env_id": self.env_id,
             "keywords": self.keywords,
             "training": self.training,
         }
         write_tensors(Path(path), self.actor.state_dict(), header)
 
-    def _users_in(self, observations: np.ndarray) -> int:
-        shape = self.actor.shape
+    def _actor_for(self, observations: np.ndarray) -> tuple[BaseActor, int]:
+        """The network that reads these observations, and the users in each."""
+        actor, own = self.actor, self.actor.architecture
         size = observations.shape[-1] if observations.ndim in (1, 2) else 0
-        features = len(FEATURES) if shape.aps and shape.layered else shape.features
-        users, extra = divmod(size, features)
-        if extra or not users or (shape.network == "mlp" and users != shape.users):
-            expected = shape.users if shape.network == "mlp" else "any number of"
-            raise ValueError(
-                f"the observation has shape {observations.shape}; this {shape.network} policy "
-                f"takes {features} values for each of {expected} user(s)"
-            )
         if not np.isfinite(observations).all():
             raise ValueError("the observation holds NaN or infinity")
-        return users
+        if (
+            own.aps
+            and own.layered
+            and not self._knows_aps
+            and size
+            and not size % own.observed.width
+        ):
+            actor = self._resized(guess_aps(np.atleast_2d(observations), own.observed))
+        users, extra = divmod(size, features := actor.architecture.features)
+        if extra or not users or (own.network == "mlp" and users != own.users):
+            expected = own.users if own.network == "mlp" else "any number of"
+            raise ValueError(
+                f"the observation has shape {observations.shape}; this {own.network} policy "
+                f"takes {features} values for each of {expected} user(s)"
+            )
+        return actor, users
+
+    def _resized(self, aps: int = 0) -> BaseActor:
+        if aps == (own := self.actor.architecture).aps:
+            return self.actor
+        actor = copy.copy(self.actor)
+        actor.architecture = own.resized(own.users, aps)
+        return actor
 
 
 def load(source: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
@@ -112,7 +132,7 @@ def load(source: str | os.PathLike[str], *, allow_pickle: bool = False) -> Any:
     try:
         # Built without memory or random numbers, so a false header costs nothing.
         with torch.device("meta"):
-            actor = build_actor(Architecture(**header["architecture"]))
+            actor = build_actor(architecture_of(header))
         actor.load_state_dict(weights, assign=True)
         digest = header["training"].get("checksums", {}).get("channel file")
         keywords = with_moved_trace(header["env_id"], header["keywords"], digest, path.parent)

@@ -14,7 +14,7 @@ from dualconn_env import make_task
 from dualconn_env.core.task import BaseTask, gap_of
 from dualconn_env.suites import make_suite
 
-SHIPPED_IDS = ("DualConn-12x3-v0", "DualConn-24x4-v0")
+SHIPPED_IDS = ("DualConn-12x3-v0", "DualConn-24x4-v0", "DualConn-Campus-v0")
 
 
 def shipped_suites() -> Iterator[tuple[BaseTask, str, str, np.ndarray]]:
@@ -30,12 +30,16 @@ def main() -> None:
     """Write every shipped reference afresh, and remove those of suites that are no more."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.references", description=__doc__)
     parser.add_argument("--workers", type=int, help="processes; by default one, on all cores")
-    workers, written = parser.parse_args().workers, set()
+    parser.add_argument("--missing", action="store_true", help="keep those that exist")
+    arguments, written = parser.parse_args(), set()
     with tempfile.TemporaryDirectory() as empty:
         os.environ["DUALCONN_CACHE_DIR"] = empty
         for task, split, fingerprint, slots in shipped_suites():
+            written.add(fingerprint)
+            if arguments.missing and reference_files.shipped(fingerprint):
+                continue
             start = time.perf_counter()
-            reference = reference_for(task, slots, progress=True, workers=workers)
+            reference = reference_for(task, slots, progress=True, workers=arguments.workers)
             widths = gap_of(reference.upper, reference.cost)
             print(
                 f"{task.env_id} {split}: {len(slots):,} slots in {time.perf_counter() - start:.0f} "
@@ -43,7 +47,6 @@ def main() -> None:
                 flush=True,
             )
             reference_files.write(reference_files.SHIPPED, fingerprint, reference)
-            written.add(fingerprint)
     for path in reference_files.SHIPPED.glob("*.npz"):
         if path.stem not in written:
             path.unlink()

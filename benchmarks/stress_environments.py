@@ -9,11 +9,9 @@ from numpy.typing import ArrayLike
 from benchmarks.report import Row
 from dualconn_env import make_task
 from dualconn_env.core.task import BaseTask
-from dualconn_env.problems import build_task
-from dualconn_env.registry import IDS
-from dualconn_env.rules import ACTION_MODES
-from dualconn_env.scenarios.records import as_known
-from dualconn_env.slot.outcome import reward_of_cost
+from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.registry import IDS, build_task
+from dualconn_env.slots.records import as_known
 from dualconn_support.progress import progress_bar
 from oracle import Instance, MultiApInstance
 
@@ -142,7 +140,7 @@ def _try(task: BaseTask, slots: np.ndarray, rng: np.random.Generator, tally: Tal
     solution, servable = task.solve(slots), task.servable(slots)
     expert = task.encode(slots, solution)
     best = task.play(slots, expert)
-    optimal = reward_of_cost(solution.cost, slots, task.rules)
+    optimal = task.reward_of_cost(solution.cost, slots)
     near = abs(best.reward - optimal) <= TOLERANCE * np.maximum(-optimal, _LEAST_REWARD)
     tally.experts += _count(servable)
     tally.experts_astray += _count(servable & ~(best.feasible & near))

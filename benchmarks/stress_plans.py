@@ -6,7 +6,7 @@ from benchmarks.report import Row
 from dualconn_env import make_task
 from dualconn_env.core.playthrough import in_lockstep, scores_of
 from dualconn_env.core.task import BaseTask
-from dualconn_env.rules import ACTION_MODES
+from dualconn_env.problems.actions import ACTION_MODES
 from dualconn_support.progress import progress_bar
 
 TOLERANCE = 1e-4

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from agents.baselines import BASELINES
-from agents.baselines.constants import FILE
-from agents.baselines.stale import remembered
+from agents.baselines.constants import FILE, by_turns
+from agents.baselines.stale import least_squares
 from agents.evaluation.adapters.rollouts import play_baseline
 from agents.evaluation.scoring.scorer import Scorer
 from dualconn_env import make_task
@@ -101,7 +101,7 @@ def fit(name: str, progress: bool = True) -> tuple[Constants, float]:
     plan, baseline = FITS[name], BASELINES[name]
     task = make_task(plan.env_id, **baseline.interface)
     scorer = Scorer(task, "validation", plan.slots)
-    fixed = _least_squares(scorer.slots) if baseline.history else {}
+    fixed = least_squares(scorer.slots) if baseline.history else {}
 
     with progress_bar(name, plan.trials, progress) as advance:
 
@@ -114,34 +114,9 @@ def fit(name: str, progress: bool = True) -> tuple[Constants, float]:
             return -scores_of(task, scorer.slots, run.actions)["reward"][scorer.servable].mean()
 
         ranges = list(plan.constants.values())
-        best = (_by_turns if isinstance(ranges[0], list) else _by_simplex)(
-            loss, ranges, plan.trials
-        )
+        listed = isinstance(ranges[0], list)
+        best = by_turns(loss, ranges) if listed else _by_simplex(loss, ranges, plan.trials)
         return dict(zip(plan.constants, best, strict=True)) | fixed, -loss(*best)
-
-
-def _least_squares(slots: np.ndarray) -> Constants:
-    """The predictor's weights and error for each count of past slots, against the true gains."""
-    gains, counts = remembered(slots)
-    true = np.stack([slots["gain_ap"], slots["gain_bs"]], axis=-1)
-    weights, errors = np.zeros((gains.shape[-1],) * 2), []
-    for count, row in enumerate(weights):
-        known = gains[counts >= count][..., : count + 1].reshape(-1, count + 1)
-        mean = known.mean(axis=1)
-        known, wanted = known / mean[:, None], true[counts >= count].ravel() / mean
-        row[: count + 1] = np.linalg.lstsq(known, wanted)[0] if count else 1.0
-        errors.append(float(np.quantile(abs(known @ row[: count + 1] - wanted), 0.68)))
-    return {"weights": weights.tolist(), "errors": errors}
-
-
-def _by_turns(loss: Callable[..., float], choices: list[Any], trials: int) -> list[Any]:
-    """Try each choice of each constant in turn, until a round changes nothing."""
-    best, before = [each[0] for each in choices], None
-    while best != before:
-        before = best
-        for at, each in enumerate(choices):
-            best = min(([*best[:at], one, *best[at + 1 :]] for one in each), key=lambda v: loss(*v))
-    return best
 
 
 def _by_simplex(loss: Callable[..., float], ranges: list[Any], trials: int) -> list[Any]:

@@ -104,7 +104,7 @@ def _own_id(named: str) -> str:
 
 def _refuse_unknown(keywords: dict[str, Any]) -> None:
     """The keywords are passed on beside the command's own options, which they must not set."""
-    from dualconn_env.problems import all_keywords
+    from dualconn_env.registry import all_keywords
 
     known = all_keywords()
     for key in sorted(keywords.keys() - known):

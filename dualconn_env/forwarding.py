@@ -1,24 +1,49 @@
-"""Let a keyword that is assigned on a standard wrapper reach the environment inside it.
+"""Deprecated: a keyword that is assigned on a standard wrapper reaches the environment inside it.
 
 Stable-baselines3's `set_attr` assigns on the outermost wrapper, where the value would lie unused
 and still read back. The wrappers that `gymnasium.make` and stable-baselines3 put outermost offer no
-hook for this, so they are given a descriptor for each keyword. Around any other environment, and in
-subclasses, it behaves as a plain attribute.
+hook for this, and an environment is not told what wraps it. So those three classes have a
+descriptor for each keyword of a single environment of ours, for as long as one lives. Around any
+other environment, and in subclasses, it behaves as a plain attribute.
 """
 
 import sys
+import weakref
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 from gymnasium.wrappers import OrderEnforcing, TimeLimit
 
+from dualconn_support.deprecation import warn_deprecated
 
-def forward_keywords(names: Iterable[str], environment: type) -> None:
-    """Make the standard wrappers pass these attributes on, when around such an `environment`."""
-    monitor = sys.modules.get("stable_baselines3.common.monitor")
-    for wrapper in (OrderEnforcing, TimeLimit, *([monitor.Monitor] if monitor else [])):
-        for name in set(names).difference(dir(wrapper)):
-            setattr(wrapper, name, _Forwarded(name, wrapper, environment))
+_HOLDERS: Counter[tuple[type, str]] = Counter()
+
+
+class Forwarding:
+    """While it lives, the standard wrappers pass these `names` on to such an `environment`."""
+
+    def __init__(self, names: Iterable[str], environment: type) -> None:
+        self._arguments = (tuple(names), environment)
+        monitor, held = sys.modules.get("stable_baselines3.common.monitor"), []
+        for wrapper in (OrderEnforcing, TimeLimit, *([monitor.Monitor] if monitor else [])):
+            taken = {name for name in dir(wrapper) if not _HOLDERS[wrapper, name]}
+            for name in set(self._arguments[0]) - taken:
+                held.append((wrapper, name))
+                _HOLDERS[wrapper, name] += 1
+                if name not in vars(wrapper):
+                    setattr(wrapper, name, _Forwarded(name, wrapper, environment))
+        weakref.finalize(self, _release, held)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Forwarding, self._arguments
+
+
+def _release(held: list[tuple[type, str]]) -> None:
+    for key in held:
+        _HOLDERS[key] -= 1
+        if not _HOLDERS[key]:
+            delattr(*key)
 
 
 class _Forwarded:
@@ -33,9 +58,9 @@ class _Forwarded:
         return vars(wrapper)[self._name]
 
     def __set__(self, wrapper: Any, value: Any) -> None:
-        if not (
-            self._forwards(wrapper) and wrapper.env.set_wrapper_attr(self._name, value, force=False)
-        ):
+        if self._forwards(wrapper) and wrapper.env.set_wrapper_attr(self._name, value, force=False):
+            warn_deprecated(f"assigning {self._name} on a wrapper", "set_wrapper_attr", "0.2.0")
+        else:
             vars(wrapper)[self._name] = value
 
     def __delete__(self, wrapper: Any) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from dualconn_env.face import Face
+from dualconn_env.base_env import BaseEnv
 from dualconn_env.per_user import PerUser, check_reward, make_per_user_task, user_spaces
 from dualconn_env.registry import DEFAULT_ID
 from dualconn_env.rendering.screen import RENDER_FPS, RENDER_MODES
@@ -21,7 +21,7 @@ except ImportError as error:
 __all__ = ["DualConnParallelEnv", "parallel_env"]
 
 
-class DualConnParallelEnv(Face, ParallelEnv):
+class DualConnParallelEnv(BaseEnv, ParallelEnv):
     """Any id's problem with one agent a user, `user_0` onwards, who act at once.
 
     An agent sees its own four values of `DualConnEnv`'s observation, and what the AP broadcasts:

@@ -1,30 +1,33 @@
-"""Give a user's own scenario an id, here and in the processes that work for this one.
+"""Give a user's own scenario or problem an id, here and in the processes that work for this one.
 
 Stored runs and datasets hold only the id, so opening one never runs any code.
 """
 
 import functools
-import hashlib
 import inspect
-import json
 import multiprocessing
 import pickle
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import gymnasium
 
+from dualconn_env.core.definitions import (
+    DEFINITIONS,
+    Definition,
+    name_of,
+    parameters_of,
+    plain,
+    source_of,
+)
+from dualconn_env.core.keywords import defaults_of
 from dualconn_env.core.task import BaseTask
-from dualconn_env.problems import PROBLEMS, build_task
-from dualconn_env.registry import IDS, register_id
-from dualconn_env.scenarios.own import Definition, Own, plain
-from dualconn_env.scenarios.own_code import name_of, parameters_of, source_of
-from dualconn_env.scenarios.streams import VALIDATION_EPISODES
-from dualconn_env.scenarios.table import SCENARIOS, named_keywords
-from dualconn_env.slot.task import Task
-from dualconn_env.suites import FINGERPRINTS, fingerprint
+from dualconn_env.problems.plans import PLAN_KEYWORDS
+from dualconn_env.problems.task import Task
+from dualconn_env.registry import IDS, build_task, register_id
+from dualconn_env.suites import FINGERPRINTS
 
 Result = TypeVar("Result")
 
@@ -42,7 +45,6 @@ RESERVED = {
 """Options that travel beside an environment's keywords, and would swallow one of the same name."""
 
 _REGISTERED_HERE: set[str] = set()
-_LEAST_DIGEST_SLOTS, _MOST_DIGEST_SLOTS = 256, 4096
 
 
 def register_scenario(
@@ -58,61 +60,71 @@ def register_scenario(
     Args:
         env_id: Its id, such as `"Campus-v0"`. Registering it again replaces it.
         generator: A function `(rng, ...)` that returns one slot's `gain_ap`, `gain_bs` and
-            `demand`, with a value for each user. Or a class that is built as `(rng, ...)` for each
-            episode, and called as `(rng)` for each slot. It must draw only from `rng`, a NumPy
-            generator. Its other parameters are keywords of the environment, such as `users`.
+            `demand`, with a value for each user; `gain_ap` may be `(aps, users)`. Or a class that
+            is built as `(rng, ...)` for each episode, and called as `(rng)` for each slot. It must
+            draw only from `rng`, a NumPy generator. Its other parameters are keywords of the
+            environment, such as `users`.
         fingerprint: If given, a test suite with any other fingerprint is an error.
         keywords: The id's defaults, for constants such as `bandwidth_ap`, for the task (such as
             `episode_length`), and for the generator's own parameters.
     """
+    taken = RESERVED.union(defaults_of(Task), PLAN_KEYWORDS) & parameters_of(generator).keys()
+    _register(env_id, generator, taken, fingerprint, keywords)
+
+
+def register_problem(
+    env_id: str, task: type[BaseTask], /, *, fingerprint: str | None = None, **keywords: Any
+) -> None:
+    """Make an environment of a problem of your own. See `docs/how-to/own-problem.md`.
+
+    Args:
+        env_id: Its id, such as `"Caching-v0"`. Registering it again replaces it.
+        task: A subclass of `BaseTask`, whose parameters are the keywords of the environment.
+            `check_task` tests it.
+        fingerprint: If given, a test suite with any other fingerprint is an error.
+        keywords: The id's defaults.
+    """
+    if not (inspect.isclass(task) and issubclass(task, BaseTask)):
+        raise ValueError(f"a problem is a subclass of dualconn_env.BaseTask, not {task!r:.60}")
+    taken = (RESERVED | {"scenario"}) - {"action_mode"} & defaults_of(task).keys()
+    _register(env_id, task, taken, fingerprint, keywords)
+
+
+def _register(
+    env_id: str, code: Any, taken: set[str], fingerprint: str | None, keywords: dict[str, Any]
+) -> None:
     _check_id(env_id)
-    options = RESERVED.union(named_keywords(Task), *(marks for _, marks in PROBLEMS))
-    if taken := parameters_of(generator).keys() & options:
+    if taken:
         raise ValueError(
-            f"{name_of(generator)} has a parameter {min(taken)!r}, which is also the name of one "
-            "of dualconn's options: rename it"
+            f"{name_of(code)} has a parameter {min(taken)!r}, which is also the name of one of "
+            "dualconn's options: rename it"
         )
     if "scenario" in keywords:
-        raise ValueError("the generator is the scenario: leave out the keyword scenario")
-    definition = Definition(env_id, generator, plain(keywords), source_of(generator), fingerprint)
-    earlier = SCENARIOS.get(env_id)
-    _install(definition)
+        raise ValueError(f"{name_of(code)} is the scenario: leave out the keyword scenario")
+    earlier = DEFINITIONS.get(env_id)
+    _install(Definition(env_id, code, plain(keywords), source_of(code), fingerprint))
     try:
         build_task(**IDS[env_id])
     except BaseException:
-        _remove(env_id)
-        if isinstance(earlier, Definition):
+        forget(env_id)
+        if earlier:
             _install(earlier)
         raise
     _REGISTERED_HERE.add(env_id)
 
 
-def code_digest(task: BaseTask) -> str | None:
-    """A checksum that tells whether a user's scenario has changed; `None` for any other.
-
-    It covers the generator's source, and a sample of slots for the sake of all that it calls.
-    """
-    if not isinstance(task.scenario, Own):
-        return None
-    definition = task.scenario.definition
-    count = min(max(task.episode_length, _LEAST_DIGEST_SLOTS), _MOST_DIGEST_SLOTS)
-    sample = fingerprint(task, task.draw(*task.consecutive(VALIDATION_EPISODES, count)))
-    content = json.dumps([definition.source, definition.defaults, sample], sort_keys=True)
-    return hashlib.sha256(content.encode()).hexdigest()[:16]
-
-
 def own_ids() -> list[str]:
     """The ids that users have registered."""
-    return [name for name, kind in SCENARIOS.items() if isinstance(kind, Definition)]
+    return list(DEFINITIONS)
 
 
 def with_scenarios(function: Callable[..., Result], *tasks: BaseTask) -> Callable[..., Result]:
     """`function`, such that a process that unpickles it knows the ids of these tasks."""
-    own = [task.scenario for task in tasks if isinstance(task.scenario, Own)]
-    return functools.partial(_call, [_Name(each.definition) for each in own], function)
+    names = [_Name(task.definition) for task in tasks if task.definition]
+    return functools.partial(_call, names, function)
 
 
-def _call(names: list[str], function: Callable[..., Result], *arguments: Any) -> Result:
+def _call(names: Sequence[str], function: Callable[..., Result], *arguments: Any) -> Result:
     return function(*arguments)
 
 
@@ -137,7 +149,7 @@ def _packed(definition: Definition) -> bytes:
     """Pickle the generator's module by value: a worker may not be able to import it."""
     import cloudpickle
 
-    generator = getattr(definition.generator, "func", definition.generator)
+    generator = getattr(definition.code, "func", definition.code)
     module = sys.modules.get(getattr(inspect.unwrap(generator), "__module__", ""))
     lent = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
     if lent:
@@ -172,14 +184,15 @@ def _check_id(env_id: str) -> None:
 
 def _install(definition: Definition) -> None:
     env_id = definition.env_id
-    _remove(env_id)
-    SCENARIOS[env_id] = definition
+    forget(env_id)
+    DEFINITIONS[env_id] = definition
     IDS[env_id] = {"scenario": _Name(definition), **definition.defaults}
     if definition.fingerprint is not None:
         FINGERPRINTS[env_id] = definition.fingerprint
     register_id(env_id)
 
 
-def _remove(env_id: str) -> None:
-    for table in (SCENARIOS, IDS, FINGERPRINTS, gymnasium.registry):
+def forget(env_id: str) -> None:
+    """Take a user's id out of the tables."""
+    for table in (DEFINITIONS, IDS, FINGERPRINTS, gymnasium.registry):
         table.pop(env_id, None)

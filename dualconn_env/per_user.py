@@ -7,9 +7,9 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.layout import Layout
 from dualconn_env.core.task import BaseTask
 from dualconn_env.registry import ids_keywords, make_task
-from dualconn_env.slot.observations import AP_DECADES, DECADES
 
 REWARDS = ("team", "individual")
 EPISODE_LENGTH = 100
@@ -19,8 +19,7 @@ EPISODE_LENGTH = 100
 class PerUser:
     """Episodes as their users see them: arrays are `(width, users, ...)`.
 
-    A user observes its own part of the observation, and then its AP's broadcast: log10 of the last
-    slot's total received power over the noise, less 2.5.
+    A user observes its own part of the observation, and then the task's `broadcast`.
     """
 
     def __init__(self, episodes: Episodes, reward: str = "team") -> None:
@@ -31,8 +30,9 @@ class PerUser:
         return self.first_seen(self.episodes.reset(instance))
 
     def first_seen(self, observations: np.ndarray) -> np.ndarray:
-        """The users' view of an episode's first observations, in which they hear only noise."""
-        return user_observations(observations, np.ones((1, self.episodes.task.users)))
+        """The users' view of an episode's first observations, before any broadcast."""
+        task = self.episodes.task
+        return user_observations(observations, np.full((1, task.users), task.broadcast_field.low))
 
     def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, bool, bool, dict[str, Any]]:
         """As `Episodes.step`, with an observation and a reward for each user."""
@@ -44,25 +44,24 @@ class PerUser:
             rewards = np.repeat(rewards[:, None], task.users, axis=1)
         else:
             rewards = task.user_rewards(slots, outcome)
-        seen = user_observations(observations, task.received(slots, outcome))
+        seen = user_observations(observations, task.broadcast(slots, outcome))
         return seen, rewards, terminated, truncated, infos
 
 
 def user_spaces(task: BaseTask) -> tuple[Box, Box]:
     """One user's observation space and action space."""
-    whole = task.observation_space
+    whole, heard = task.observation_space, task.broadcast_field
     low, high = (bounds.reshape(task.users, -1)[0] for bounds in (whole.low, whole.high))
-    low, high = np.append(low, np.float32(-AP_DECADES)), np.append(high, np.float32(DECADES))
-    values = task.action_space.shape[0] // task.users
-    return Box(low, high, dtype=np.float32), Box(-1.0, 1.0, (values,), np.float32)
+    low, high = np.append(low, np.float32(heard.low)), np.append(high, np.float32(heard.high))
+    return Box(low, high, dtype=np.float32), Layout((1,), task.action_layout.fields).space()
 
 
-def user_observations(observations: np.ndarray, received: np.ndarray) -> np.ndarray:
-    """Cut `(n, size)` by user, and append the broadcast of `received`, `(n or 1, users)`."""
-    own = observations.reshape(len(observations), received.shape[1], -1)
+def user_observations(observations: np.ndarray, heard: np.ndarray) -> np.ndarray:
+    """Cut `(n, size)` by user, and append what each has `heard`, `(n or 1, users)`."""
+    own = observations.reshape(len(observations), heard.shape[1], -1)
     seen = np.empty((*own.shape[:2], own.shape[2] + 1), np.float32)
     seen[..., :-1] = own
-    seen[..., -1] = np.minimum(np.log10(received) - AP_DECADES, DECADES)
+    seen[..., -1] = heard
     return seen
 
 

@@ -1,5 +1,7 @@
 """The environment ids. An id's `-vN` rises whenever its results could change."""
 
+import copy
+import inspect
 import json
 import os
 from typing import Any
@@ -7,9 +9,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from dualconn_env.core.definitions import DEFINITIONS, definition_of
+from dualconn_env.core.keywords import defaults_of, refuse_unknown
 from dualconn_env.core.task import BaseTask
-from dualconn_env.problems import build_task
-from dualconn_env.scenarios.table import SCENARIOS
+from dualconn_env.problems.plans import PLAN_KEYWORDS, PLAN_LENGTH, DataPlans
+from dualconn_env.problems.task import Task
+from dualconn_env.scenarios.presets import PRESETS, preset_of
+from oracle.runtime.checks import check_integer
 
 DEFAULT_ID = "DualConn-8-v0"
 IDS: dict[str, dict[str, Any]] = {
@@ -37,6 +43,16 @@ IDS: dict[str, dict[str, Any]] = {
         "allowance_rate_min": 0.2e6,
         "allowance_rate_max": 3.6e6,
     },
+    "DualConn-Campus-v0": {
+        "scenario": "standard-walks",
+        "users": 12,
+        "aps": 3,
+        "episode_length": 100,
+        "demand_min": 6e6,
+        "demand_max": 16e6,
+        "slot_duration": 0.005,
+        "history": 2,
+    },
 }
 
 
@@ -56,11 +72,43 @@ def register_id(env_id: str) -> None:
     )
 
 
-def make_task(env_id: str = DEFAULT_ID, **keywords: Any) -> BaseTask:
-    """Return the task of an id, changed by any keyword of `gymnasium.make`."""
+def build_task(**arguments: Any) -> BaseTask:
+    """Return the task that these keywords describe: ours, or that of a user's problem."""
+    definition = definition_of(arguments.get("scenario"))
+    if definition and _is_problem(definition.code):
+        task = _own_task(definition.code, {k: v for k, v in arguments.items() if k != "scenario"})
+    else:
+        length: Any = {"episode_length": PLAN_LENGTH} if arguments.keys() & PLAN_KEYWORDS else {}
+        task = Task(**length | arguments)
+    task.arguments, task.definition = arguments, definition
+    return task
+
+
+def make_task(env_id: str = DEFAULT_ID, **keywords: Any) -> Any:
+    """Return the task of an id, changed by any keyword of `gymnasium.make`.
+
+    It is a `Task`, unless the id is that of a problem of your own.
+    """
     task = build_task(**(ids_keywords(env_id) | keywords))
     task.env_id, task.keywords = _bare(env_id), _as_stored(keywords)
     return task
+
+
+def changed_task(task: BaseTask, name: str, value: Any) -> BaseTask:
+    """Return `task` with another value of a keyword, if an agent could go on playing it."""
+    change = {name: copy.deepcopy(value)}
+    if task.env_id is None:
+        changed = build_task(**task.arguments | change)
+    else:
+        changed = make_task(task.env_id, **task.keywords | change)
+    if (changed.observation_layout, changed.action_layout) != (
+        task.observation_layout,
+        task.action_layout,
+    ):
+        raise ValueError(
+            f"{name}={value!r:.60} would change the environment's spaces: make a new environment"
+        )
+    return changed
 
 
 def ids_keywords(env_id: str) -> dict[str, Any]:
@@ -68,8 +116,8 @@ def ids_keywords(env_id: str) -> dict[str, Any]:
     if _bare(env_id) not in IDS:
         raise ValueError(
             f"there is no environment {env_id!r}; the ids are {', '.join(IDS)}. If it is a "
-            "scenario of your own, first import the file that registers it (in the command, "
-            "--import FILE.py)"
+            "scenario or a problem of your own, first import the file that registers it (in the "
+            "command, --import FILE.py)"
         )
     return IDS[_bare(env_id)]
 
@@ -83,12 +131,36 @@ def identify(task: BaseTask) -> tuple[str, dict[str, Any]]:
     fitting = [DEFAULT_ID] if "scenario" not in given else []
     fitting += [name for name, own in IDS.items() if own.keys() <= given.keys()]
     # A user's scenario is named after itself, and names nothing else.
-    fitting = [n for n in fitting if n not in SCENARIOS or n == given["scenario"]]
+    fitting = [n for n in fitting if n not in DEFINITIONS or n == given["scenario"]]
     changes = [
         (name, {key: value for key, value in given.items() if IDS[name].get(key, ...) != value})
         for name in fitting or [DEFAULT_ID]
     ]
     return min(changes, key=lambda pair: len(pair[1]))
+
+
+def all_keywords() -> set[str]:
+    """The keywords that some id takes."""
+    scenarios = [*PRESETS, *(name for name, d in DEFINITIONS.items() if not _is_problem(d.code))]
+    classes: list[Any] = [
+        Task,
+        DataPlans,
+        *(d.code for d in DEFINITIONS.values() if _is_problem(d.code)),
+    ]
+    return set().union(*map(defaults_of, classes), *(preset_of(n).keywords() for n in scenarios))
+
+
+def _is_problem(code: Any) -> bool:
+    return inspect.isclass(code) and issubclass(code, BaseTask)
+
+
+def _own_task(kind: Any, keywords: dict[str, Any]) -> BaseTask:
+    """Every task takes an `episode_length`, whether or not its class asks to be told."""
+    refuse_unknown(keywords, [*defaults_of(kind), "episode_length"])
+    task = kind(**{name: value for name, value in keywords.items() if name in defaults_of(kind)})
+    length = keywords.get("episode_length", task.episode_length)
+    task.episode_length = check_integer("episode_length", length)
+    return task
 
 
 def _bare(env_id: str) -> str:

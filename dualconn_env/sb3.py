@@ -8,8 +8,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from dualconn_env.base_env import BaseEnv
 from dualconn_env.core.episodes import instance_option
-from dualconn_env.face import Face
 from dualconn_env.registry import DEFAULT_ID, make_task
 
 __all__ = ["DualConnVecEnv"]
@@ -18,7 +18,7 @@ __all__ = ["DualConnVecEnv"]
 _INFO_KEYS = ("cost", "feasible", "shortfall", "servable", "optimal_cost", "gap", "lower_bound")
 
 
-class DualConnVecEnv(Face, VecEnv):
+class DualConnVecEnv(BaseEnv, VecEnv):
     """`num_envs` copies of an environment in one batch, for stable-baselines3."""
 
     def __init__(

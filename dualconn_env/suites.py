@@ -1,13 +1,11 @@
 """The fixed slots on which policies are tested, and those on which training is watched."""
 
-import hashlib
 from typing import NamedTuple
 
 import numpy as np
 
+from dualconn_env.core.streams import TEST_EPISODES, VALIDATION_EPISODES
 from dualconn_env.core.task import BaseTask
-from dualconn_env.scenarios.replay import Replay
-from dualconn_env.scenarios.streams import TEST_EPISODES, VALIDATION_EPISODES
 from dualconn_env.shifts import SHIFTS
 from oracle.runtime.checks import check_integer
 
@@ -28,6 +26,7 @@ FINGERPRINTS = {
     "DualConn-Urban-v0": "a3d10d6bb49c93ca",
     "DualConn-Mixed-v0": "fff5a22b2903a5c8",
     "DualConn-Plans-v0": "55ffb07c4178735d",
+    "DualConn-Campus-v0": "a4a2ecb3384f5487",
 }
 
 _FIRST_EPISODES = {"test": TEST_EPISODES, "validation": VALIDATION_EPISODES}
@@ -54,14 +53,14 @@ def make_suite(task: BaseTask, split: str = "test", size: int = TEST_SLOTS) -> S
         raise ValueError(f"a suite is 'test' or 'validation', not {split!r}")
     count = task.suite_size if check_integer("size", size) == TEST_SLOTS else size
     count = -(-count // task.span) * task.span
-    if isinstance(task.scenario, Replay):
-        rows = task.scenario.rows(split)
+    if task.trace:
+        rows = task.trace.rows(split)
         slots = task.from_trace(rows if split == "test" else rows[:count])
         block = -(-round(len(slots) ** 0.5) // task.episode_length) * task.episode_length
     else:
         slots = task.draw(*task.consecutive(_FIRST_EPISODES[split], count))
         block = task.episode_length
-    found = fingerprint(task, slots)
+    found = task.fingerprint(slots)
     standard = split == "test" and size == TEST_SLOTS
     if standard and (published := _published(task)) not in (None, found):
         raise ValueError(
@@ -82,19 +81,5 @@ def _published(task: BaseTask) -> str | None:
 
 def redrawn_share(task: BaseTask, split: str, count: int) -> float:
     """The part of all draws that were infeasible and redrawn, for a suite's first `count` slots."""
-    rejected = task.scenario.rejections(*task.consecutive(_FIRST_EPISODES[split], count))
+    rejected = task.rejections(*task.consecutive(_FIRST_EPISODES[split], count))
     return rejected / (rejected + count)
-
-
-def fingerprint(task: BaseTask, slots: np.ndarray) -> str:
-    """A checksum of the problems: the task's constants, and each user's values to four digits.
-
-    That is enough to see any change, and a maths library's last bit does not move it.
-    """
-    constants = [*task.cell, task.rules.outage_price, *task.problem_constants]
-    digest = hashlib.sha256(np.array(constants, "<f8").tobytes())
-    for name in task.problem_fields:
-        mantissas, exponents = np.frexp(slots[name])
-        digest.update(np.rint(mantissas * 2**13).astype("<i2").tobytes())
-        digest.update(exponents.astype("<i2").tobytes())
-    return digest.hexdigest()[:16]

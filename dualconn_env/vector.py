@@ -9,14 +9,14 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from dualconn_env.base_env import BaseEnv
 from dualconn_env.core.episodes import instance_option
-from dualconn_env.face import Face
-from dualconn_env.problems import build_task
+from dualconn_env.registry import build_task
 from dualconn_env.rendering.screen import RENDER_FPS, RENDER_MODES
 from oracle.runtime.checks import check_integer
 
 
-class DualConnVectorEnv(Face, VectorEnv):
+class DualConnVectorEnv(BaseEnv, VectorEnv):
     """`num_envs` copies of `DualConnEnv` in one batch: equal to them, seed for seed.
 
     Gymnasium's default, next-step autoreset, spends every second step of one-slot episodes on the

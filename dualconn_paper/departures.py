@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env import make_task
-from dualconn_env.scenarios.simulated import Simulated
+from dualconn_env.scenarios.parts.placement import Disc
 from dualconn_paper.item import Item, Row, Sampling, table_of
 from dualconn_paper.measure import draw_users, mean_over, optimum, timed
 from oracle import Instance
@@ -28,7 +28,7 @@ _VARIANTS: tuple[tuple[str, dict[str, Any]], ...] = (
 def path_loss(sampling: Sampling) -> Item:
     """Which path-loss exponent fits the gains that the paper lists."""
     sampling = sampling._replace(draws=_DRAWS_FACTOR * sampling.draws)
-    distance = Simulated().centre[0]
+    distance = Disc().centre[0]
     rows = []
     for exponent in (3, 4):
         _, instance = draw_users(sampling, 8, 4, path_loss_exponent=exponent)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.patches import Circle
 
-from dualconn_env.scenarios.simulated import Simulated
+from dualconn_env.scenarios.parts.placement import Disc
 from dualconn_paper.item import (
     COST_LABEL,
     MEGA,
@@ -26,7 +26,7 @@ _SWEEP_USERS = 4
 
 def topologies(sampling: Sampling) -> Item:
     """Figure 4."""
-    site = Simulated()
+    site = Disc()
     figure, axes = panels(2, 2, (9, 5.4), height_ratios=(1, 3))
     rows: list[Row] = []
     for k, ((whole, enlarged), users) in enumerate(zip(axes.T, (8, 12), strict=True)):

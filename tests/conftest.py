@@ -18,17 +18,11 @@ def _own_cache(tmp_path_factory):
 @pytest.fixture
 def own_ids_forgotten():
     """Take the scenarios that a test registers out of the tables again; call it to do so now."""
-    from gymnasium import registry
-
-    from dualconn_env.own_ids import own_ids
-    from dualconn_env.registry import IDS
-    from dualconn_env.scenarios.table import SCENARIOS
-    from dualconn_env.suites import FINGERPRINTS
+    from dualconn_env import own_ids
 
     def forget():
-        for env_id in own_ids():
-            for table in (registry, IDS, SCENARIOS, FINGERPRINTS):
-                table.pop(env_id, None)
+        for env_id in own_ids.own_ids():
+            own_ids.forget(env_id)
 
     yield forget
     forget()

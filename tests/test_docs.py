@@ -29,8 +29,11 @@ def run_examples(tmp_path, monkeypatch, own_ids_forgotten):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in WITH_PYTHON if "add-algorithm" not in page])
-def test_a_pages_python_examples_run(page, run_examples):
-    assert any(not name.startswith("__") for name in run_examples(page))
+def test_a_pages_python_examples_run_to_their_end_and_print_no_nan(page, run_examples, capsys):
+    run_examples(page)
+    shown, text = capsys.readouterr().out, (ROOT / page).read_text("utf-8")
+    assert bool(shown) or not re.search(r"^ *print\(", text, re.M)
+    assert not re.search(r"\b(nan|None)\b", shown)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dualconn_env.core.task import BaseTask
+from dualconn_env.problems.task import Task
 
 Act = Callable[[Any, np.ndarray], np.ndarray]
 """From a task and a batch of its slots, one row an episode, to their actions."""
@@ -20,7 +21,8 @@ class Baseline(NamedTuple):
         act: An `Act`; or, for a rule with memory, a class whose instances are one.
         action_mode: That of its actions; `None` is whichever the task has.
         history: How many past slots' gains it reads, if any.
-        plays: The kinds of task that it can play.
+        problem: The kind of task that it can play.
+        needs, lacks: A feature that the task must have, and one that it must not.
         constants: Keywords for `act`, which were fitted on validation slots.
         batch: How many episodes to give it at once.
         blind: It reads no slot, so its actions for a whole suite are drawn beforehand.
@@ -30,7 +32,9 @@ class Baseline(NamedTuple):
     act: Any = None
     action_mode: str | None = "ap_power"
     history: int = 0
-    plays: tuple[type[BaseTask], ...] = (BaseTask,)
+    problem: Any = Task
+    needs: str | None = None
+    lacks: str | None = None
     constants: Mapping[str, Any] = MappingProxyType({})
     batch: int = 1000
     blind: bool = False
@@ -48,8 +52,12 @@ class Baseline(NamedTuple):
             return self.act(**self.constants)
         return partial(self.act, **self.constants) if self.constants else self.act
 
-    def check(self, task: BaseTask) -> None:
-        """Raise an error if it is not made for the task's problem."""
-        if not isinstance(task, self.plays):
-            problems = " or ".join(kind.problem for kind in self.plays)
-            raise ValueError(f"it is a baseline for {problems}, not for {task.problem}")
+    def misfit(self, task: BaseTask) -> str | None:
+        """Why it cannot play the task, if it cannot."""
+        if not isinstance(task, self.problem):
+            return f"it is a baseline for {self.problem.problem}, not for {task.problem}"
+        if self.needs and self.needs not in task.features:
+            return f"it is a baseline for {self.needs}, which this environment lacks"
+        if self.lacks in task.features:
+            return f"it is not a baseline for {self.lacks}: 'planner' plays any mixture"
+        return None

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from dualconn_env.slot.actions import TRANSMISSION
-from dualconn_env.slot.allocation import allocate
+from dualconn_env.slots.allocation import TRANSMISSION, allocate
 from oracle.feasibility import least_shares
 from oracle.instance import Cell
 from oracle.physics import noise_ap, rate_of_share

@@ -1,16 +1,14 @@
 """Baselines for stale channels: solve a wary guess at the present slot."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from agents.baselines.baseline import Baseline
 from agents.baselines.constants import FITTED
 from dualconn_env import Task
-from dualconn_env.scenarios.records import as_known, known_gains
-from dualconn_env.slot.history import PAST_GAINS
-from oracle import Status, solve
+from dualconn_env.slots.records import PAST_GAINS, as_known, gains_of, set_gains
 
 # The least regret on the validation slots of DualConn-Mobile-v0, of 0 to 9 dB and 0 to 150%.
 MARGIN_DB, MARGIN_DEMAND = 1.0, 0.5
@@ -33,11 +31,15 @@ def stale_oracle(task: Task, slots: np.ndarray, *, decibels: float, extra: float
         wary["demand"] *= 1 + part * extra
         return wary
 
-    return _solve_warily(task, slots, guess, _MARGIN_STEPS if decibels or extra else (0.0,))
+    return solve_warily(task, slots, guess, _MARGIN_STEPS if decibels or extra else (0.0,))
 
 
-def predictor(
-    task: Task,
+def predictor(task: Task, slots: np.ndarray, **constants: Any) -> np.ndarray:
+    """The optimum of a `prediction`."""
+    return solve_warily(task, slots, prediction(slots, **constants))
+
+
+def prediction(
     slots: np.ndarray,
     *,
     weights: Sequence[Sequence[float]],
@@ -46,8 +48,8 @@ def predictor(
     ap_margin: float,
     extra: float,
     extra_per_error: float,
-) -> np.ndarray:
-    """The optimum of linearly predicted gains, with margins that follow the prediction's error.
+) -> Guess:
+    """Linearly predicted gains, with margins that follow the prediction's error.
 
     Args:
         weights, errors: For each count of known past slots: the weights of the gains, newest
@@ -55,56 +57,76 @@ def predictor(
         bs_margin, ap_margin: How many such errors to take off each gain.
         extra, extra_per_error: The part that is added to each demand.
     """
-    gains, counts = remembered(slots)
+    gains, counts = _remembered(slots)
     mean = gains.mean(axis=-1)
     predicted = np.maximum(
         (gains * np.array(weights)[counts, None, None]).sum(-1), _LEAST_GAIN * mean
     )
     error = np.array(errors)[counts, None, None] * np.sqrt(mean / np.maximum(predicted, 1e-300))
-    known = as_known(slots)
+    known, best = as_known(slots), predicted[..., :-1].argmax(axis=2, keepdims=True)
+    margins = np.append(np.full(gains.shape[2] - 1, ap_margin), bs_margin)
 
     def guess(rows: np.ndarray, part: float) -> np.ndarray:
         wary, doubt = known[rows], part * np.minimum(error[rows], 1.0)
-        wary["gain_ap"] = predicted[rows, :, 0] * np.exp(-ap_margin * doubt[..., 0])
-        wary["gain_bs"] = predicted[rows, :, 1] * np.exp(-bs_margin * doubt[..., 1])
-        wary["demand"] *= np.exp(part * extra + extra_per_error * doubt[..., 0])
+        set_gains(wary, predicted[rows] * np.exp(-margins * doubt))
+        doubt_ap = np.take_along_axis(doubt, best[rows], axis=2)[..., 0]
+        wary["demand"] *= np.exp(part * extra + extra_per_error * doubt_ap)
         return wary
 
-    return _solve_warily(task, slots, guess, _MARGIN_STEPS)
+    return guess
 
 
-def remembered(slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Known gains `(n, users, 2, 1 + history)`, newest first, and how many past ones are real."""
-    gains = np.concatenate([known_gains(slots)[:, :, None], slots[PAST_GAINS]], axis=2)
+def least_squares(slots: np.ndarray) -> dict[str, Any]:
+    """The `weights` and `errors` of `prediction`, fitted to these slots' true gains."""
+    (gains, counts), true = _remembered(slots), gains_of(slots)
+    weights, errors = np.zeros((gains.shape[-1],) * 2), np.zeros(gains.shape[-1])
+    for count in range(counts.max() + 1):
+        known = gains[counts >= count][..., : count + 1].reshape(-1, count + 1)
+        mean = np.maximum(known.mean(axis=1), 1e-300)
+        known, wanted = known / mean[:, None], true[counts >= count].ravel() / mean
+        up = mean > 1e-300
+        fitted = np.linalg.lstsq(known[up], wanted[up])[0] if count else np.ones(1)
+        weights[count:, : count + 1] = fitted
+        errors[count:] = np.quantile(abs(known @ fitted - wanted), 0.68)
+    return {"weights": weights.tolist(), "errors": errors.tolist()}
+
+
+def _remembered(slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Known gains `(n, users, links, 1 + history)`, newest first; and the real past's length."""
+    gains = np.concatenate([gains_of(slots, "known_")[:, :, None], slots[PAST_GAINS]], axis=2)
     return gains.swapaxes(2, 3), (gains[:, :, 1:] != gains[:, :, :-1]).any(axis=(1, 3)).sum(axis=1)
 
 
-def _solve_warily(
-    task: Task, slots: np.ndarray, guess: Guess, parts: Sequence[float]
+def solve_warily(
+    task: Task,
+    slots: np.ndarray,
+    guess: Guess,
+    parts: Sequence[float] = _MARGIN_STEPS,
+    solve: Callable[[np.ndarray, bool], Any] | None = None,
 ) -> np.ndarray:
-    """Where a margin is infeasible it shrinks; where even none is, the AP serves whom it can."""
-    actions = np.empty((len(slots), *task.action_space.shape), np.float32)
-    rows = np.arange(len(slots))
+    """Where a margin is infeasible it shrinks; where even the last is, APs serve whom they can.
+
+    `solve` is told whether the margin is the last. By default it is the exact solver.
+    """
+    actions = np.empty((len(slots), task.action_layout.size), np.float32)
+    rows, exactly = np.arange(len(slots)), {"tolerance": task.tolerance, "threads": 1}
     for part in parts:
-        solution = task.solve(guess(rows, part), threads=1)
+        wary, last = guess(rows, part), part == parts[-1]
+        own = task.access.serve if last else task.access.solve
+        solution = solve(wary, last) if solve else own(wary, **exactly)
         actions[rows] = task.encode(slots[rows], solution)
-        rows = rows[solution.status == Status.INFEASIBLE]
-        if not len(rows):
-            return actions
-    outage_price = 2 * task.rules.shortfall_price
-    most = solve(task.instance(guess(rows, 0.0)), outage_price=outage_price, threads=1)
-    actions[rows] = task.encode(slots[rows], most)
+        if not len(rows := rows[np.isinf(solution.cost)]):
+            break
     return actions
 
 
-_one_ap = partial(Baseline, plays=(Task,))
 BASELINES = {
-    "stale-oracle": _one_ap(stale_oracle, constants={"decibels": 0.0, "extra": 0.0}),
-    "stale-margin": _one_ap(
+    "stale-oracle": Baseline(stale_oracle, constants={"decibels": 0.0, "extra": 0.0}),
+    "stale-margin": Baseline(
         stale_oracle, constants={"decibels": MARGIN_DB, "extra": MARGIN_DEMAND}
     ),
     **{
-        name: _one_ap(predictor, history=PREDICTOR_HISTORY, constants=FITTED[name])
+        name: Baseline(predictor, history=PREDICTOR_HISTORY, constants=FITTED[name])
         for name in ("predictor", "noisy-predictor")
     },
 }

@@ -17,7 +17,8 @@ from agents.datasets.npz_export import export_npz
 from agents.datasets.reader import column_type, read_rows
 from agents.datasets.rows import STATUS_NAMES, slots_from
 from dualconn_env.core.task import BaseTask
-from dualconn_env.scenarios.records import SLOT_USER
+from dualconn_env.slots.records import SLOT_USER
+from oracle.instance import USER_FIELDS
 from oracle.runtime.checks import check_integer
 
 if TYPE_CHECKING:
@@ -117,7 +118,7 @@ class Dataset:
         """Return rows as slots, for `task.play` and `task.instance`. Positions are NaN."""
         names = self.columns[self.columns.index("step") + 1 : self.columns.index("observation")]
         # The paper's slots need no task, so they open even if a replayed file has gone.
-        plain = set(names) <= set(SLOT_USER.names or ()) and (
+        plain = {*USER_FIELDS} <= set(names) <= set(SLOT_USER.names or ()) and (
             column_type(self._manifest, "gain_ap")[1] == (self._recipe.users,)
         )
         arrays = self.arrays(names, start=start, stop=stop)

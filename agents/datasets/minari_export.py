@@ -11,9 +11,9 @@ import numpy as np
 
 from agents.datasets.manifest import Manifest
 from agents.datasets.reader import read_rows
-from agents.datasets.rows import Columns, slot_columns, slots_from
+from agents.datasets.rows import Columns, slots_from
+from dualconn_env.core.streams import first_episode
 from dualconn_env.core.task import BaseTask
-from dualconn_env.scenarios.streams import first_episode
 from dualconn_support.progress import progress_bar
 from oracle.runtime.checks import check_integer
 
@@ -93,7 +93,11 @@ def _episodes(manifest: Manifest, task: BaseTask, length: int, progress: bool) -
     recipe, packed = manifest.recipe, task.episode_length == 1 and not task.sequential
     first = first_episode(np.random.default_rng(recipe.seed))
     infos = [*_INFOS, *(f"expert_{name}" for name in task.expert_stats)]
-    names = [*_PLAYED, *infos, *(["rate_bs", *slot_columns(task)] if task.sequential else [])]
+    names = [
+        *_PLAYED,
+        *infos,
+        *([*task.allocation_fields, *task.stored_fields] if task.sequential else []),
+    ]
     runs = _runs(read_rows(manifest, names, range(recipe.rows)), length)
     with progress_bar("Writing Minari", recipe.rows, progress) as advance:
         for number, run in enumerate(runs):

@@ -6,8 +6,6 @@ from typing import Any
 
 from dualconn_env import make_task
 from dualconn_env.core.task import BaseTask
-from dualconn_env.own_ids import code_digest
-from dualconn_env.scenarios.replay import Replay
 from oracle.runtime.checks import check_integer, check_scalar
 
 MAX_SHARDS = 20_000
@@ -47,14 +45,13 @@ class Recipe:
     def task(self) -> BaseTask:
         """Make the task again, and refuse if a replayed file or a user's scenario has changed."""
         task = make_task(self.env_id, **self.keywords)
-        if isinstance(task.scenario, Replay) and (
-            task.scenario.digest != self.channels_digest or task.cell._asdict() != self.cell
-        ):
+        changed = task.digest() != self.channels_digest
+        if task.trace and (changed or task.constants != self.cell):
             raise ValueError(
-                f"{task.scenario.path} has changed since the dataset was made from it: restore "
+                f"{task.trace.path} has changed since the dataset was made from it: restore "
                 "the file, or make the dataset anew"
             )
-        if not isinstance(task.scenario, Replay) and code_digest(task) != self.channels_digest:
+        if changed:
             raise ValueError(
                 f"the scenario {self.env_id} has changed since the dataset was made from it: "
                 "restore its code and keywords, or make the dataset anew"
@@ -106,10 +103,8 @@ def make_recipe(
             check_integer("shard_rows", shard_rows, most=MAX_SHARD_USERS // users), task
         ),
         users=users,
-        cell=task.cell._asdict(),
-        channels_digest=task.scenario.digest
-        if isinstance(task.scenario, Replay)
-        else code_digest(task),
+        cell=task.constants,
+        channels_digest=task.digest(),
     )
     if recipe.shards > MAX_SHARDS:
         raise ValueError(

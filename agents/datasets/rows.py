@@ -10,23 +10,16 @@ from oracle import Status
 
 Columns = dict[str, np.ndarray]
 
-KNOWN_GAINS = ("known_gain_ap", "known_gain_bs")
-ALLOCATION = ("power_ap", "power_bs", "rate_ap", "rate_bs", "admitted")
 STATUS_NAMES = np.array([status.value for status in Status])
 
 # Noise is seeded by blocks of rows, not by shards, so the size of a shard changes no row.
 _NOISE_BLOCK = 256
 
 
-def slot_columns(task: BaseTask) -> list[str]:
-    """The fields of a slot that are stored. Positions are not, nor known gains that are true."""
-    left_out = {"x", "y", *(() if task.scenario.stale else KNOWN_GAINS)}
-    return [name for name in task.slot_type.names or () if name not in left_out]
-
-
 def slots_from(columns: Columns, slot_type: np.dtype) -> np.ndarray:
-    """The inverse of storing `slot_columns`; positions are NaN."""
-    slots = np.empty(columns["demand"].shape, slot_type)
+    """Stored slots. A known value that was left out is the true one; any other is NaN."""
+    first = next(columns[name] for name in slot_type.names or () if name in columns)
+    slots = np.empty((len(first), first.shape[-1]), slot_type)
     for name in slot_type.names or ():
         values = columns.get(name, columns.get(name.removeprefix("known_")))
         slots[name] = np.nan if values is None else np.moveaxis(values, -1, 1)
@@ -54,11 +47,11 @@ def _step(episodes: Episodes, recipe: Recipe, noise: np.ndarray | None) -> Colum
     if noise is not None:
         action = np.clip(action + noise, -1.0, 1.0).astype(np.float32)
     _, rewards, _, _, infos = episodes.step(action)
-    allocation = (*ALLOCATION, "ap") if "ap" in infos else ALLOCATION
+    allocation = task.allocation_fields
     status = np.asarray(solution.status).astype(str)
     return {
         # Users go last, as in an instance: with several APs, the gains are (aps, users).
-        **{name: np.moveaxis(slots[name], 1, -1) for name in slot_columns(task)},
+        **{name: np.moveaxis(slots[name], 1, -1) for name in task.stored_fields},
         "observation": observations,
         "status": (status[:, None] == STATUS_NAMES).argmax(axis=1).astype(np.int8),
         "lower_bound": solution.lower_bound,

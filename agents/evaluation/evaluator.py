@@ -42,7 +42,8 @@ class Evaluator:
         """Return the task as the policy sees it and acts in it, or raise `IncompatiblePolicy`."""
         task = self._asked
         with self._blamed(adapter):
-            if own := {k: v for k, v in adapter.interface.items() if v != getattr(task, k)}:
+            taken = task.keyword_values()
+            if own := {k: v for k, v in adapter.interface.items() if v != taken.get(k, v)}:
                 task = make_task(str(task.env_id), **task.keywords | own)
             adapter.check(task)
         return task

@@ -13,9 +13,8 @@ from agents.evaluation.evaluator import Evaluator, IncompatiblePolicy
 from agents.evaluation.result import Evaluation
 from agents.stored.method import method_of
 from agents.stored.sources import means_training_env, runs_of_sweep
-from dualconn_env.problems import all_keywords
-from dualconn_env.registry import DEFAULT_ID
-from dualconn_env.scenarios.table import refuse_unknown
+from dualconn_env.core.keywords import refuse_unknown
+from dualconn_env.registry import DEFAULT_ID, all_keywords
 from dualconn_env.shifts import SHIFTS
 
 Policies = Sequence[Any] | Mapping[str, Any]

@@ -1,11 +1,12 @@
 """What fixes a network's shape, and is stored beside its weights."""
 
+import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from dualconn_env.core.layout import Layout
 from dualconn_env.core.task import BaseTask
-from dualconn_env.plans.task import PLAN_FEATURES
-from dualconn_env.slot.observations import FEATURES
 
 
 class Network(NamedTuple):
@@ -23,10 +24,11 @@ NETWORKS = {
     "capped-set": Network(48, 4, layered=True),
 }
 PLACEMENT_OUTPUTS = ("size", "sharpness", "load", "overfill", "tightness", "loudness", "crowd")
-_VALUES = {
-    "ap_power": ("level_ap",),
-    "split": ("fraction",),
-    "joint": ("fraction", "level_ap", "level_bs"),
+_MEANINGS = {
+    "admit": "admission control",
+    "ap": "a choice of AP",
+    "allowance": "data plans",
+    "planned_fraction": "the scale of stale channels",
 }
 
 
@@ -35,68 +37,97 @@ class Architecture:
     """A network's kind and size, and the observations and actions that it is made for.
 
     Attributes:
-        features: The values that it observes of each user.
-        history: How many past slots' gains are among them.
-        plans: Whether the last four are those of data plans.
-        aps: How many APs a user chooses from; zero where there is no such choice.
+        observed, acted: The layouts of its observations and actions.
+        stale: Whether it keeps margins for channels that it does not know.
+        per_user: Whether it is one user's, who also observes a broadcast.
         guesses_caps: Whether it guesses which proportion of power caps its layer should assume.
     """
 
     network: str
     width: int
     depth: int
-    users: int
     action_mode: str
-    admission: bool
-    stale: bool
-    features: int = len(FEATURES)
-    history: int = 0
-    plans: bool = False
-    aps: int = 0
+    observed: Layout
+    acted: Layout
+    stale: bool = False
+    per_user: bool = False
     guesses_caps: bool = False
 
     @classmethod
-    def for_task(cls, task: BaseTask, network: str, width: int, depth: int) -> "Architecture":
+    def for_task(
+        cls, task: BaseTask, network: str, width: int, depth: int, per_user: bool = False
+    ) -> "Architecture":
         """The architecture that fits a task's observations and actions."""
-        if network == "capped-set" and task.action_mode != "ap_power":
-            raise ValueError("the network 'capped-set' has 'ap_power' actions only: choose 'set'")
-        if task.aps and (network == "set" or (network == "capped-set" and task.rules.admission)):
-            raise ValueError(
-                f"with {task.aps} APs, choose the network 'mlp' or 'plain-set'; or, without "
-                "admission control, 'capped-set'"
-            )
-        actions = (task.action_mode, task.rules.admission, task.rules.stale)
-        return cls(network, width, depth, task.users, *actions, **_observed(task))
+        layouts = task.observation_layout, task.action_layout
+        stale = bool(task.features & {"delay", "noise"})
+        whole = cls(network, width, depth, task.action_mode, *layouts, stale, per_user)
+        return whole.resized(1, whole.aps) if per_user else whole
 
-    def check_fits(self, task: BaseTask, who: str, per_user: bool = False) -> None:
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Architecture":
+        """The inverse of `dataclasses.asdict`, after JSON."""
+        layouts: Any = {name: Layout.from_dict(stored[name]) for name in ("observed", "acted")}
+        return cls(**stored | layouts)
+
+    def resized(self, users: int, aps: int) -> "Architecture":
+        """The same for other numbers of users and of APs to choose from."""
+        fields = [
+            dataclasses.replace(field, shape=(aps,)) if field.name == "ap" else field
+            for field in self.acted.fields
+            if aps or field.name != "ap"
+        ]
+        observed = Layout((users, aps) if aps else (users,), self.observed.fields)
+        return dataclasses.replace(self, observed=observed, acted=Layout((users,), tuple(fields)))
+
+    def misfit(self, other: "Architecture") -> str | None:
+        """What it has, for which its weights would misread the layouts of `other`."""
+        if self.action_mode != other.action_mode:
+            return f"{self.action_mode!r} actions, not {other.action_mode!r}"
+        pairs = {
+            "actions": (self.acted, other.acted),
+            "observations": (self.observed, other.observed),
+        }
+        for kind, (mine, theirs) in pairs.items():
+            for name, meaning in _MEANINGS.items():
+                if (name in mine) != (name in theirs):
+                    return f"{kind} {'with' if name in mine else 'without'} {meaning}"
+        if self.history != other.history:
+            return f"observations with history={self.history}, not {other.history}"
+        if self.aps != other.aps and not self.layered:
+            return f"actions for {self.aps} APs, not {other.aps}"
+        if self.users != other.users and self.network == "mlp":
+            return f"actions for {self.users} users, not {other.users}"
+        alike = self.resized(other.users, other.aps)
+        for kind, mine in (("actions", alike.acted), ("observations", alike.observed)):
+            if mine.names != (theirs := pairs[kind][1]).names:
+                return f"{kind} of {', '.join(mine.names)}, not of {', '.join(theirs.names)}"
+        return None
+
+    def check_fits(self, task: BaseTask, who: str) -> None:
         """Raise an error if the task's observations or actions would mean something else."""
-        observed = _observed(task)
-        if self.action_mode != task.action_mode:
-            problem = f"{self.action_mode!r} actions, not {task.action_mode!r}"
-        elif self.admission != task.rules.admission:
-            problem = f"actions {'with' if self.admission else 'without'} admission control"
-        elif self.action_mode == "split" and self.stale != task.rules.stale:
-            problem = (
-                f"'split' actions on the scale of {'stale' if self.stale else 'known'} channels"
-            )
-        elif self.plans != observed["plans"]:
-            problem = f"observations {'with' if self.plans else 'without'} data plans"
-        elif self.history != observed["history"]:
-            problem = f"observations with history={self.history}, not {observed['history']}"
-        elif bool(self.aps) != bool(observed["aps"]):
-            problem = f"actions {'with' if self.aps else 'without'} a choice of AP"
-        elif self.features != observed["features"] + per_user and not (self.aps and self.layered):
-            problem = f"observations of {self.features} values a user, not {observed['features']}"
-        elif self.network == "mlp" and not per_user and self.users != task.users:
-            problem = f"actions for {self.users} users, not {task.users}"
-        else:
-            return
-        raise ValueError(f"{who} has {problem}")
+        theirs = self.for_task(task, self.network, self.width, self.depth, self.per_user)
+        if problem := self.misfit(theirs):
+            raise ValueError(f"{who} has {problem}")
 
     @property
-    def observed(self) -> int:
-        """How many of a user's `features` come before any broadcast."""
-        return len(FEATURES) + 2 * self.history + PLAN_FEATURES * self.plans
+    def users(self) -> int:
+        """The users that it decides for at once."""
+        return self.observed.axes[0]
+
+    @property
+    def aps(self) -> int:
+        """How many APs a user chooses from; zero where there is no such choice."""
+        return (*self.observed.axes, 0)[1]
+
+    @property
+    def history(self) -> int:
+        """How many past slots' gains it observes."""
+        return self.observed.count("past_snr")
+
+    @property
+    def features(self) -> int:
+        """The values that it observes of each user."""
+        return math.prod(self.observed.axes[1:]) * self.observed.width + self.per_user
 
     @property
     def layered(self) -> bool:
@@ -104,28 +135,13 @@ class Architecture:
         return NETWORKS[self.network].layered
 
     @property
-    def values(self) -> tuple[str, ...]:
-        """What each value of one user's part of an action stands for."""
-        return ("ap",) * self.aps + _VALUES[self.action_mode] + ("admit",) * self.admission
-
-    @property
     def outputs(self) -> tuple[str, ...]:
         """What the body emits for each user: its layer's inputs, or else the action."""
         if not self.layered:
-            return self.values
-        passed_on = tuple(name for name in self.values if name in ("level_bs", "admit"))
-        if self.aps:
-            return ("liking",) * self.aps + PLACEMENT_OUTPUTS + ("score", "noise", "lift")
-        if self.network == "capped-set":
-            wary = ("margin_bs", "margin_low", "margin_high", "forecast") * self.stale
-            return ("score", "noise", "lift", *wary, *passed_on)
-        return ("score", "noise") + ("margin",) * self.stale + passed_on
-
-
-def _observed(task: BaseTask) -> dict[str, Any]:
-    return {
-        "features": task.observation_space.shape[0] // task.users,
-        "history": task.history,
-        "plans": task.sequential,
-        "aps": task.aps,
-    }
+            return self.acted.names
+        passed_on = tuple(name for name in self.acted.names if name in ("level_bs", "admit"))
+        if self.network == "set":
+            return ("score", "noise") + ("margin",) * self.stale + passed_on
+        placing = ("preference",) * self.aps + PLACEMENT_OUTPUTS * bool(self.aps)
+        wary = ("margin_bs", "margin_low", "margin_high", "forecast") * self.stale
+        return (*placing, "score", "noise", "lift", *wary, *passed_on)

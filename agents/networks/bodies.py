@@ -6,20 +6,21 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.architecture import Architecture
-from dualconn_env.slot.observations import SHARE_SCALE
+from dualconn_env.problems.observations import SHARE_SCALE, SHARES
 
 _IDLE = 1e4
 
 
 class Inputs(nn.Module):
-    """Each user's observation, with the logarithms and totals of its shares, standardised."""
+    """Each user's observation, with the logarithms and totals of any shares, standardised."""
 
     mean: Tensor
     spread: Tensor
 
-    def __init__(self, features: int) -> None:
+    def __init__(self, architecture: Architecture) -> None:
         super().__init__()
-        self.features, self.size = features, features + 4
+        self.features, self._layout = architecture.features, architecture.observed
+        self.size = self.features + 4 * ("least_share" in self._layout)
         self.register_buffer("mean", torch.zeros(self.size))
         self.register_buffer("spread", torch.ones(self.size))
 
@@ -34,7 +35,9 @@ class Inputs(nn.Module):
 
     def _extended(self, observations: Tensor) -> Tensor:
         users = observations.unflatten(1, (-1, self.features))
-        shares = users[..., 2:4] / SHARE_SCALE
+        if self.size == self.features:
+            return users
+        shares = users[..., SHARES] / SHARE_SCALE
         totals = shares.sum(1, keepdim=True).expand_as(shares)
         return torch.cat([users, torch.log(shares + 1e-3), totals], dim=-1)
 
@@ -111,12 +114,12 @@ class FlatBody(nn.Module):
         return self.layers(users.flatten(1)).unflatten(1, (users.shape[1], -1))
 
 
-def make_body(shape: Architecture, inputs: int, outputs: int) -> Any:
+def make_body(architecture: Architecture, inputs: int, outputs: int) -> Any:
     """The body that an architecture names."""
-    if shape.network == "mlp":
-        return FlatBody(shape.users, inputs, outputs, shape.width, shape.depth)
-    kind = ActiveSetBody if shape.network == "capped-set" else SetBody
-    return kind(inputs, outputs, shape.width, shape.depth)
+    if architecture.network == "mlp":
+        return FlatBody(architecture.users, inputs, outputs, architecture.width, architecture.depth)
+    kind = ActiveSetBody if architecture.network == "capped-set" else SetBody
+    return kind(inputs, outputs, architecture.width, architecture.depth)
 
 
 def _quiet(layer: nn.Linear) -> nn.Linear:

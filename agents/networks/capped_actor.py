@@ -9,17 +9,17 @@ from agents.networks.architecture import Architecture
 from agents.networks.capped import PAPER_PROPORTION, Links, fill
 from agents.networks.caps_guess import CapsGuess
 from agents.networks.forecast import Forecast
-from dualconn_env.plans.task import PLAN_FEATURES
-from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
-from dualconn_env.slot.observations import AP_DECADES, SHARE_SCALE
+from dualconn_env.problems.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.problems.observations import AP_DECADES, LINK, SHARE_SCALE
 
+PLAN_INPUTS = 8
 _SCORE_SCALE, _MOST_SCORE = 8.0, 200.0
 _SILENT_SNR = 1e-9
 
 
 def links_of(users: Tensor) -> Links:
     """Read `(batch, users, features)` observations as float64."""
-    decades_ap, decades_bs, full, least = users[..., :4].detach().double().unbind(-1)
+    decades_ap, decades_bs, full, least = users[..., : LINK.width].detach().double().unbind(-1)
     demand, rest = (-torch.log1p(-(s / SHARE_SCALE).clamp(max=1 - 1e-9)) for s in (full, least))
     caps = (torch.full((), cap, dtype=demand.dtype).expand_as(demand) for cap in PAPER_PROPORTION)
     return Links(10 ** (decades_ap + AP_DECADES), 10**decades_bs, demand, demand - rest, *caps)
@@ -28,13 +28,17 @@ def links_of(users: Tensor) -> Links:
 class CappedInputs(nn.Module):
     """Values that mean the same in a cell of any size, and so need no standardising."""
 
-    def __init__(self, shape: Architecture) -> None:
+    def __init__(self, architecture: Architecture) -> None:
         super().__init__()
-        self.features, self.plans = shape.features, shape.plans
-        self.caps = CapsGuess() if shape.guesses_caps else None
-        self.forecast = Forecast(shape.history) if shape.stale else None
+        self.features, layout = architecture.features, architecture.observed
+        self._plans = layout.columns("allowance", "clock") if "allowance" in layout else None
+        self.caps = CapsGuess() if architecture.guesses_caps else None
+        self.forecast = Forecast(layout) if architecture.stale else None
         self.size = (
-            16 + 8 * shape.plans + shape.guesses_caps + (self.forecast.size if self.forecast else 0)
+            16
+            + PLAN_INPUTS * bool(self._plans)
+            + architecture.guesses_caps
+            + (self.forecast.size if self.forecast else 0)
         )
 
     def fit(self, observations: Tensor) -> None:
@@ -47,6 +51,10 @@ class CappedInputs(nn.Module):
         """The links as they are expected to be in the present slot."""
         return self.forecast.expected(users, links_of(users)) if self.forecast else links_of(users)
 
+    def of_plans(self, users: Tensor) -> list[Tensor]:
+        """The `PLAN_INPUTS`, if there are data plans."""
+        return [_of_plans(users[..., self._plans])] if self._plans else []
+
     def forward(self, observations: Tensor) -> Tensor:
         users = observations.unflatten(1, (-1, self.features))
         links = self.links(users)
@@ -55,8 +63,7 @@ class CappedInputs(nn.Module):
             parts.append(self.forecast(users, links))
         if self.caps:
             parts.append((self.caps(users) > 0)[..., None].expand(-1, users.shape[1], 1))
-        if self.plans:
-            parts.append(_of_plans(users[..., -PLAN_FEATURES:]))
+        parts += self.of_plans(users)
         return torch.cat([part.to(observations.dtype) for part in parts], dim=-1)
 
 
@@ -102,19 +109,23 @@ def _of_plans(observed: Tensor) -> Tensor:
 
 
 def levels(
-    shape: Architecture, inputs: CappedInputs, users: Tensor, outputs: Tensor, guarded: bool = False
+    architecture: Architecture,
+    inputs: CappedInputs,
+    users: Tensor,
+    outputs: Tensor,
+    guarded: bool = False,
 ) -> Tensor:
     """Return each user's AP level, before its `tanh`, from the body's outputs.
 
     If the users were chosen because their lightest shares fit, `guarded` falls back on those.
     """
-    named = dict(zip(shape.outputs, outputs.double().unbind(-1), strict=True))
+    named = dict(zip(architecture.outputs, outputs.double().unbind(-1), strict=True))
     links = inputs.links(users)
-    known_snr = links_of(users).snr_ap if shape.stale else links.snr_ap
+    known_snr = links_of(users).snr_ap if architecture.stale else links.snr_ap
     if inputs.caps:
         links = inputs.caps.apply_to(users, links)
     full = links.share_for(links.demand)
-    if shape.stale:
+    if architecture.stale:
         links, full = _with_margins(links, named)
     least = links.share_for(links.demand - links.carried)
     lift = torch.sigmoid(4 * named["lift"] - 2) * (least > 0)
@@ -126,8 +137,8 @@ def levels(
     active = (links.demand > 0).double()
     part = (named["noise"] * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
     scores = (_SCORE_SCALE * named["score"]).clamp(-_MOST_SCORE, _MOST_SCORE)
-    most_shift = 0.0 if shape.plans else math.inf
-    if shape.guesses_caps:
+    most_shift = 0.0 if "allowance" in architecture.observed else math.inf
+    if architecture.guesses_caps:
         # Over many kinds of cell, a limit that is set too high has no gradient to bring it back.
         # So it stays near the noise share that these scores would need with no limit.
         unlimited = fill(links, scores, floor, full, most_shift)[1]

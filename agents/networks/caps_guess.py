@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.capped import PHONE_PROPORTION, Links
+from dualconn_env.problems.observations import SNRS
 
 _WIDTH = 32
 
@@ -20,7 +21,7 @@ class CapsGuess(nn.Module):
 
     def forward(self, users: Tensor) -> Tensor:
         """`(batch, 1)` logits, from `(batch, users, features)` observations."""
-        decades = users[..., :2].detach().clamp(-4, 4)
+        decades = users[..., SNRS].detach().clamp(-4, 4)
         spread, mean = torch.std_mean(decades, 1, correction=0)
         return self.layers(torch.cat([2 * mean, 4 * spread - 3, 2 * decades.amax(1) - 2], dim=-1))
 

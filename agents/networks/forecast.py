@@ -4,6 +4,8 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.capped import Links
+from dualconn_env.core.layout import Layout
+from dualconn_env.problems.observations import SNRS
 
 _LEAST_GAIN = 0.02
 
@@ -20,8 +22,9 @@ class Forecast(nn.Module):
     weights: Tensor
     band_ratio: Tensor
 
-    def __init__(self, history: int) -> None:
+    def __init__(self, layout: Layout) -> None:
         super().__init__()
+        self._layout, history = layout, layout.count("past_snr")
         self.history, self._shown = history, min(history, 8)
         self.size = 2 * (3 + self._shown) + 2
         weights = torch.zeros(history + 1, history + 1, dtype=torch.float64)
@@ -68,10 +71,8 @@ class Forecast(nn.Module):
 
     def _gains(self, users: Tensor) -> tuple[Tensor, Tensor]:
         """`(batch, users, 2, 1 + history)` relative gains, and how many past ones are real."""
-        past = users[..., 4 : 4 + 2 * self.history].unflatten(-1, (self.history, 2))
-        decades = (
-            torch.cat([users[..., None, :2], past], dim=-2).detach().double().transpose(-1, -2)
-        )
+        past = [self._layout.read(users, "past_snr")] if self.history else []
+        decades = torch.cat([users[..., None, SNRS], *past], dim=-2).detach().double().mT
         known = (decades[..., 1:] != decades[..., :-1]).any(-2).sum(-1)
         return 10 ** (decades - decades[..., :1]), known
 

@@ -1,8 +1,8 @@
 """The placement layer: users choose their APs one after another, the largest first.
 
-It has no weights. Each user scores every AP by the network's own liking for it, less a sum of terms
-that say how full the AP would become. The network sets how large each user counts as, and what each
-term weighs for that user. An AP whose users' least shares would not fit comes last.
+It has no weights. Each user scores every AP by the network's own preference for it, less a sum of
+terms that say how full the AP would become. The network sets how large each user counts as, and
+what each term weighs for that user. An AP whose users' least shares would not fit comes last.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from torch import Tensor
 
 from agents.networks.capped import Links
 
-_SHARPNESS, _LIKING, _NO_FIT = 8.0, 0.5, 30.0
+_SHARPNESS, _PREFERENCE, _NO_FIT = 8.0, 0.5, 30.0
 # What `load` to `crowd` weigh in an untrained network.
 _FIRST_WEIGHTS = (1.0, 1.0, 0.0, 3.0, 0.0)
 
@@ -26,14 +26,15 @@ class Placement(NamedTuple):
 
 def place(
     links: Links,
-    likings: Tensor,
+    preferences: Tensor,
     outputs: Tensor,
     sample: bool = False,
     given: Tensor | None = None,
 ) -> Placement:
     """Choose the best AP for each user, or `sample` one, or follow the `given` ones.
 
-    `links` and `likings` are `(batch, users, aps)`; `outputs` has each user's `PLACEMENT_OUTPUTS`.
+    `links` and `preferences` are `(batch, users, aps)`; `outputs` has each user's
+    `PLACEMENT_OUTPUTS`.
     """
     full = links.share_for(links.demand).float()
     least, least_need = (values.float() for values in links.lightest())
@@ -43,19 +44,23 @@ def place(
     weights = sharpness * (2 * outputs[..., 2:] + torch.tensor(_FIRST_WEIGHTS))
     order = torch.argsort((full + least).amin(2), dim=1, descending=True, stable=True)
     rows = torch.arange(len(order))
-    own = torch.stack([size, need, least, least_need.clamp(max=2.0), sharpness * likings], dim=-1)
+    own = torch.stack(
+        [size, need, least, least_need.clamp(max=2.0), sharpness * preferences], dim=-1
+    )
     turns = zip(order.T, own[rows, order.T], weights[rows, order.T], strict=True)
-    load = noise = least_load = least_noise = count = torch.zeros_like(likings[:, 0])
+    load = noise = least_load = least_noise = count = torch.zeros_like(preferences[:, 0])
     chosen, log_probability = torch.empty_like(order), torch.zeros(len(order))
     for user, values, weight in turns:
-        size, need, least, least_need, liking = values.unbind(-1)
+        size, need, least, least_need, preference = values.unbind(-1)
         louder, least_louder = torch.maximum(noise, need), torch.maximum(least_noise, least_need)
         after, tight = load + size + louder, least_load + least + least_louder
         terms = torch.stack(
             [after, torch.relu(after - 1), tight, louder - noise, count / 4], dim=-1
         )
         logits = (
-            _LIKING * liking - (terms * weight[:, None]).sum(-1) - _NO_FIT * (tight >= 1) * tight
+            _PREFERENCE * preference
+            - (terms * weight[:, None]).sum(-1)
+            - _NO_FIT * (tight >= 1) * tight
         )
         logits = torch.log_softmax(logits, dim=-1)
         if given is not None:

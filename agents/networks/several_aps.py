@@ -3,55 +3,42 @@
 Both are equivariant in users and in APs, and run on any number of either.
 """
 
-import dataclasses
-import math
-
 import torch
 from torch import Tensor, nn
 
 from agents.networks import capped_actor
-from agents.networks.actor import Actor
+from agents.networks.actor import Actor, BaseActor
 from agents.networks.architecture import PLACEMENT_OUTPUTS, Architecture
 from agents.networks.bodies import GridBody
 from agents.networks.capped import Links
 from agents.networks.placement import Placement, place
-from dualconn_env.slot.observations import FEATURES
+from dualconn_env.problems.observations import SHARES
 
-_INPUTS, _POWER_OUTPUTS = 12, 3
-_PER_USER = len(PLACEMENT_OUTPUTS) + _POWER_OUTPUTS
+_INPUTS = 12
 _LARGEST_FIRST = 0.5
 _CHOSEN = 2.0
 
 
-class SeveralApActor(nn.Module):
-    """An `Actor` whose outputs are, for each user: a liking for each AP, and then its own."""
+class SeveralApActor(BaseActor):
+    """A user's outputs: a preference for each AP, `PLACEMENT_OUTPUTS`, and a start for `power`."""
 
-    def __init__(self, shape: Architecture) -> None:
+    def __init__(self, architecture: Architecture) -> None:
         super().__init__()
-        self.shape = shape
-        self.body = GridBody(_INPUTS, 1 + _PER_USER, shape.width, shape.depth)
-        self.power = Actor(dataclasses.replace(shape, aps=0, features=len(FEATURES)))
+        self.architecture, one_ap = architecture, architecture.resized(architecture.users, 0)
+        self._powers, paced = len(one_ap.outputs), "allowance" in architecture.observed
+        outputs = 1 + len(PLACEMENT_OUTPUTS) + self._powers
+        inputs = _INPUTS + capped_actor.PLAN_INPUTS * paced
+        self.body = GridBody(inputs, outputs, architecture.width, architecture.depth)
+        self.power = Actor(one_ap)
 
-    def forward(self, observations: Tensor) -> Tensor:
-        return self.decide(observations, self.outputs(observations))
-
-    def grid(self, observations: Tensor) -> Tensor:
-        """`(batch, users, aps, 4)`. A user's last three values repeat for each of its APs."""
-        links = observations.unflatten(1, (-1, len(FEATURES)))
-        changes = torch.nonzero((links[:, 1:, 1:] != links[:, :-1, 1:]).any(2).any(0))[:, 0] + 1
-        aps = math.gcd(links.shape[1], *changes.tolist())
-        if not len(changes) and links.shape[1] % self.shape.aps == 0:
-            aps = self.shape.aps
-        return links.unflatten(1, (-1, aps))
+    def fit(self, observations: Tensor) -> None:
+        self.power.fit(observations)
 
     def outputs(self, observations: Tensor) -> Tensor:
-        """The learned part that comes before any choice: `(batch, users, aps + 10)`."""
-        outputs = self.body(_inputs(capped_actor.links_of(self.grid(observations))))
+        grid = self._grid(observations)
+        inputs = [_inputs(self.power.inputs.links(grid)), *self.power.inputs.of_plans(grid)]
+        outputs = self.body(torch.cat(inputs, dim=-1))
         return torch.cat([outputs[..., 0], outputs[..., 1:].mean(2)], dim=-1)
-
-    def canonical(self, outputs: Tensor) -> Tensor:
-        """Every output matters."""
-        return outputs
 
     def place(
         self,
@@ -61,40 +48,38 @@ class SeveralApActor(nn.Module):
         given: Tensor | None = None,
     ) -> Placement:
         """Run the placement layer."""
-        links = capped_actor.links_of(_like(observations, outputs))
-        likings, own = outputs[..., :-_PER_USER], outputs[..., -_PER_USER:-_POWER_OUTPUTS]
-        return place(links, likings, own, sample, given)
+        links, aps = self.power.inputs.links(self._grid(observations)), self.architecture.aps
+        return place(links, outputs[..., :aps], outputs[..., aps : -self._powers], sample, given)
 
     def levels(self, observations: Tensor, outputs: Tensor, ap: Tensor) -> Tensor:
         """`(batch * aps, users)`: the levels at each AP, to which the others' users are idle."""
-        views = _like(observations, outputs).transpose(1, 2).clone()
-        views[..., 2:] *= (ap[:, None] == torch.arange(views.shape[1])[:, None])[..., None]
-        earlier = outputs[:, None, :, -_POWER_OUTPUTS:].expand(-1, views.shape[1], -1, -1)
-        seen = views.flatten(0, 1)
-        own = self.power.outputs(seen.flatten(1)) + earlier.flatten(0, 1)
+        views = self._grid(observations).transpose(1, 2).clone()
+        views[..., SHARES] *= (ap[:, None] == torch.arange(views.shape[1])[:, None])[..., None]
+        earlier = outputs[:, None, :, -self._powers :].expand(-1, views.shape[1], -1, -1)
+        seen, power = views.flatten(0, 1), self.power
+        own = power.outputs(seen.flatten(1)) + earlier.flatten(0, 1)
         # Reinforcement learning does not train the second part, so it starts as a greedy rule.
-        own[..., 0] += _LARGEST_FIRST * seen[..., 2:].sum(-1)
-        return capped_actor.levels(self.power.shape, self.power.inputs, seen, own, guarded=True)
+        own[..., 0] += _LARGEST_FIRST * seen[..., SHARES].sum(-1)
+        return capped_actor.levels(power.architecture, power.inputs, seen, own, guarded=True)
 
-    def decide(self, observations: Tensor, outputs: Tensor, ap: Tensor | None = None) -> Tensor:
-        """Turn outputs into actions; `ap` overrides their choice."""
-        ap = self.place(observations, outputs).ap if ap is None else ap
+    def decide(self, observations: Tensor, outputs: Tensor, choice: Tensor | None = None) -> Tensor:
+        ap = self.place(observations, outputs).ap if choice is None else choice
         levels = self.levels(observations, outputs, ap).unflatten(0, (len(ap), -1))
         scores = _CHOSEN * (2 * nn.functional.one_hot(ap, levels.shape[1]) - 1)
         own = levels.gather(1, ap[:, None])[:, 0, :, None]
         return torch.cat([scores, own], dim=-1).flatten(1).to(outputs.dtype)
 
+    def _grid(self, observations: Tensor) -> Tensor:
+        """`(batch, users, aps, values)`."""
+        return observations.unflatten(
+            1, (-1, self.architecture.aps, self.architecture.observed.width)
+        )
 
-AnyActor = Actor | SeveralApActor
 
-
-def build_actor(shape: Architecture) -> AnyActor:
+def build_actor(architecture: Architecture) -> BaseActor:
     """The network that an architecture describes."""
-    return SeveralApActor(shape) if shape.aps and shape.layered else Actor(shape)
-
-
-def _like(observations: Tensor, outputs: Tensor) -> Tensor:
-    return observations.reshape(*outputs.shape[:2], -1, len(FEATURES))
+    placing = architecture.aps and architecture.layered
+    return SeveralApActor(architecture) if placing else Actor(architecture)
 
 
 def _inputs(links: Links) -> Tensor:

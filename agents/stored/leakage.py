@@ -5,7 +5,6 @@ from a dataset or an initial policy.
 """
 
 from dualconn_env.core.task import BaseTask
-from dualconn_env.scenarios.replay import Replay
 
 Seen = dict[str, int]
 """For the checksum of a file's gains, how many of its first rows were seen."""
@@ -13,8 +12,7 @@ Seen = dict[str, int]
 
 def seen_in(task: BaseTask) -> Seen:
     """What training on this task may see."""
-    source = task.scenario
-    return {source.gains_digest: source.first_test_row} if isinstance(source, Replay) else {}
+    return {task.trace.gains_digest: task.trace.first_test_row} if task.trace else {}
 
 
 def together(*records: Seen) -> Seen:

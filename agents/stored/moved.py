@@ -36,7 +36,6 @@ def with_moved_trace(
         return keywords
 
     def is_it(path: str) -> bool:
-        scenario = make_task(env_id, **keywords | {"path": path}).scenario
-        return getattr(scenario, "digest", None) == digest
+        return make_task(env_id, **keywords | {"path": path}).digest() == digest
 
     return keywords | {"path": find_moved(keywords["path"], near, is_it)}

@@ -6,11 +6,12 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
 
 from agents.datasets import Dataset, load_dataset, make_dataset
 from agents.networks.several_aps import SeveralApActor
 from agents.training.learner import Descent, Setup
-from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.problems.actions import LEVEL_EXPONENT, MIDDLE_SNR
 
 _NOISE_SHARE_WEIGHT = 0.05
 _CHOICE_WEIGHT = 0.2
@@ -29,42 +30,42 @@ class Cloning(Descent):
 
     def loss(self, step: int) -> Tensor:
         self._batches = self._batches or self._passes(step)
-        batch, shape = next(self._batches), self.actor.shape
-        expert = batch["expert_action"].unflatten(1, (-1, len(shape.values)))
-        outputs = self.actor.outputs(batch["observation"])
-        if isinstance(self.actor, SeveralApActor):
-            return _loss_with_aps(self.actor, batch["observation"], outputs, expert)
-        admitted = expert[..., -1] > 0 if shape.admission else None
-        ours = self.actor.decide(batch["observation"], outputs, admitted).view_as(expert)
-        losses = torch.zeros(len(expert))
-        for position, name in enumerate(shape.values):
-            mine, theirs = ours[..., position], expert[..., position]
+        batch, actor, layout = next(self._batches), self.actor, self.actor.architecture.acted
+        seen, expert = batch["observation"], batch["expert_action"].unflatten(1, (-1, layout.width))
+        outputs, theirs = (
+            actor.outputs(seen),
+            {f.name: layout.read(expert, f.name) for f in layout.fields},
+        )
+        admitted = theirs["admit"] > 0 if "admit" in layout else torch.tensor(True)
+        ap = theirs["ap"].argmax(-1) if "ap" in layout else None
+        if isinstance(actor, SeveralApActor):
+            likelihood = actor.place(seen, outputs, given=ap).log_probability.mean()
+            levels = layout.read(actor.decide(seen, outputs, ap).view_as(expert), "level_ap")
+            return (
+                _share_errors(levels, theirs["level_ap"], ap).mean() - _CHOICE_WEIGHT * likelihood
+            )
+        ours, loss = actor.decide(seen, outputs, admitted).view_as(expert), torch.zeros(())
+        for name, wanted in theirs.items():
+            mine = layout.read(ours, name)
             if name == "admit":
-                errors = nn.functional.softplus(-outputs[..., -1] * theirs)
+                errors = nn.functional.softplus(-outputs[..., -1] * wanted)
+            elif name == "ap":
+                errors = (
+                    _CHOICE_WEIGHT
+                    * cross_entropy(mine.mT, wanted.argmax(-1), reduction="none")
+                    * admitted
+                )
             elif name == "level_ap":
-                mine = mine if admitted is None else torch.where(admitted, mine, _SILENT)
-                errors = _share_errors(mine, theirs)
+                errors = _share_errors(torch.where(admitted, mine, _SILENT), wanted, ap)
             else:
-                errors = (mine.tanh() - theirs).abs()
-            losses = losses + errors.sum(1)
-        return losses.mean()
+                errors = (mine.tanh() - wanted).abs()
+            loss = loss + errors.sum() / len(expert)
+        return loss
 
     def _passes(self, step: int) -> Iterator[dict[str, Tensor]]:
         for number in itertools.count(step):
             seed = self.settings.seed + (number << 32)
             yield from self._dataset.batches(self.settings.batch_size, seed=seed, solved_only=True)
-
-
-def _loss_with_aps(
-    actor: SeveralApActor, observations: Tensor, outputs: Tensor, expert: Tensor
-) -> Tensor:
-    """The likelihood of the expert's APs, and the error in the shares at each of them."""
-    ap, aps = expert[..., :-1].argmax(-1), expert.shape[-1] - 1
-    present = (ap[:, None] == torch.arange(aps)[:, None]).flatten(0, 1)
-    theirs = torch.where(present, expert[..., -1].repeat_interleave(aps, 0), -1.0)
-    errors = _share_errors(actor.levels(observations, outputs, ap).float(), theirs)
-    likelihood = actor.place(observations, outputs, given=ap).log_probability
-    return errors.sum() / len(ap) - _CHOICE_WEIGHT * likelihood.mean()
 
 
 def _dataset_of(setup: Setup) -> Dataset:
@@ -77,14 +78,17 @@ def _dataset_of(setup: Setup) -> Dataset:
     return load_dataset(path)
 
 
-def _share_errors(unsquashed: Tensor, level: Tensor) -> Tensor:
-    """Levels matter through the shares that they give: -30 dB is as silent as -90 dB."""
-    ours, theirs = (_log_shares(x) for x in (unsquashed, level.atanh().clamp(_SILENT, -_SILENT)))
-    errors = (ours[:, 1:].exp() - theirs[:, 1:].exp()).abs()
-    return errors + _NOISE_SHARE_WEIGHT * (ours[:, :1] - theirs[:, :1]).abs() / level.shape[1]
+def _share_errors(unsquashed: Tensor, level: Tensor, ap: Tensor | None) -> Tensor:
+    """`(batch,)`. Levels matter through their shares of each AP: -30 dB is as silent as -90 dB."""
+    pair = torch.stack([unsquashed, level.atanh().clamp(_SILENT, -_SILENT)])[:, :, None]
+    if ap is not None:
+        pair = torch.where(nn.functional.one_hot(ap).mT > 0, pair, _SILENT)
+    ours, theirs = _log_shares(pair)
+    errors = (ours[..., 1:].exp() - theirs[..., 1:].exp()).abs().sum(-1)
+    return (errors + _NOISE_SHARE_WEIGHT * (ours[..., 0] - theirs[..., 0]).abs()).sum(1)
 
 
 def _log_shares(unsquashed: Tensor) -> Tensor:
     """The noise's, and then each user's."""
     log_snr = 2 * LEVEL_EXPONENT * unsquashed + torch.tensor(MIDDLE_SNR).log()
-    return torch.log_softmax(nn.functional.pad(log_snr, (1, 0)), dim=1)
+    return torch.log_softmax(nn.functional.pad(log_snr, (1, 0)), dim=-1)

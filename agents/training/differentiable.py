@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dualconn_env.core.task import BaseTask
-from dualconn_env.rules import AP_POWER, JOINT, SPLIT
-from dualconn_env.slot.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.core.layout import Layout
+from dualconn_env.problems.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.problems.task import Task
 from oracle.instance import USER_FIELDS
 
 _TINY = 1e-30
@@ -29,29 +29,33 @@ class Played(NamedTuple):
         return torch.relu(-self.headroom).sum(1)
 
 
-def play(task: BaseTask, slots: np.ndarray, actions: Tensor, free: Tensor | None = None) -> Played:
+def play(task: Task, slots: np.ndarray, actions: Tensor, free: Tensor | None = None) -> Played:
     """The twin of `Task.play`, for actions strictly inside (-1, 1), in float64.
 
-    `free` is the rate to the BS, `(n, users)`, that data plans leave unbilled.
+    The slots have one AP. `free` is the rate to the BS, `(n, users)`, that data plans leave
+    unbilled.
     """
     cell, rules = task.cell, task.rules
     user = {name: torch.tensor(slots[name]) for name in _FIELDS}
-    values = actions.double().unflatten(1, (task.users, -1)).clamp(-1 + 1e-9, 1 - 1e-9)
-    admitted = values[..., -1] > 0 if rules.admission else torch.ones(slots.shape, dtype=torch.bool)
+    layout = Layout((task.users,), task.access.mode.fields)
+    values = layout.split(actions.double().clamp(-1 + 1e-9, 1 - 1e-9))
+    admitted = values.get("admit", torch.ones(slots.shape)) > 0
     demand = user["demand"] * admitted
     noise_ap = cell.bandwidth_ap * cell.noise_density
     noise_bs = cell.bandwidth_bs * cell.noise_density
 
     cap_ap = torch.minimum(user["max_power_ap"], user["max_power"]) * admitted
     known_ap = user["known_gain_ap"] / noise_ap
-    if rules.mode == SPLIT:
-        snr = _snr_of_split(task, values[..., 0], demand, cap_ap * known_ap)
+    if "level_ap" in values:
+        snr = snr_of_level(values["level_ap"])
     else:
-        snr = snr_of_level(values[..., 0 if rules.mode == AP_POWER else 1])
+        snr = _snr_of_split(task, values[layout.names[0]], demand, cap_ap * known_ap)
     power_ap = _power(snr, known_ap, cap_ap)
     power_bs = torch.minimum(user["max_power_bs"], user["max_power"] - power_ap)
-    if rules.mode == JOINT:
-        power_bs = _power(snr_of_level(values[..., 2]), user["known_gain_bs"] / noise_bs, power_bs)
+    if "level_bs" in values:
+        power_bs = _power(
+            snr_of_level(values["level_bs"]), user["known_gain_bs"] / noise_bs, power_bs
+        )
 
     received = power_ap * user["gain_ap"] / noise_ap
     sinr = received / (1 + received.sum(1, keepdim=True) - received)
@@ -59,8 +63,8 @@ def play(task: BaseTask, slots: np.ndarray, actions: Tensor, free: Tensor | None
     carries_bs = (
         cell.bandwidth_bs / math.log(2) * torch.log1p(power_bs * user["gain_bs"] / noise_bs)
     )
-    if rules.mode == JOINT:
-        offloaded = demand * (1 + values[..., 0]) / 2
+    if "level_bs" in values:
+        offloaded = demand * (1 + values["fraction"]) / 2
         carries_ap = torch.minimum(carries_ap, offloaded)
         carries_bs = torch.minimum(carries_bs, demand - offloaded)
     rate_ap = torch.minimum(carries_ap, demand)
@@ -86,7 +90,7 @@ def _power(snr: Tensor, snr_per_watt: Tensor, cap: Tensor) -> Tensor:
     return torch.minimum(snr / snr_per_watt.clamp(min=_TINY), cap) * (snr_per_watt > 0)
 
 
-def _snr_of_split(task: BaseTask, value: Tensor, demand: Tensor, best_snr: Tensor) -> Tensor:
+def _snr_of_split(task: Task, value: Tensor, demand: Tensor, best_snr: Tensor) -> Tensor:
     fraction = (1 + value) / (1 - value if task.rules.stale else 2)
     shares = -torch.expm1(-fraction * demand * math.log(2) / task.cell.bandwidth_ap)
     shares = shares * (best_snr > 0)

@@ -8,9 +8,8 @@ from agents.training import association, losses
 from agents.training.episode_descent import episode_losses
 from agents.training.learner import Descent, Setup
 from agents.training.tasks import training_tasks
-from dualconn_env.core.task import BaseTask
-from dualconn_env.plans.task import PlansTask
-from dualconn_env.scenarios.streams import first_episode
+from dualconn_env.core.streams import first_episode
+from dualconn_env.problems.task import Task
 
 # Under data plans, short ends of episodes come first, as they give more updates. This is the part
 # of an episode that is played at first, and the part of the run over which it grows to the whole.
@@ -35,22 +34,22 @@ class Direct(Descent):
         task, count, length = self._batch(step)
         rows = np.arange(step, step + count)
         episodes = self._first_episode + rows.astype(np.uint64)
-        if isinstance(task, PlansTask):
+        if task.plans:
             return losses.of_bills(*episode_losses(self.actor, task, episodes, length)).mean()
         # One slot from each episode, since the slots of one episode are alike.
         slots = task.draw(episodes, rows % task.episode_length)
-        if isinstance(self.actor, SeveralApActor):
-            return association.descent_loss(self.actor, task, slots)
         # The `set` network keeps the fixed width that its released policies were trained with.
         narrowing = 1.0 if self.settings.network == "set" else _NARROWING
         width = losses.STEP_WIDTH * narrowing ** (step / self.settings.steps)
+        if isinstance(self.actor, SeveralApActor):
+            return association.descent_loss(self.actor, task, slots, width)
         if self.settings.multi_agent:
             return losses.of_users_alone(self.actor, task, slots, width)
         return (losses.with_admission if task.rules.admission else losses.of_slots)(
             self.actor, task, slots, width
         )
 
-    def _batch(self, step: int) -> tuple[BaseTask, int, int]:
+    def _batch(self, step: int) -> tuple[Task, int, int]:
         """The task of the batch that begins at `step`, its episodes, and the slots of each."""
         generator = np.random.default_rng(step)
         group = self._tasks[generator.integers(len(self._tasks))]

@@ -6,16 +6,19 @@ from torch import Tensor
 
 from agents.networks.actor import Actor
 from agents.training.differentiable import play
-from dualconn_env.plans.task import MOST_OBSERVED_ALLOWANCE, PLAN_FEATURES, PlansTask
+from dualconn_env.problems.plans import MOST_OBSERVED_ALLOWANCE
+from dualconn_env.problems.task import Task
 
 
 def episode_losses(
-    actor: Actor, task: PlansTask, episodes: np.ndarray, length: int
+    actor: Actor, task: Task, episodes: np.ndarray, length: int
 ) -> tuple[Tensor, Tensor]:
     """Play the last `length` slots of each episode, with that part of its allowances.
 
     Returns each episode's bill over its all-BS bill, and its mean shortfall.
     """
+    plans, at = task.plans, task.observation_layout.columns("allowance")
+    assert plans
     steps = np.arange(task.episode_length - length, task.episode_length)
     drawn = task.draw(np.tile(episodes, length), steps.repeat(len(episodes)))
     slots = drawn.reshape(length, len(episodes), task.users)
@@ -25,11 +28,11 @@ def episode_losses(
     left = torch.from_numpy(slots["allowance"][0] * length / task.episode_length)
     costs, shortfalls = [], []
     for step in range(length):
-        own, _, clock = observed[step].tensor_split([-PLAN_FEATURES, 1 - PLAN_FEATURES], dim=-1)
-        seen = (left / task.usual_traffic).clamp(max=MOST_OBSERVED_ALLOWANCE).float()
+        own, _, clock = observed[step].tensor_split([at.start, at.stop], dim=-1)
+        seen = (left / plans.usual_traffic).clamp(max=MOST_OBSERVED_ALLOWANCE).float()
         actions = actor(torch.cat([own, seen[..., None], clock], dim=-1).flatten(1)).tanh()
-        played = play(task, slots[step], actions, left / task.slot_duration)
-        left = torch.relu(left - played.rate_bs * counted[step] * task.slot_duration)
+        played = play(task, slots[step], actions, left / plans.slot_duration)
+        left = torch.relu(left - played.rate_bs * counted[step] * plans.slot_duration)
         costs.append(played.relative_cost)
         shortfalls.append(played.shortfall)
     weights = weights / weights.sum(0).clamp(min=1.0)

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor, nn
 
-from agents.networks.several_aps import AnyActor
+from agents.networks.actor import BaseActor
 
 # SB3's actions end at 1; scores are shrunk by this much to fit.
 _SCORE_RANGE = 4.0
@@ -26,34 +26,36 @@ _FIRST_PLAIN_NOISE, _FIRST_MLP_NOISE, _FIRST_STORED_NOISE = 0.135, 0.04, 0.25
 class Explorer(nn.Module):
     """The part of an actor that SB3 sees: observations to its actions, before their `tanh`."""
 
-    def __init__(self, actor: AnyActor) -> None:
+    def __init__(self, actor: BaseActor) -> None:
         super().__init__()
         self.actor = actor
-        self.scale = _SCORE_RANGE if actor.shape.layered else 1.0
+        self.scale = _SCORE_RANGE if actor.architecture.layered else 1.0
 
     def forward(self, observations: Tensor) -> Tensor:
         return self.actor.canonical(self.actor.outputs(observations)).flatten(1) / self.scale
 
     def first_log_stds(self, trained: bool) -> list[float]:
         """The noise on each of a user's outputs; less if the weights are `trained` already."""
-        shape = self.actor.shape
+        architecture = self.actor.architecture
         plain = (
-            _FIRST_MLP_NOISE if shape.network == "mlp" and shape.users > 1 else _FIRST_PLAIN_NOISE
+            _FIRST_MLP_NOISE
+            if architecture.network == "mlp" and architecture.users > 1
+            else _FIRST_PLAIN_NOISE
         )
-        first = _FIRST_NOISE | (_FIRST_CAPPED_NOISE if shape.network == "capped-set" else {})
-        stds = [first.get(role, plain) for role in shape.outputs]
+        first = _FIRST_NOISE | (_FIRST_CAPPED_NOISE if architecture.network == "capped-set" else {})
+        stds = [first.get(role, plain) for role in architecture.outputs]
         return np.log(
             np.array(stds) * (_FIRST_STORED_NOISE if trained else 1) / self.scale
         ).tolist()
 
     def wrap(self, env: VecEnv) -> VecEnv:
         """Return the environment that takes this explorer's actions."""
-        return _BudgetLayer(env, self.actor) if self.actor.shape.layered else env
+        return _BudgetLayer(env, self.actor) if self.actor.architecture.layered else env
 
 
 class _BudgetLayer(VecEnvWrapper):
-    def __init__(self, env: VecEnv, actor: AnyActor) -> None:
-        size = actor.shape.users * len(actor.shape.outputs)
+    def __init__(self, env: VecEnv, actor: BaseActor) -> None:
+        size = actor.architecture.users * len(actor.architecture.outputs)
         super().__init__(env, action_space=Box(-1.0, 1.0, (size,), np.float32))
         self._actor, self._observations = actor, torch.empty(0)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from agents.networks.several_aps import AnyActor
+from agents.networks.actor import BaseActor
 from agents.training.settings import Settings
 from dualconn_env.core.task import BaseTask
 
@@ -21,7 +21,7 @@ _HIDDEN_MATRIX = re.compile(r"(power\.)?body\.(?!last).*\.weight")
 class Setup(NamedTuple):
     """All that a learner is built from. The run has taken `step` steps already."""
 
-    actor: AnyActor
+    actor: BaseActor
     settings: Settings
     task: BaseTask
     folder: Path = Path()
@@ -53,7 +53,7 @@ class Descent(Learner):
     def __init__(self, setup: Setup) -> None:
         self.actor, self.settings = setup.actor, setup.settings
         # Muon learns the precise orderings that the capped layer rewards far sooner than Adam.
-        inner = self.actor.shape.network == "capped-set"
+        inner = self.actor.architecture.network == "capped-set"
         named = dict(self.actor.named_parameters())
         hidden = [named.pop(n) for n in list(named) if inner and _HIDDEN_MATRIX.fullmatch(n)]
         adam = torch.optim.Adam(named.values(), betas=(0.9, 0.99), fused=True)

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 
 from agents.datasets import Dataset, load_dataset
-from agents.networks.actor import Actor
+from agents.networks.actor import BaseActor
 from agents.networks.architecture import Architecture
-from agents.networks.several_aps import AnyActor, build_actor
+from agents.networks.several_aps import build_actor
 from agents.policy import load
 from agents.stored.leakage import Seen, refuse_seen, seen_in, together
 from agents.stored.sources import means_training_env
@@ -20,16 +20,16 @@ from agents.training.settings import Settings, complete
 from agents.training.tasks import has_phone_caps, training_tasks
 from dualconn_env import make_task
 from dualconn_env.core.task import BaseTask
-from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import user_observations
 from dualconn_env.registry import DEFAULT_ID
-from dualconn_env.scenarios.replay import SPLITS, Replay
+from dualconn_env.scenarios.replay import SPLITS
 
 _OPTIONAL = (
     *("steps", "network", "width", "depth", "batch_size", "learning_rate"),
     *("dataset", "init", "multi_agent", "tensorboard", "gamma"),
 )
 _SAMPLE_USERS = 32_768
+_HEARD = (-1.5, 1.5)
 
 
 def make_settings(
@@ -50,17 +50,22 @@ def make_settings(
         env_id, keywords = source.env_id, source.keywords | keywords
     if initial:
         given["init"] = os.fspath(given["init"])
-        history = {"history": past} if (past := initial.actor.shape.history) else {}
-        keywords = {"action_mode": initial.action_mode} | history | keywords
+        history = {"history": past} if (past := initial.actor.architecture.history) else {}
+        mode = (
+            {"action_mode": initial.action_mode}
+            if initial.action_mode != BaseTask.action_mode
+            else {}
+        )
+        keywords = mode | history | keywords
         for name in ("network", "width", "depth"):
-            given[name] = given[name] or getattr(initial.actor.shape, name)
+            given[name] = given[name] or getattr(initial.actor.architecture, name)
     task = make_task(env_id or DEFAULT_ID, **keywords)
     settings = complete(algorithm, task, seed=seed, **given)
     if dataset:
         _check_dataset(dataset, settings, task)
-    if isinstance(task.scenario, Replay):
+    if task.trace:
         for split in SPLITS:
-            task.scenario.rows(split)
+            task.trace.rows(split)
     refuse_seen(rows_seen(settings, task), task, "the dataset or the initial policy")
     return settings
 
@@ -76,9 +81,7 @@ def rows_seen(settings: Settings, task: BaseTask) -> Seen:
 
 def checksums(settings: Settings, task: BaseTask) -> dict[str, str]:
     """Those of the user's files that a run learns from, which must not change under it."""
-    found = {"channel file": task.scenario.digest} if isinstance(task.scenario, Replay) else {}
-    if code := code_digest(task):
-        found["scenario"] = code
+    found = {"channel file" if task.trace else "scenario": own} if (own := task.digest()) else {}
     if settings.dataset:
         found["dataset"] = load_dataset(settings.dataset).manifest["sha256"]
     return found
@@ -95,42 +98,37 @@ def _check_dataset(dataset: Dataset, settings: Settings, task: BaseTask) -> None
 
 def make_actor(
     settings: Settings, task: BaseTask, fresh: bool, folder: Path | None = None
-) -> AnyActor:
+) -> BaseActor:
     """Return the network of a run: `fresh` gives it its first weights, or else `folder` has it."""
-    shape = Architecture.for_task(task, settings.network, settings.width, settings.depth)
-    if settings.multi_agent:
-        shape = dataclasses.replace(shape, users=1, features=shape.features + 1)
+    sizes = settings.network, settings.width, settings.depth
+    architecture = Architecture.for_task(task, *sizes, per_user=bool(settings.multi_agent))
     if settings.network == "capped-set" and settings.init is not None:
-        earlier = load(settings.init if fresh or folder is None else folder).actor.shape
-        shape = dataclasses.replace(shape, guesses_caps=earlier.guesses_caps)
+        earlier = load(settings.init if fresh or folder is None else folder).actor.architecture
+        architecture = dataclasses.replace(architecture, guesses_caps=earlier.guesses_caps)
     elif settings.network == "capped-set" and settings.algorithm == "direct":
         guesses = any(
             has_phone_caps(each) for group in training_tasks(settings, task) for each in group
         )
-        shape = dataclasses.replace(shape, guesses_caps=guesses)
-    actor = build_actor(shape)
+        architecture = dataclasses.replace(architecture, guesses_caps=guesses)
+    actor = build_actor(architecture)
     if fresh and settings.init is not None:
-        actor.load_state_dict(_initial_weights(settings.init, shape))
-    elif fresh and isinstance(actor, Actor):
-        observations = task.observe(task.sample(_SAMPLE_USERS // task.users, settings.seed))
+        actor.load_state_dict(_initial_weights(settings.init, architecture))
+    elif fresh:
+        observations = task.observe(task.sample(max(_SAMPLE_USERS // task.users, 2), settings.seed))
         if settings.multi_agent:
-            heard = np.geomspace(10, 1e4, len(observations))[:, None].repeat(task.users, axis=1)
-            observations = user_observations(observations, heard).reshape(-1, shape.features)
-        actor.inputs.fit(torch.from_numpy(observations))
+            heard = np.linspace(*_HEARD, len(observations))[:, None].repeat(task.users, axis=1)
+            observations = user_observations(observations, heard).reshape(-1, architecture.features)
+        actor.fit(torch.from_numpy(observations))
     return actor
 
 
-def _initial_weights(source: str, shape: Architecture) -> dict[str, torch.Tensor]:
+def _initial_weights(source: str, wanted: Architecture) -> dict[str, torch.Tensor]:
     initial = load(source).actor
-    for name, wanted in dataclasses.asdict(shape).items():
-        # A set network has the same weights for any number of users.
-        free = name == "users" and shape.network != "mlp"
-        free |= name in ("aps", "features") and bool(
-            shape.aps and initial.shape.aps and shape.layered
-        )
-        if not free and getattr(initial.shape, name) != wanted:
+    for name in ("network", "width", "depth", "stale", "per_user", "action_mode"):
+        if (its := getattr(initial.architecture, name)) != (ours := getattr(wanted, name)):
             raise ValueError(
-                f"cannot start from {source}: its {name} is {getattr(initial.shape, name)!r}, "
-                f"and this run's is {wanted!r}"
+                f"cannot start from {source}: its {name} is {its!r}, and this run's is {ours!r}"
             )
+    if problem := initial.architecture.misfit(wanted):
+        raise ValueError(f"cannot start from {source}: it has {problem}")
     return initial.state_dict()

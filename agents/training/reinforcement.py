@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.networks.several_aps import AnyActor
+from agents.networks.actor import BaseActor
 from agents.training.exploration import Explorer
 from agents.training.learner import Learner, Setup
 from agents.training.per_user import PerUserVecEnv
@@ -71,7 +71,7 @@ class Reinforcement(Learner):
             buffer.pos, buffer.full = state["buffer_at"]
 
 
-def _make_model(actor: AnyActor, settings: Settings, span: int, seed: int) -> Any:
+def _make_model(actor: BaseActor, settings: Settings, span: int, seed: int) -> Any:
     explorer = Explorer(actor)
     log_stds = explorer.first_log_stds(trained=settings.init is not None)
     common: dict[str, Any] = {
@@ -87,7 +87,7 @@ def _make_model(actor: AnyActor, settings: Settings, span: int, seed: int) -> An
         return PPO(PpoPolicy, n_steps=steps, n_epochs=_PPO_EPOCHS, gae_lambda=_GAE_LAMBDA, **common)
     common |= {"buffer_size": _REPLAY_SIZE, "learning_starts": 0}
     common |= {"tau": _SEQUENTIAL_TAU} if span > 1 else {}
-    each = np.tile(log_stds, actor.shape.users)
+    each = np.tile(log_stds, actor.architecture.users)
     if settings.algorithm == "sac":
         entropy = float((each - 1 + _GAUSSIAN_ENTROPY).sum())
         return SAC(SacPolicy, ent_coef="auto_0.001", target_entropy=entropy, **common)

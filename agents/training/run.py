@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from agents.baselines import rivals_of
 from agents.evaluation.reports.plot import plot_gaps
 from agents.evaluation.result import Evaluation
 from agents.evaluation.run import compare
 from agents.networks.threads import torch_threads
 from agents.policy import Policy, load
+from agents.problems import problem_of
 from agents.stored.sources import POLICY_FILE
 from agents.training import folder as files
 from agents.training.algorithms import ALGORITHMS
@@ -183,7 +183,7 @@ def _run(folder: Path, settings: Settings, state: Any, threads: int, progress: b
             learner.restore(state["learner"])
             torch.set_rng_state(state["random"])
         run_loop(folder, settings, learner, policy, watcher, curve, progress)
-    rivals = {name: name for name in rivals_of(task, policy.decentralised)}
+    rivals = {name: name for name in problem_of(task).rivals(task, policy.decentralised)}
     evaluation, *baselines = compare({settings.algorithm: policy} | rivals, progress=progress)
     write_json(folder / files.EVALUATION, evaluation.to_dict())
     write_or_beside(partial(plot_gaps, [evaluation, *baselines]), folder / files.GAPS)

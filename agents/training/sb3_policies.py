@@ -84,7 +84,7 @@ class SacPolicy(_WithCritics, SACPolicy):
         actor: Any = super().make_actor(features_extractor)
         network, log_stds = self._given
         actor.latent_pi, actor.mu = nn.Identity(), network
-        actor.log_std = _SharedLogStd(log_stds, network.actor.shape.users)
+        actor.log_std = _SharedLogStd(log_stds, network.actor.architecture.users)
         return actor
 
 

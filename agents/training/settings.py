@@ -7,19 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from agents.networks.architecture import NETWORKS
+from agents.problems import problem_of
 from agents.training.algorithms import ALGORITHMS
 from dualconn_env.core.task import BaseTask
 from dualconn_env.per_user import check_reward
-from dualconn_env.shifts import MIXED_ID
-from dualconn_env.slot.observations import FEATURES
+from dualconn_env.problems.features import refuse
 from oracle.runtime.checks import check_integer, check_scalar
 
 PPO_ROLLOUT_SLOTS, MAX_BATCH = 4096, 65_536
 # At the set network's rate, reinforcement learning drives the wide MLP into saturation.
 _WIDE_MLP_RATE = 7e-4
 _MUON_RATE = 6e-3
-# Each slot is played with several sampled associations, so fewer slots take as long.
-_WITH_SAMPLED_APS = {"steps": 600_000, "batch_size": 64}
 # The bill is not discounted, and the time left is observed, so the discount is kept slight.
 _DISCOUNT, _EPISODES_A_BATCH = 0.999, 32
 _WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
@@ -103,31 +101,28 @@ class Settings:
 def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
     """Fill in whatever is `None` with the defaults of the algorithm, the network and the task."""
     given = {name: value for name, value in given.items() if value is not None}
-    network = given.setdefault("network", "mlp" if "multi_agent" in given else _usual_network(task))
+    problem, alone = problem_of(task), "multi_agent" in given
+    given = ({"network": "mlp"} if alone else problem.defaults(task, algorithm)) | given
+    network = given["network"]
     for name, value, choices in (
         ("algorithm", algorithm, ALGORITHMS),
         ("network", network, NETWORKS),
     ):
         if value not in choices:
             raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    if (
-        algorithm == "direct"
-        and "multi_agent" in given
-        and (task.sequential or task.rules.admission)
-    ):
-        raise ValueError("with data plans or admission, a multi-agent policy is trained by 'ppo'")
-    if task.aps and not ALGORITHMS[algorithm].explores and network != "capped-set":
+    refuse(algorithm, network, task.action_mode, *task.features, *["multi-agent"] * alone)
+    if not problem.physics and (algorithm == "direct" or NETWORKS[network].layered):
         raise ValueError(
-            f"with several APs, {algorithm!r} trains only the network 'capped-set', on 'ap_power' "
-            "actions and without admission control"
+            f"'direct', 'set' and 'capped-set' rest on the offloading problem's physics: train "
+            f"{task.env_id} by another algorithm, with the network 'plain-set' or 'mlp'"
         )
-    width, depth = (64, 3) if "multi_agent" in given else NETWORKS[network][:2]
+    width, depth = (64, 3) if alone else NETWORKS[network][:2]
     if "dataset" in given:
         given["dataset"] = str(Path(given["dataset"]).resolve())
     usual = ALGORITHMS[algorithm]
     defaults: dict[str, Any] = {"width": width, "depth": depth}
     defaults |= {name: getattr(usual, name) for name in ("steps", "batch_size", "learning_rate")}
-    if network == "mlp" and usual.explores and "multi_agent" not in given:
+    if network == "mlp" and usual.explores and not alone:
         defaults["learning_rate"] = _WIDE_MLP_RATE
     if network == "capped-set" and not usual.explores:
         defaults["learning_rate"] = _MUON_RATE
@@ -135,17 +130,6 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
         defaults["gamma"] = _DISCOUNT
     if task.sequential and algorithm == "direct":
         defaults["batch_size"] = min(_EPISODES_A_BATCH * task.span, MAX_BATCH)
-    if task.aps and algorithm == "direct":
-        defaults |= _WITH_SAMPLED_APS
     if "init" in given:
         defaults["learning_rate"] *= _FINE_TUNING_RATE
     return Settings(algorithm, str(task.env_id), keywords=task.keywords, **defaults | given)
-
-
-def _usual_network(task: BaseTask) -> str:
-    """The paper's problem keeps `set`, so that a released command trains what it did."""
-    if task.aps and (task.action_mode != "ap_power" or task.rules.admission):
-        return "plain-set"
-    plain = task.observation_space.shape[0] == len(FEATURES) * task.users
-    plain &= task.env_id != MIXED_ID and not task.aps
-    return "set" if plain or task.action_mode != "ap_power" else "capped-set"

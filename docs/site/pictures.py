@@ -13,6 +13,7 @@ PICTURES = {
     "overload": ("DualConn-Overload-v0", 0, 1),
     "mobile": ("DualConn-Mobile-v0", 0, 10),
     "plans": ("DualConn-Plans-v0", 0, 70),
+    "campus": ("DualConn-Campus-v0", 0, 10),
     "several-aps": ("DualConn-12x3-v0", 0, 1),
 }
 

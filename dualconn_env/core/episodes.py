@@ -139,10 +139,10 @@ class Episodes:
     def step_one(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """`step` for a width of one, without the batch's axis or the time spent on it."""
         task, slots = self.present, self.slots
-        scores, sent = self._play(task.check_actions(action, self._shape[1:]))
+        scores, sent = self._play(task.check_actions(action, self._shape[1:])[None])
         reward, cost, shortfall, feasible = scores.item()
         info, users = {"cost": cost, "shortfall": shortfall, "feasible": feasible}, sent[0]
-        for name in sent.dtype.names or ():
+        for name in task.sent_fields:
             info[name] = users[name]
         info["servable"] = task.always_servable or task.servable(slots).item()
         if self.oracle_info:
@@ -154,7 +154,7 @@ class Episodes:
         """The keys, shapes and types of `step_one`'s info, filled with NaN, -1 or false."""
         _, sent = self.present.play_records(self.slots, np.zeros(self._shape))
         info: dict[str, Any] = {"cost": np.nan, "shortfall": np.nan, "feasible": False}
-        for name in sent.dtype.names or ():
+        for name in self.task.sent_fields:
             values = sent[0][name]
             info[name] = np.full_like(values, {"f": np.nan, "b": False}.get(values.dtype.kind, -1))
         info["servable"] = False

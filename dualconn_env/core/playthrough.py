@@ -155,4 +155,4 @@ class _FixedSource:
         positions = (self._firsts + step)[: self._counted]
         self._next_step = step + 1
         within = positions[positions < len(self._run.slots)]
-        return self._run.record(within, slots, actions.reshape(self.width, -1))
+        return self._run.record(within, slots, actions)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from dualconn_env.core.streams import first_episode
 from dualconn_env.core.task import MAX_BATCH_USERS, BaseTask
-from dualconn_env.scenarios.streams import first_episode
 from oracle.runtime.checks import check_integer
 
 _BLOCK_USERS = 4096

@@ -1,6 +1,6 @@
 """The picture of one slot: where the users are, their channels, their traffic and their powers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,16 +9,13 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dualconn_env.core.task import BaseTask
-from dualconn_env.plans.task import PlansTask
+from dualconn_env.problems.outcome import Outcome
+from dualconn_env.problems.plans import DataPlans
+from dualconn_env.problems.rules import SHORTFALL_TOLERANCE
 from dualconn_env.rendering.allowances import draw_allowances
-from dualconn_env.rules import SHORTFALL_TOLERANCE
-from dualconn_env.scenarios.simulated import Simulated
-from dualconn_env.several_aps.records import links_of
-from dualconn_env.several_aps.scenario import SeveralApDrops
-from dualconn_env.slot.outcome import Outcome
-
-INCHES, DPI = (11.2, 6.4), 100
+from dualconn_env.scenarios.base import Scenario
+from dualconn_env.scenarios.parts.placement import Disc
+from dualconn_env.slots.records import links_of
 
 AP, BS, SHORT, DROPPED, INK = "#0072b2", "#e69f00", "#d7191c", "#bbbbbb", "#333333"
 _APS = (AP, "#009e73", "#cc79a7", "#56b4e9", "#7f3c8d", "#8c6d31")
@@ -28,38 +25,44 @@ _MOST_NAMED = 16
 _DOWN_DB = 10.0
 
 
-def draw(
-    figure: Figure,
-    task: BaseTask,
-    slot: np.ndarray,
-    played: Outcome | None,
-    past: np.ndarray | None = None,
-) -> None:
-    """Draw a slot `(users,)`, and what an action achieved in it, if one has been played.
+class Scene(NamedTuple):
+    """What a picture shows. The first three are as `BaseTask.plot` takes them."""
 
-    `past` holds the episode's slots up to this one, `(steps, users)`, where they leave a state.
-    """
-    figure.clear()
-    title, slot = headline(task, slot, played), _as_associated(slot, played)
-    grid = figure.add_gridspec(
-        2, 2, width_ratios=(2, 3), left=0.07, right=0.985, top=0.87, bottom=0.08, hspace=0.38
+    slot: np.ndarray
+    played: Any
+    past: np.ndarray | None
+    servable: bool
+    scenario: Scenario
+    plans: DataPlans | None
+
+
+def draw(figure: Figure, scene: Scene) -> None:
+    """Draw the panels that the scene has something for."""
+    played, disc = scene.played, scene.scenario.disc
+    slot = _as_associated(scene.slot, played)
+    columns = figure.add_gridspec(
+        1, 2, width_ratios=(2, 3), left=0.07, right=0.985, top=0.87, bottom=0.08
     )
-    placed = isinstance(task.scenario, Simulated) and np.isfinite(slot["x"]).all()
-    if isinstance(task, PlansTask):
-        axes = figure.add_subplot(grid[0, 0])
-        draw_allowances(axes, task, slot[None] if past is None else past, played)
+    placed = bool(disc and np.isfinite(slot["x"]).all())
+    left = columns[0].subgridspec(1 + placed, 1, hspace=0.38)
+    right = columns[1].subgridspec(2 + bool(scene.plans), 1, hspace=0.7 if scene.plans else 0.38)
+    if disc and placed:
+        _map(figure.add_subplot(left[0]), disc, slot, played)
+    _channels(figure.add_subplot(left[-1]), slot, played)
+    _traffic(figure.add_subplot(right[0]), slot, played)
+    _powers(figure.add_subplot(right[1]), slot, played)
+    if scene.plans:
+        axes, past = (
+            figure.add_subplot(right[2]),
+            scene.slot[None] if scene.past is None else scene.past,
+        )
+        draw_allowances(axes, scene.plans, scene.scenario.day, past, played, scene.servable)
         _finish(axes, "Allowances", "slot", "Mbit left")
-        placed = True
-    elif placed:
-        _map(figure.add_subplot(grid[0, 0]), task.scenario, slot, played)  # type: ignore[arg-type]
-    _channels(figure.add_subplot(grid[1, 0] if placed else grid[:, 0]), slot, played)
-    _traffic(figure.add_subplot(grid[0, 1]), slot, played)
-    _powers(figure.add_subplot(grid[1, 1]), slot, played)
     failed = played is not None and not played.feasible
-    figure.suptitle(title, y=0.975, color=SHORT if failed else INK)
+    figure.suptitle(headline(slot, played, scene.servable), y=0.975, color=SHORT if failed else INK)
 
 
-def headline(task: BaseTask, slot: np.ndarray, played: Outcome | None) -> str:
+def headline(slot: np.ndarray, played: Outcome | None, servable: bool) -> str:
     """The slot's result in one line."""
     parts = [f"{len(slot)} user{'s' * (len(slot) > 1)}"]
     if played is None:
@@ -70,7 +73,7 @@ def headline(task: BaseTask, slot: np.ndarray, played: Outcome | None) -> str:
         if dropped := np.count_nonzero(~played.admitted):
             parts.append(f"{dropped} dropped")
         parts += [f"cost {played.cost:.4g} $/s", f"reward {played.reward:.3f}"]
-    if not task.servable(slot[None])[0]:
+    if not servable:
         parts.append("no action can serve this slot")
     return "   |   ".join(parts)
 
@@ -83,20 +86,16 @@ def _as_associated(slot: np.ndarray, played: Any) -> np.ndarray:
     return links_of(slot[None])[0, np.arange(len(slot)), ap]
 
 
-def _map(axes: Axes, scenario: Simulated, slot: np.ndarray, played: Any) -> None:
+def _map(axes: Axes, disc: Disc, slot: np.ndarray, played: Any) -> None:
     """The users' disc, enlarged. A station far from it is an arrow with its distance."""
-    layout = scenario.layout
-    centre, reach = complex(layout.centre_x, layout.centre_y), 1.25 * max(layout.radius, 1.0)
-    stations = [("AP", layout.ap_x, layout.ap_y, AP)]
-    if isinstance(scenario, SeveralApDrops):
-        places = enumerate(scenario.places)
-        stations = [(f"AP {ap}", x, y, _APS[ap % len(_APS)]) for ap, (x, y) in places]
-    for ap, (name, x, y, colour) in enumerate([*stations, ("BS", layout.bs_x, layout.bs_y, BS)]):
-        away = complex(x, y) - centre
+    centre, reach = complex(*disc.middle), 1.25 * max(disc.radius, 1.0)
+    aps = [(f"AP {ap}", _APS[ap % len(_APS)]) for ap in range(disc.choices)] or [("AP", AP)]
+    for ap, (name, colour) in enumerate([*aps, ("BS", BS)]):
+        away = complex(*disc.stations[ap]) - centre
         marker: Any = "^"
         if abs(away) > 2 * reach:
             name, marker = f"{name}\n{abs(away):,.0f} m away", _arrow(away)
-            away *= (1.4 if len(stations) == 1 else 2.4) * reach / abs(away)
+            away *= (1.4 if len(aps) == 1 else 2.4) * reach / abs(away)
         point = centre + away
         axes.plot(point.real, point.imag, marker=marker, color=colour, markersize=13)
         _name(axes, name, point.real, point.imag, offset=(0, 9), ha="center")
@@ -104,7 +103,7 @@ def _map(axes: Axes, scenario: Simulated, slot: np.ndarray, played: Any) -> None
             for user in slot[(played.ap == ap) & (played.rate_ap > 0)]:
                 ends = [user["x"], point.real], [user["y"], point.imag]
                 axes.plot(*ends, color=colour, linewidth=0.9, alpha=0.7, zorder=1, gid=name)
-    edge = centre + layout.radius * np.exp(1j * np.linspace(0, 2 * np.pi, 90))
+    edge = centre + disc.radius * np.exp(1j * np.linspace(0, 2 * np.pi, 90))
     axes.plot(edge.real, edge.imag, color=DROPPED, linewidth=0.8, zorder=0)
     _users(axes, slot["x"], slot["y"], slot, played)
     axes.margins(0.16, 0.1)

@@ -7,11 +7,11 @@ import numpy as np
 
 from dualconn_env.core.episodes import Episodes
 from dualconn_env.core.task import BaseTask
-from dualconn_env.slot.outcome import Outcome
 
 RENDER_MODES = ["human", "rgb_array"]
 RENDER_FPS = 4
 MAX_PICTURES = 64
+INCHES, DPI = (11.2, 6.4), 100
 
 
 class Screen:
@@ -58,18 +58,15 @@ class Screen:
             pyplot.close(self._window)
             self._window, self._unseen = None, False
 
-    def _show(
-        self, task: BaseTask, slot: np.ndarray, played: Outcome | None, past: np.ndarray | None
-    ) -> None:
-        from dualconn_env.rendering.picture import draw
-
+    def _show(self, task: BaseTask, slot: np.ndarray, played: Any, past: np.ndarray | None) -> None:
         if self._window is None and not self._unseen:
             self._window = _open_window()
             self._unseen = self._window is None
             if self._window is not None:
                 self._window.canvas.mpl_connect("close_event", self._on_close)
         if not self._unseen:
-            draw(self._window, task, slot, played, past)
+            self._window.clear()
+            task.plot(self._window, slot, played, past)
             self._window.canvas.draw()
             self._window.canvas.flush_events()
             self._window.canvas.start_event_loop(1 / RENDER_FPS)
@@ -86,16 +83,12 @@ def _scene(episodes: Episodes, row: int) -> tuple[BaseTask, np.ndarray, Any, np.
     return task, slots[row], type(outcome)(*(field[row] for field in outcome)), past
 
 
-def _pixels(
-    task: BaseTask, slot: np.ndarray, played: Outcome | None, past: np.ndarray | None
-) -> np.ndarray:
+def _pixels(task: BaseTask, slot: np.ndarray, played: Any, past: np.ndarray | None) -> np.ndarray:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    from dualconn_env.rendering.picture import DPI, INCHES, draw
-
     canvas = FigureCanvasAgg(Figure(INCHES, DPI))
-    draw(canvas.figure, task, slot, played, past)
+    task.plot(canvas.figure, slot, played, past)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
@@ -103,8 +96,6 @@ def _pixels(
 def _open_window() -> Any:
     """A figure in a window of its own, or `None` if there is no display."""
     from matplotlib import pyplot
-
-    from dualconn_env.rendering.picture import DPI, INCHES
 
     try:
         figure: Any = pyplot.figure(figsize=INCHES, dpi=DPI)

@@ -1,170 +1,131 @@
-"""The paper's scenario: users dropped at random, with fresh Rayleigh fading in every slot.
+"""Simulated scenarios in which users stand still, with fresh fading and demands in every slot."""
 
-The kernels fill plain arrays over all the `count` users of a batch, and so compile to vector code.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from dualconn_env.scenarios.redrawn import Redrawn
-from dualconn_env.scenarios.servable import can_be_served
-from dualconn_env.scenarios.simulated import (
-    Layout,
-    Simulated,
-    cubic_path_gain,
-    demand_of,
-    path_gain,
-    set_caps,
-)
-from dualconn_env.scenarios.streams import advanced, uniform_ahead
-from oracle.instance import Cell
-from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
-
-_POINT_DRAWS = 2
+from dualconn_env.core.streams import streams_of
+from dualconn_env.scenarios.base import PROBE_DRAWS, PROBE_SLOTS, Scenario
+from dualconn_env.scenarios.parts.constants import Constants
+from dualconn_env.scenarios.parts.draws import ByKind, ByUser, Draws
+from dualconn_env.scenarios.parts.fading import BlockFading
+from dualconn_env.scenarios.parts.knowledge import Knowledge
+from dualconn_env.scenarios.parts.mixed import MixedCells
+from dualconn_env.scenarios.parts.placement import Disc, Site
+from dualconn_env.scenarios.parts.propagation import Propagation
+from dualconn_env.scenarios.parts.traffic import Traffic
+from dualconn_env.slots.records import table_of, write_slots
+from oracle.runtime.checks import check_flag
 
 
-@dataclass(frozen=True)
-class Drops(Redrawn, Simulated):
-    """Positions last an episode. With `feasible_only`, infeasible draws are rejected."""
+@dataclass(eq=False)
+class Simulated(Scenario):
+    """The parts that every simulated scenario has."""
 
-    def attempt(
+    constants: Constants
+    placement: Disc | MixedCells
+    propagation: Propagation
+    traffic: Traffic
+    knowledge: Knowledge
+
+    def __post_init__(self) -> None:
+        self.users, self.cell = self.constants.users, self.constants.cell
+        self.aps, self.links = self.placement.choices, max(self.placement.choices, 1) + 1
+        self.day = None if self.traffic.busy_hour_swing is None else self.traffic
+        if isinstance(self.placement, Disc):
+            self.disc = self.placement
+            self.propagation.check_reach(self.disc.reach)
+
+    def mean_demand(self) -> float:
+        if self.disc is None:  # Each cell has demands of its own.
+            return super().mean_demand()
+        return (self.traffic.demand_min + self.traffic.demand_max) / 2
+
+
+@dataclass(eq=False)
+class Drops(Simulated):
+    """Each slot is drawn from its own stream; with `feasible_only`, until it can be served.
+
+    The site is drawn and rejected with an episode's first slot. Any other slot keeps it.
+    """
+
+    block_fading: BlockFading
+    feasible_only: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_flag("feasible_only", self.feasible_only)
+        self._paper_cell = self.disc is not None and not self.propagation.draws_per_link
+        self._firsts(np.arange(PROBE_SLOTS, dtype=np.uint64), PROBE_DRAWS)
+
+    def true_slots(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return self._slots(episodes, steps)[0] if steps.any() else self._firsts(episodes)[0]
+
+    def rejections(self, episodes: np.ndarray, steps: np.ndarray) -> int:
+        return self._firsts(episodes[steps == 0])[1] + self._slots(episodes, steps)[1]
+
+    def mean_gains(self, episodes: np.ndarray) -> np.ndarray:
+        numbers, where = np.unique(episodes, return_inverse=True)
+        return self._site(self._draws(self._firsts(numbers)[2], True)).mean_gains[:, where]
+
+    def foresee(
+        self, slot: np.ndarray, streams: np.ndarray, factors: np.ndarray | None
+    ) -> np.ndarray | None:
+        if self.disc is None or not self._paper_cell or np.isnan(slot["x"]).any():
+            return None
+        places = np.stack([slot["x"], slot["y"]])[:, None]
+        site = Site(places, self.propagation.mean_gains(places, self.disc.stations, None))
+        return self._fill(streams, factors, lambda _, rows: site.of_rows(0 * rows), False)[0]
+
+    def _firsts(self, episodes: np.ndarray, budget: int = 0) -> tuple[np.ndarray, int, np.ndarray]:
+        steps = np.zeros(len(episodes), np.int64)
+        streams, factors = streams_of(episodes, steps), self.traffic.factors(episodes, steps)
+        return self._fill(streams, factors, lambda draws, _: self._site(draws), True, budget)
+
+    def _slots(self, episodes: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, int]:
+        """The slots, and how many draws were rejected for those that do not begin an episode."""
+        numbers, where = np.unique(episodes, return_inverse=True)
+        firsts, _, accepted = self._firsts(numbers)
+        sites, slots, later = self._site(self._draws(accepted, True)), firsts[where], steps != 0
+        when, of_episode = (episodes[later], steps[later]), where[later]
+        slots[later], rejected, _ = self._fill(
+            streams_of(*when),
+            self.traffic.factors(*when),
+            lambda _, rows: sites.of_rows(of_episode[rows]),
+            False,
+        )
+        return slots, rejected
+
+    def _fill(
         self,
-        drafts: np.ndarray,
-        rows: np.ndarray,
         streams: np.ndarray,
         factors: np.ndarray | None,
-        place: bool,
-    ) -> np.ndarray:
-        # A user's draws: its position, the fading of each link, and its demand.
-        point, fades = _POINT_DRAWS if place else 0, 2 if self.fading else 0
-        starts = _locate(streams, rows, self.users, point, fades + 1).reshape(-1)
-        if place:
-            places = _places(starts, self.layout)
-        else:
-            places = np.stack([drafts[axis][rows] for axis in "xy"]).reshape(2, -1)
-        gains = _mean_gains(places, self.layout)
-        if self.fading:
-            chances = _chances(starts, point)
-            gains *= np.negative(np.log(chances, out=chances), out=chances)
-        demands = _demands(starts, point + fades, self.layout)
-        if factors is not None:
-            demands *= factors[rows].repeat(self.users)
-        drawn = (places, gains, demands, self.caps)
-        return rows[
-            : _keep(drafts, rows, *drawn, self.cell, self.feasible_only, np.empty(self.users))
-        ]
+        site_of: Callable[[Draws, np.ndarray], Site],
+        placed: bool,
+        budget: int = 0,
+    ) -> tuple[np.ndarray, int, np.ndarray]:
+        """A slot for each stream, the rejections, and where each stream's accepted draw began."""
+        began = streams.copy()
 
+        def propose(slots: np.ndarray, rows: np.ndarray) -> None:
+            began[rows] = counters = streams[rows]
+            draws = self._draws(counters, placed)
+            site = site_of(draws, rows)
+            gains = self.block_fading.gains(draws, site.mean_gains, site.k_factors)
+            demands = self.traffic.demands(
+                draws, self.constants.idle_probability, site.demand_range
+            )
+            if factors is not None:
+                demands *= factors[rows, None]
+            write_slots(table_of(slots), rows, site.places, gains, demands, self.constants.caps)
+            streams[rows] = counters
 
-@kernel
-def _locate(streams: np.ndarray, rows: np.ndarray, users: int, point: int, rest: int) -> np.ndarray:
-    """`(len(rows), users)`: where each user's draws begin. The streams move past them all.
+        return *self.accepted(len(streams), propose, budget), began
 
-    A user takes `point` draws, until they fall in the disc, and then `rest` more.
-    """
-    starts, counters = np.empty((len(rows), users), np.uint64), streams[rows]
-    for index in range(users):
-        if point:
-            _pass_misses(counters)
-        for at in range(len(rows)):
-            starts[at, index], counters[at] = counters[at], advanced(counters[at], point + rest)
-    for at, row in enumerate(rows):
-        streams[row] = counters[at]
-    return starts
+    def _site(self, draws: Draws) -> Site:
+        return self.placement.site(draws, self.propagation, self.constants)
 
-
-@kernel
-def _pass_misses(counters: np.ndarray) -> None:
-    """Move each stream on to its next point in the disc.
-
-    All the streams try in each round, so that the processor need not guess which will miss.
-    """
-    count, trying, missed = len(counters), counters.copy(), np.arange(len(counters))
-    outside = np.empty(count, np.bool_)
-    while count:
-        for at in range(count):
-            x, y = _point_at(trying[at])
-            outside[at] = x * x + y * y >= 1.0
-        tried, count = count, 0
-        for at in range(tried):
-            missed[count], trying[count] = missed[at], advanced(trying[at], _POINT_DRAWS)
-            count += outside[at]
-        for at in range(count):
-            counters[missed[at]] = trying[at]
-
-
-@inner_kernel
-def _point_at(counter: np.uint64) -> tuple[float, float]:
-    return 2.0 * uniform_ahead(counter, 0) - 1.0, 2.0 * uniform_ahead(counter, 1) - 1.0
-
-
-@kernel
-def _places(starts: np.ndarray, layout: Layout) -> np.ndarray:
-    """`(2, len(starts))`: each user's position."""
-    places = np.empty((2, len(starts)))
-    for user in range(len(starts)):
-        x, y = _point_at(starts[user])
-        places[0, user] = layout.centre_x + layout.radius * x
-        places[1, user] = layout.centre_y + layout.radius * y
-    return places
-
-
-@kernel
-def _mean_gains(places: np.ndarray, layout: Layout) -> np.ndarray:
-    """`(2, count)`: to the AP, and to the BS."""
-    gains, exponent = np.empty(places.shape), layout.path_loss_exponent
-    for link, (x, y) in enumerate(((layout.ap_x, layout.ap_y), (layout.bs_x, layout.bs_y))):
-        # Within one loop, vector code would work out the slow general power and throw it away.
-        if exponent == 3.0:
-            for user in range(places.shape[1]):
-                gains[link, user] = cubic_path_gain(places[0, user] - x, places[1, user] - y)
-        else:
-            for user in range(places.shape[1]):
-                gains[link, user] = path_gain(places[0, user] - x, places[1, user] - y, exponent)
-    return gains
-
-
-@kernel
-def _chances(starts: np.ndarray, skipped: int) -> np.ndarray:
-    """`(2, count)`: `exp(-fading)` on each link."""
-    chances = np.empty((2, len(starts)))
-    for link in range(2):
-        for user in range(len(starts)):
-            chances[link, user] = uniform_ahead(starts[user], skipped + link)
-    return chances
-
-
-@kernel
-def _demands(starts: np.ndarray, skipped: int, layout: Layout) -> np.ndarray:
-    demands = np.empty(len(starts))
-    for user in range(len(starts)):
-        demands[user] = demand_of(uniform_ahead(starts[user], skipped), layout)
-    return demands
-
-
-@nonallocating_kernel
-def _keep(
-    slots: np.ndarray,
-    rows: np.ndarray,
-    places: np.ndarray,
-    gains: np.ndarray,
-    demands: np.ndarray,
-    caps: np.ndarray,
-    cell: Cell,
-    feasible_only: bool,
-    scratch: np.ndarray,
-) -> int:
-    """Write `rows` of `slots`; move those that are rejected to its front, and count them."""
-    rejected = 0
-    for at, row in enumerate(rows):
-        slot = slots[row]
-        set_caps(slot, caps)
-        for index in range(len(slot)):
-            user, drawn = slot[index], at * len(slot) + index
-            user.x, user.y, user.demand = places[0, drawn], places[1, drawn], demands[drawn]
-            user.gain_ap = user.known_gain_ap = gains[0, drawn]
-            user.gain_bs = user.known_gain_bs = gains[1, drawn]
-        if feasible_only and not can_be_served(slot, cell, scratch):
-            rows[rejected] = row
-            rejected += 1
-    return rejected
+    def _draws(self, streams: np.ndarray, placed: bool) -> Draws:
+        order = ByUser if self._paper_cell else ByKind
+        return order(streams, self.users, placed, self.links * self.block_fading.fading + 1)

@@ -6,10 +6,9 @@ from agents.baselines import BASELINES
 from agents.baselines.constants import FITTED
 from benchmarks import tuning
 from dualconn_env import make_task
-from dualconn_env.plans.task import PlansTask
 from oracle.paper import admit_by_bs
 
-OTHER_PROBLEMS = {n for n, each in BASELINES.items() if not issubclass(PlansTask, each.plays)}
+OTHER_PROBLEMS = {n for n, each in BASELINES.items() if each.needs == "several APs"}
 
 
 def played(name, env_id="DualConn-8-v0", count=300):
@@ -70,7 +69,7 @@ def test_a_safety_margin_lowers_the_regret_on_stale_channels():
 @pytest.mark.parametrize("name", sorted(set(BASELINES) - {"oracle"} - OTHER_PROBLEMS))
 def test_no_baseline_but_the_oracle_sees_the_present_channel(name):
     baseline = BASELINES[name]
-    keywords = {"allowance": 1e6, "episode_length": 4} if PlansTask in baseline.plays else {}
+    keywords = {"allowance": 1e6, "episode_length": 4} if baseline.needs == "data plans" else {}
     keywords |= {"outage_price": 20} if name in ("admission-heuristic", "drop-neediest") else {}
     task = make_task("DualConn-Mobile-v0", **baseline.interface, **keywords)
     slots = task.sample(20, seed=0)[:: task.span]

@@ -1,10 +1,13 @@
 import itertools
+import warnings
 
+import gymnasium
 import numpy as np
 import pytest
 
+import agents
 from agents import compare, evaluate
-from agents.baselines import BASELINES, rivals_of
+from agents.baselines import BASELINES
 from dualconn_env import make_task
 from oracle import solve
 
@@ -28,7 +31,6 @@ def test_the_baselines_rank_as_they_should():
     strongest, balanced, searched = compare(NAMES, SMALL, split="validation", slots=300)
     assert strongest.feasible_rate < 0.6 and balanced.feasible_rate == searched.feasible_rate == 1
     assert 0 < searched.mean_gap < 0.004 < balanced.mean_gap < 0.017 < strongest.mean_gap
-    assert rivals_of(make_task(SMALL))[-1] == "local-search"
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -61,7 +63,33 @@ def test_with_admission_they_are_always_feasible(name):
 def test_a_baseline_for_another_problem_is_refused():
     with pytest.raises(ValueError, match="baseline for several APs"):
         evaluate("local-search", slots=5)
-    with pytest.raises(ValueError, match="not for several APs"):
+    with pytest.raises(ValueError, match="not a baseline for several APs"):
         evaluate("greedy", SMALL, slots=5)
-    with pytest.raises(ValueError, match="allowance"):
-        make_task(SMALL, allowance=1e6)
+
+
+def _alike(env_id, gain_bs):
+    """An environment whose neighbouring users differ only in their gains to the APs."""
+    env = gymnasium.make(env_id)
+    env.reset(seed=0)
+    instance = env.unwrapped.instance.replace(gain_bs=gain_bs, demand=5e6)
+    return env, env.reset(options={"instance": instance})[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gain_bs", [[3e-8] * 4 + [2e-8] * 8, [3e-8] * 12, [3e-8] * 6 + [2e-8] * 6])
+def test_a_stored_policy_reads_its_own_size_by_its_own_number_of_aps(gain_bs):
+    env, observation = _alike(SMALL, gain_bs)
+    action, _ = agents.load("direct-aps").predict(observation)
+    assert action.shape == (48,) and env.step(action)[4]["feasible"]
+
+
+@pytest.mark.parametrize(
+    "gain_bs", [[3e-8] * 8 + [2e-8] * 16, [3e-8] * 12 + [2e-8] * 12, [3e-8] * 24]
+)
+def test_on_another_size_it_is_told_the_number_of_aps_or_says_that_it_guesses(gain_bs):
+    (env, observation), policy = _alike("DualConn-24x4-v0", gain_bs), agents.load("direct-aps")
+    with pytest.warns(UserWarning, match="ambiguous"):
+        policy.predict(observation)
+    with warnings.catch_warnings(action="error"):
+        assert policy.for_task(env.unwrapped.task).predict(observation)[0].shape == (120,)
+        assert policy.predict(env.reset(seed=1)[0])[0].shape == (120,)

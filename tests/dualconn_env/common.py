@@ -4,8 +4,8 @@ import gymnasium
 import numpy as np
 import pytest
 
+from dualconn_env.problems.actions import ACTION_MODES
 from dualconn_env.registry import IDS
-from dualconn_env.rules import ACTION_MODES
 from tests.cases import instance_of, stored
 
 every_id = pytest.mark.parametrize("env_id", IDS)

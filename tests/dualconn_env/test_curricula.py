@@ -9,7 +9,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNorm
 
 from dualconn_env import make_task, register_scenario
 from dualconn_env.core.playthrough import Playthrough
-from dualconn_env.keywords import keyword_values
 from dualconn_env.multiagent import parallel_env
 from dualconn_env.registry import identify
 from dualconn_env.sb3 import DualConnVecEnv
@@ -65,7 +64,7 @@ def test_a_keyword_takes_effect_from_the_next_episode(assign, env_id, name, valu
 @every_id
 def test_every_keyword_reads_back_a_value_that_builds_the_same_environment(env_id):
     env = gymnasium.make(env_id).unwrapped
-    values = {name: vars(env)[name] for name in keyword_values(env.task)}
+    values = {name: vars(env)[name] for name in env.task.keyword_values()}
     again = make_task(env_id, **values)
     assert again.sample(3, seed=0).tobytes() == env.task.sample(3, seed=0).tobytes()
     assert again.rules == env.task.rules
@@ -80,7 +79,7 @@ def test_every_keyword_reads_back_a_value_that_builds_the_same_environment(env_i
         ("outage_price", 20.0, "spaces"),
         ("aps", 2, "spaces"),
         ("demand_max", 1e6, "above demand_max"),
-        ("delay", 1, "no keyword 'delay'"),
+        ("speed", 1, "no keyword 'speed'"),
         ("oracle_info", True, "cannot be changed"),
     ],
 )

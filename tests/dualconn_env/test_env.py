@@ -177,7 +177,7 @@ def test_there_is_no_slot_before_a_reset():
     ("keywords", "message"),
     [
         ({"user": 4}, "did you mean users"),
-        ({"delay": 1}, "no keyword 'delay'"),
+        ({"speed": 1}, "no keyword 'speed'"),
         ({"users": 0}, "users must be at least 1"),
         ({"users": 10**6}, "the limit is 4,096"),
         ({"action_mode": "power"}, "action_mode must be one of"),
@@ -234,7 +234,7 @@ def test_importing_and_stepping_load_neither_torch_nor_matplotlib():
 
 
 def test_an_uncertified_cost_is_not_called_optimal(monkeypatch):
-    monkeypatch.setattr("dualconn_env.slot.task.solve", partial(solve, node_limit=1))
+    monkeypatch.setattr("dualconn_env.problems.access.solve", partial(solve, node_limit=1))
     envs = gymnasium.make_vec("DualConn-8-v0", 50, oracle_info=True)
     envs.reset(seed=0)
     optimum = solve(envs.instance).cost

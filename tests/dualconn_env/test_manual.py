@@ -1,13 +1,18 @@
+import runpy
 from pathlib import Path
 
-from dualconn_env.problems import all_keywords
-from dualconn_env.registry import IDS
+from dualconn_env.registry import IDS, all_keywords
 
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def test_every_keyword_is_in_the_manual():
-    text = "".join(page.read_text("utf-8") for page in DOCS.rglob("*.md"))
+def test_the_generated_tables_are_those_of_the_code():
+    tables = runpy.run_path(str(DOCS / "site" / "tables.py"))
+    assert tables["PAGE"].read_text("utf-8") == tables["page"](), "run docs/site/tables.py"
+
+
+def test_every_keyword_is_explained_in_the_manual():
+    text = "".join(p.read_text("utf-8") for p in DOCS.rglob("*.md") if p.name != "tables.md")
     assert [name for name in sorted(all_keywords()) if f"`{name}`" not in text] == []
 
 

@@ -29,7 +29,7 @@ def drawn(env_id, **keywords):
     task = make_task(env_id, **keywords)
     slots, figure = task.sample(1, seed=0), Figure()
     played = task.outcome_type(*(field[0] for field in task.play(slots, random_actions(task, 1))))
-    picture.draw(figure, task, slots[0], played)
+    task.plot(figure, slots[0], played, None)
     panels = {axes.get_title("left"): axes for axes in figure.axes}
     return panels, figure.get_suptitle(), slots[0], played
 

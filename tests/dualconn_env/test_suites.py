@@ -3,7 +3,7 @@ import pytest
 
 from dualconn_env import make_task
 from dualconn_env.registry import IDS
-from dualconn_env.suites import FINGERPRINTS, fingerprint, make_suite
+from dualconn_env.suites import FINGERPRINTS, make_suite
 from tests.dualconn_env.common import every_id
 
 
@@ -41,9 +41,9 @@ def test_another_problem_has_another_fingerprint(keywords):
 def test_a_fingerprint_sees_one_changed_value_but_not_the_last_bit():
     slots = make_suite(make_task()).slots
     slots["gain_bs"] = np.nextafter(slots["gain_bs"], 1)
-    assert fingerprint(make_task(), slots) == FINGERPRINTS["DualConn-8-v0"]
+    assert make_task().fingerprint(slots) == FINGERPRINTS["DualConn-8-v0"]
     slots["demand"][5000, 3] *= 1.001
-    assert fingerprint(make_task(), slots) != FINGERPRINTS["DualConn-8-v0"]
+    assert make_task().fingerprint(slots) != FINGERPRINTS["DualConn-8-v0"]
 
 
 def test_a_suite_is_for_testing_or_validation():

@@ -43,8 +43,16 @@ def test_a_pretrained_policy_acts_as_it_did(release, name):
 
 @each("evaluated")
 def test_baselines_and_policies_keep_their_figures(release, name):
-    now = behaviour.figures(name, RELEASES[release].evaluated[name])
-    np.testing.assert_allclose(now, recorded(release, f"figures {name}"), rtol=1e-3, atol=2e-5)
+    policies = np.array(RELEASES[release].evaluated[name])
+    # Before 0.2.0 these drew their random numbers from floats' last bits, which differ by
+    # processor.
+    kept = ~np.isin(policies, ("random", "mpc") if release < 3 else ())
+    now, then = (
+        behaviour.figures(name, policies[kept].tolist()),
+        recorded(release, f"figures {name}"),
+    )
+    # Rounding decides between equal optima of a wrong guess, which fare differently.
+    np.testing.assert_allclose(now, then[kept], rtol=5e-3 if "Noisy" in name else 1e-3, atol=2e-5)
 
 
 @each("datasets")

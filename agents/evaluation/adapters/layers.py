@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium
 
-from dualconn_env.face import Face
+from dualconn_env.base_env import BaseEnv
 
 # These change neither observations nor actions, nor when episodes end.
 _TRANSPARENT = {
@@ -55,9 +55,9 @@ def layers_of(env: Any) -> list[Any]:
     return list(found.values())
 
 
-def faces_in(env: Any) -> list[Face]:
+def faces_in(env: Any) -> list[BaseEnv]:
     """Our own environments, at the bottom of `env`."""
-    return [layer for layer in layers_of(env) if isinstance(layer, Face)]
+    return [layer for layer in layers_of(env) if isinstance(layer, BaseEnv)]
 
 
 def wrapper_names(env: Any) -> list[str]:
@@ -69,7 +69,7 @@ def wrapper_names(env: Any) -> list[str]:
 def _is_transparent(kind: type) -> bool:
     library = kind.__module__.partition(".")[0]
     if library == "dualconn_env":
-        return issubclass(kind, Face)
+        return issubclass(kind, BaseEnv)
     return library in _LIBRARIES and kind.__name__ in _TRANSPARENT
 
 

@@ -17,7 +17,6 @@ from agents.evaluation.adapters.spaces import (
 from dualconn_env import make_task
 from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.core.task import BaseTask
-from dualconn_env.own_ids import code_digest
 from dualconn_env.per_user import run_length, user_spaces
 from dualconn_env.suite_envs import env_on
 from dualconn_env.suites import SCORING_KEYWORDS
@@ -82,7 +81,8 @@ class BaselineAdapter(Adapter):
         self.interface = self._baseline.interface
 
     def check(self, task: BaseTask) -> None:
-        self._baseline.check(task)
+        if problem := self._baseline.misfit(task):
+            raise ValueError(problem)
 
     def play(self, run: Playthrough, progress: rollouts.Progress) -> float:
         return rollouts.play_baseline(self._baseline, run, progress)
@@ -154,15 +154,17 @@ class StoredAdapter(ObjectAdapter):
     def __init__(self, name: str, given: WrappedPolicy) -> None:
         super().__init__(name, given)
         policy = given.policy
-        self.interface = {"action_mode": policy.action_mode, "history": policy.actor.shape.history}
+        self.interface = {
+            "action_mode": policy.action_mode,
+            "history": policy.actor.architecture.history,
+        }
         self.per_user, self.training = policy.decentralised, policy.training
         self.home = home_of(policy.env_id, policy.keywords)
         if given.multi_agent and not policy.decentralised:
             raise ValueError(f"{name} decides for all users at once: leave out multi_agent")
 
     def check(self, task: BaseTask) -> None:
-        policy = self._policy
-        policy.check_fits(task)
+        policy = self._policy = self._policy.for_task(task)
         trained_on = self.training.get("checksums", {}).get("scenario")
         if trained_on and task.env_id == policy.env_id and trained_on != _code_now(policy):
             self.doubts.append(f"the scenario {task.env_id} has changed since it was trained")
@@ -177,6 +179,6 @@ def home_of(env_id: str, keywords: dict[str, Any], per_user: bool = False) -> Ho
 
 def _code_now(policy: Any) -> str | None:
     try:
-        return code_digest(make_task(policy.env_id, **policy.keywords))
+        return make_task(policy.env_id, **policy.keywords).digest()
     except ValueError:  # The scenario no longer takes the policy's keywords.
         return None

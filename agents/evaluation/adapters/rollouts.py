@@ -10,7 +10,6 @@ import numpy as np
 from agents.baselines import Baseline
 from agents.evaluation.adapters.callers import Caller, row_of, stacked
 from agents.evaluation.adapters.layers import is_parallel_env, is_sb3_env
-from agents.evaluation.scoring.scorer import is_trace
 from dualconn_env.core.episodes import Episodes
 from dualconn_env.core.playthrough import Playthrough
 from dualconn_env.per_user import PerUser
@@ -52,7 +51,7 @@ def play_baseline(baseline: Baseline, run: Playthrough, progress: Progress) -> f
 def play_batches(caller: Caller, run: Playthrough, per_user: bool, progress: Progress) -> None:
     """Play a policy on our own observations and actions, with one row an episode or a user."""
     # A trace's episodes follow each other, so side by side one would show another's future.
-    in_turn = run.length > 1 and is_trace(run.task)
+    in_turn = run.length > 1 and run.task.trace
     for episodes in run.batches(
         1 if in_turn or caller.one_episode_at_a_time(run.length) else BATCH
     ):

@@ -34,14 +34,13 @@ class SB3Adapter(ObjectAdapter):
         for own in self._tasks:
             if not self._same_spaces(own, task):
                 raise ValueError(f"it was built on {identify(own)[0]}, whose spaces are others")
-            split = own.action_mode == "split" and own.rules.stale != task.rules.stale
-            if split or own.action_mode != task.action_mode:
+            if own.action_mode != task.action_mode or _meaning(own) != _meaning(task):
                 raise ValueError(
                     f"it was built on {identify(own)[0]}, where its {own.action_mode!r} actions "
                     "mean something else"
                 )
             refuse_seen(seen_in(own), task, "it")
-            if getattr(own.scenario, "split", "train") != "train":
+            if own.trace and own.trace.split != "train":
                 self.doubts.append("its environment plays held-out rows: do not train on those")
 
         if self._wrappers is None and lost_normaliser(self._policy, self._env):
@@ -65,6 +64,10 @@ class SB3Adapter(ObjectAdapter):
         for face in faces_in(env):
             face.play_on(run)
         return env
+
+
+def _meaning(task: BaseTask) -> set[str]:
+    return set(task.action_layout.names)
 
 
 def own_env(policy: Any) -> Any:

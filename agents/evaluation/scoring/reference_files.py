@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from dualconn_env.core.task import BaseTask, Reference
-from dualconn_env.suites import SCORING_KEYWORDS, fingerprint
+from dualconn_env.suites import SCORING_KEYWORDS
 from dualconn_support.storage import atomic
 
 FORMAT_VERSION = 1
@@ -92,17 +92,16 @@ class Cache:
             )
 
     def _key(self, slots: np.ndarray) -> str:
-        constants = fingerprint(self._task, slots).encode()
+        constants = self._task.fingerprint(slots).encode()
         return hashlib.sha256(self._prefix + constants + slots.tobytes()).hexdigest()[:32]
 
 
 def _description(task: BaseTask, method: str) -> bytes:
     """All that decides a reference, but for the slots and what their fingerprint covers."""
-    arguments = getattr(task, "arguments", {})
     facts = {
-        "source": _source_digest(),
+        "source": (_source_digest(), task.definition and task.definition.source),
         "task": f"{type(task).__module__}.{type(task).__qualname__}",
-        "arguments": {k: v for k, v in arguments.items() if k not in SCORING_KEYWORDS},
+        "arguments": {k: v for k, v in task.arguments.items() if k not in SCORING_KEYWORDS},
         "slots": (str(task.slot_type), task.users, task.span),
         "method": method,
     }

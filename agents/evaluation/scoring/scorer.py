@@ -12,7 +12,6 @@ from agents.evaluation.scoring.figures import Columns, summarise
 from agents.evaluation.scoring.references import reference_for
 from dualconn_env.core.playthrough import Playthrough, scores_of
 from dualconn_env.core.task import BaseTask, Reference, gap_of
-from dualconn_env.scenarios.replay import Replay
 from dualconn_env.suites import make_suite, redrawn_share
 from oracle.runtime.checks import check_integer
 
@@ -108,7 +107,7 @@ class Scorer:
         per_slot = self.score(run)
         brackets = gap_of(self.reference.upper[found], self.reference.cost[found])
         brackets = brackets[np.isfinite(brackets)]
-        trace = task.observe(run.slots) if is_trace(task) else None
+        trace = task.observe(run.slots) if task.trace else None
         failure = self._failure_regret(run, repaired=raw is not None)
         used = [_PRIVILEGES[what] for what in sorted(run.privileged)]
         return Evaluation(
@@ -173,8 +172,3 @@ class Scorer:
                 "slots are easier than its keywords say; feasible_only=False keeps every draw",
                 stacklevel=4,
             )
-
-
-def is_trace(task: BaseTask) -> bool:
-    """Whether a suite's episodes follow each other in time, as the rows of a replayed file do."""
-    return isinstance(getattr(task, "scenario", None), Replay)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from agents.datasets import make_dataset
+from dualconn_env.problems.actions import ACTION_MODES
 from dualconn_env.registry import IDS
-from dualconn_env.rules import ACTION_MODES
 from oracle import Instance, MultiApInstance, solve
 from oracle.instance import USER_FIELDS
 from tests.checker import check_allocation

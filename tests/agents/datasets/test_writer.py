@@ -164,7 +164,7 @@ def test_a_folder_of_other_files_is_never_touched(tmp_path, name, option):
         ({"expert": "greedy"}, "one of exact"),
         ({"expert_options": {"time_limit": 1}}, "depend on the machine"),
         ({"expert": "dis", "env_id": "DualConn-Narrow-v0"}, "use method 'exact' or 'cen'"),
-        ({"expert": "cen", "env_id": "DualConn-Overload-v0"}, "no admission control"),
+        ({"expert": "cen", "env_id": "DualConn-Overload-v0"}, "cen does not go with admission"),
         ({"env_id": "DualConn-9-v0"}, "no environment"),
         ({"user": 3}, "did you mean users"),
         ({"resume": True, "overwrite": True}, "not both"),

@@ -10,7 +10,7 @@ from gymnasium.wrappers import NormalizeObservation, RescaleAction, TransformObs
 
 import agents
 from dualconn_env import RepairAction, make_task
-from dualconn_env.scenarios.records import as_known
+from dualconn_env.slots.records import as_known
 from dualconn_env.suites import make_suite
 from tests.agents.evaluation.by_hand import Hand
 

@@ -9,8 +9,7 @@ from agents.evaluation.scoring import reference_files
 from agents.evaluation.scoring.references import reference_for
 from benchmarks.references import shipped_suites
 from dualconn_cli import main
-from dualconn_env import make_task
-from dualconn_env.several_aps.task import SeveralApsTask
+from dualconn_env import Task, make_task
 from dualconn_env.suites import FINGERPRINTS
 
 SMALL, LARGE = "DualConn-12x3-v0", "DualConn-24x4-v0"
@@ -26,13 +25,13 @@ def cache(tmp_path, monkeypatch):
 @pytest.fixture
 def solved(monkeypatch):
     """The number of slots in each call of the solver."""
-    calls, solve = [], SeveralApsTask.solve
+    calls, solve = [], Task.solve
 
     def counting(self, slots, *arguments, **options):
         calls.append(len(slots))
         return solve(self, slots, *arguments, **options)
 
-    monkeypatch.setattr(SeveralApsTask, "solve", counting)
+    monkeypatch.setattr(Task, "solve", counting)
     return calls
 
 

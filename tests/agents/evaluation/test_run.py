@@ -99,7 +99,7 @@ def test_a_pickled_model_loads_only_by_choice_and_scores_the_same(algorithm, tmp
         (lambda _: np.zeros(3), {}, r"shape \(3,\)"),
         (lambda _: np.full(8, np.nan), {}, "NaN"),
         ("dis", {"env_id": "DualConn-Narrow-v0"}, "cen"),
-        ("admission-heuristic", {}, "Overload"),
+        ("admission-heuristic", {}, "baseline for admission"),
         ("direct-8", {"env_id": "DualConn-Overload-v0"}, "admission"),
         ("direct-overload", {"env_id": "DualConn-8-v0"}, "admission"),
         ("direct-replay", {"test_fraction": 0.5}, "not all unseen"),

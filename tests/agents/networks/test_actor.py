@@ -6,7 +6,7 @@ from agents.networks.actor import Actor
 from agents.networks.architecture import Architecture
 from agents.networks.budget import spend
 from dualconn_env import make_task
-from dualconn_env.rules import ACTION_MODES
+from dualconn_env.problems.actions import ACTION_MODES
 
 
 def lively_actor(task, network):

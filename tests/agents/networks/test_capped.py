@@ -1,7 +1,5 @@
 """The capped-set network, for one AP and for several."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 import torch
@@ -11,7 +9,7 @@ from agents.networks.capped import fill
 from agents.networks.capped_actor import links_of
 from agents.training.preparation import make_actor, make_settings
 from dualconn_env import make_task
-from dualconn_env.slot.encoding import level_of_snr
+from dualconn_env.problems.actions import level_of_snr
 from dualconn_env.suites import make_suite
 from oracle.feasibility import is_feasible
 
@@ -167,5 +165,5 @@ def test_a_policy_for_another_problem_is_refused(policy, env_id, message):
 def test_a_pretrained_one_is_tuned_elsewhere_and_resumed(name, env_id, tmp_path, monkeypatch):
     monkeypatch.setattr("dualconn_env.core.task.BaseTask.suite_size", 200)
     agents.train("direct", env_id, init=name, out=tmp_path, steps=256, users=3)
-    shape = agents.resume(tmp_path, steps=512).policy.actor.shape
-    assert shape == dataclasses.replace(agents.load(name).actor.shape, users=3)
+    shape = agents.resume(tmp_path, steps=512).policy.actor.architecture
+    assert shape == agents.load(name).actor.architecture.resized(3, 0)

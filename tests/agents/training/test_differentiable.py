@@ -4,7 +4,7 @@ import torch
 
 from agents.training.differentiable import play
 from dualconn_env import make_task
-from dualconn_env.rules import ACTION_MODES
+from dualconn_env.problems.actions import ACTION_MODES
 from tests.dualconn_env.common import every_paper_id
 
 

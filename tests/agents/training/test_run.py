@@ -243,7 +243,7 @@ def test_a_policys_own_channel_file_keeps_its_constants(tmp_path):
 
 def test_a_split_policy_is_not_misread_on_stale_channels(tmp_path):
     agents.train("direct", out=tmp_path, steps=500, action_mode="split", **SMALL)
-    with pytest.raises(ValueError, match="scale of known channels"):
+    with pytest.raises(ValueError, match="without the scale of stale channels"):
         agents.evaluate(tmp_path, "DualConn-Mobile-v0")
 
 

@@ -4,8 +4,8 @@ from scipy import stats
 
 from benchmarks.stress_environments import wide_instances
 from dualconn_env import make_task
-from dualconn_env.scenarios.records import slots_of
-from dualconn_env.scenarios.servable import servable
+from dualconn_env.slots.records import slots_of
+from dualconn_env.slots.servable import servable
 from oracle.feasibility import is_feasible
 from oracle.instance import cell_of
 
@@ -91,5 +91,6 @@ def test_the_shortcut_agrees_with_the_oracle_up_to_the_edge_of_feasibility():
         for _ in range(30):
             scaled = instance.replace(demand=instance.demand * (middle := (low + high) / 2))
             feasible = is_feasible(scaled)
-            np.testing.assert_array_equal(servable(slots_of(scaled), cell_of(scaled)), feasible)
+            found = servable(slots_of(scaled), np.arange(len(feasible)), cell_of(scaled))
+            np.testing.assert_array_equal(found, feasible)
             low, high = np.where(feasible[:, None], (middle, high), (low, middle))

@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from dualconn_env import make_task
+from dualconn_env.scenarios.parts.mixed import fair_rate
 from dualconn_env.shifts import FURTHER_MIXES, MIXED_ID, SHIFTS, TRAINING_MIX, URBAN_ID
 from dualconn_env.suites import make_suite, redrawn_share
 from oracle.feasibility import is_feasible
@@ -67,19 +70,20 @@ def test_a_shift_is_marked_inside_just_if_the_mixs_ranges_hold_it(name):
     if shift.env_id == URBAN_ID:  # The standard mix has its channel models, and no others.
         assert shift.inside == (not shift.keywords) and shift.keywords not in FURTHER_MIXES[-1][1]
         return
-    cell = make_task(shift.env_id, **shift.keywords).scenario
+    cell = SimpleNamespace(**make_task(shift.env_id, **shift.keywords).keyword_values())
     shared = {key: getattr(cell, key) for key in TRAINING_MIX[0]}
     mix = make_task(MIXED_ID, **shared).scenario
     ap, bs = (np.hypot(*np.subtract(p, cell.centre)) for p in (cell.ap_position, cell.bs_position))
     mean, busy = (cell.demand_min + cell.demand_max) / 2, cell.users * (1 - cell.idle_probability)
     values = {
-        "load": mean / mix.fair_rate(busy, np.hypot(ap, cell.radius / 2), bs),
+        "load": mean
+        / fair_rate(mix.constants, busy, np.hypot(ap, cell.radius / 2) ** -3.0, bs**-3.0),
         "demand_spread": cell.demand_max / mean - 1,
         "ap_distance": ap,
         "bs_distance": bs,
         "radius": cell.radius,
     }
-    within = all(low <= values[key] <= high for key, (low, high) in mix.ranges.items())
+    within = all(low <= values[key] <= high for key, (low, high) in mix.placement._ranges.items())
     assert shift.inside == (within and shared in TRAINING_MIX)
 
 

@@ -4,8 +4,7 @@ import pytest
 from scipy import special, stats
 
 from dualconn_env import make_task
-from dualconn_env.scenarios.clarke import phasor
-from dualconn_env.scenarios.plain_walks import known_gains_ap
+from dualconn_env.scenarios.parts.fading import phasors
 from oracle.feasibility import is_feasible
 from tests.dualconn_env.common import every_mode, random_actions
 
@@ -128,13 +127,5 @@ def test_a_bad_keyword_is_named(keywords):
 
 def test_the_vector_phasor_is_the_c_librarys_to_rounding():
     turns = np.concatenate([np.arange(-16, 17) / 8, np.random.default_rng(0).uniform(-3, 3, 500)])
-    found = np.array([complex(*phasor(turn)) for turn in turns])
+    found = np.array([1, 1j]) @ phasors(turns)
     np.testing.assert_allclose(found, np.exp(2j * np.pi * turns), rtol=0, atol=4e-15)
-
-
-@pytest.mark.parametrize("keywords", [{}, {"estimation_noise": 0.1, "delay": 3, "speed": 30}])
-def test_the_quick_walks_are_the_plain_ones_to_rounding(keywords):
-    walks = make_task(MOBILE, **keywords).scenario
-    for episode, step in ((0, 0), (2**63 + 5, 77), (9, 5000)):
-        quick = walks.draw(np.array([episode], np.uint64), np.array([step]))["known_gain_ap"][0]
-        np.testing.assert_allclose(quick, known_gains_ap(walks, episode, step), rtol=1e-7)

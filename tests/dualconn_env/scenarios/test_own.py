@@ -9,7 +9,7 @@ from scipy import stats
 
 import agents
 from dualconn_env import make_task, register_scenario
-from dualconn_env.own_ids import RESERVED, code_digest
+from dualconn_env.own_ids import RESERVED
 from dualconn_env.registry import identify
 from dualconn_env.suites import make_suite, redrawn_share
 from oracle.feasibility import is_feasible
@@ -139,7 +139,7 @@ def test_the_digest_sees_a_rare_branch_and_a_helper_but_not_a_comment(tmp_path):
             "    return gain, gain, 1e6\n"
         )
         register_scenario(ID, run_file(path).cell)
-        return code_digest(make_task(ID))
+        return make_task(ID).digest()
 
     assert digest() == digest(remark="'''Words.'''  # More words.")
     assert len({digest(), digest(scale="5e-5"), digest(rare="3")}) == 3

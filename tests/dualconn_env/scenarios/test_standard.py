@@ -1,9 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from dualconn_env import make_task
-from dualconn_env.scenarios.path_loss import CHANNEL_MODELS, Geometry
+from dualconn_env.scenarios.parts.path_loss import CHANNEL_MODELS, Geometry
 from oracle.feasibility import is_feasible
 
 URBAN = "DualConn-Urban-v0"
@@ -159,3 +161,11 @@ def test_every_urban_slot_can_be_served_and_the_choice_matters():
 def test_a_bad_keyword_is_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         make_task(URBAN, **keywords)
+
+
+@pytest.mark.parametrize("keywords", [{"height_bs": 40}, {"height_ap": 3}])
+def test_a_mast_that_the_standard_does_not_cover_is_warned_of(keywords):
+    with pytest.warns(UserWarning, match="extrapolation"):
+        make_task("DualConn-Urban-v0", **keywords)
+    with warnings.catch_warnings(action="error"):
+        make_task("DualConn-Urban-v0", height_bs=25, channel_ap="tgax-office", height_ap=2)

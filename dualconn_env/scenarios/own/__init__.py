@@ -1,0 +1,1 @@
+"""Scenarios from a user's function or class."""

@@ -1,0 +1,1 @@
+"""The parts that scenarios are made of. Each is a dataclass whose fields are its keywords."""

@@ -1,1 +1,0 @@
-"""The paper's problem, one slot at a time: observe, decode, score, encode and repair."""
