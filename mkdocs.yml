@@ -1,3 +1,6 @@
+# Zensical, the theme's successor, cannot build this as of 0.1.6. It ignores `hooks`, so the home page,
+# tutorial, API reference, formulas and result tables are lost. And `--strict` passes a page that is
+# missing from `nav`, or an entry of `nav` that has no page.
 site_name: dualconn
 site_description: A benchmark for learning-based radio resource allocation, with a certified optimum
 site_dir: build/site
@@ -88,6 +91,7 @@ nav:
       - How it proves its answers: method.md
   - Results:
       - Leaderboard: leaderboard.md
+      - Every result: results/README.md
       - Benchmarks: benchmarks.md
       - The paper: paper.md
       - The paper's results, regenerated: reproduction/report.md
@@ -97,4 +101,5 @@ nav:
       - dualconn_env: api/dualconn_env.md
       - agents: api/agents.md
       - dualconn_paper: api/dualconn_paper.md
+  - Changelog: changelog.md
   - Development: development.md

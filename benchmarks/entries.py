@@ -17,9 +17,9 @@ class Section(NamedTuple):
     """One table. A name is a baseline, a pretrained policy, or a file in `policies/`.
 
     Attributes:
+        rules, learners: The best of each are in the summary, if there are rules.
         others: Rows that do not compete for the summary: the reference, and controls.
         repaired: Those that are also measured with repair.
-        reference: What the summary calls the reference; a section without one is not in it.
     """
 
     env: str
@@ -27,7 +27,12 @@ class Section(NamedTuple):
     learners: str
     others: str = "oracle"
     repaired: str = ""
-    reference: str = "the optimum"
+
+    @property
+    def names(self) -> list[str]:
+        """Every entry, in the table's order."""
+        names = f"{self.rules} {self.learners} {self.others}".split()
+        return sorted(names, key=lambda name: name != "oracle")
 
 
 _CONTROLS = "oracle equal-power fixed zero random"
@@ -40,34 +45,43 @@ _STALE_RULES = "predictor noisy-predictor stale-margin stale-oracle"
 def _cell(name: str, rules: str = _RULES) -> Section:
     own = f"direct-{name.lower()}"
     return Section(
-        name, rules, f"{own} {_ELSEWHERE}", _CONTROLS, f"{own} direct-any direct-8 random"
+        name,
+        rules,
+        f"{own} {_ELSEWHERE}",
+        _CONTROLS,
+        f"fine-greedy {own} direct-any direct-8 random",
     )
 
 
 SECTIONS = {
-    "8": Section("8", _RULES, _ELSEWHERE, _CONTROLS, f"{_ELSEWHERE} random"),
-    "seeds": Section("8", "", "ppo-8 ppo-seed1 ppo-seed2", "", reference=""),
+    "8": Section("8", _RULES, _ELSEWHERE, _CONTROLS, f"fine-greedy {_ELSEWHERE} random"),
+    "seeds": Section("8", "", "ppo-8 ppo-seed1 ppo-seed2", ""),
     "variants": Section(
         "8",
         "",
         "bc-then-ppo sac td3 ppo-plain-set ppo-mlp",
         "untrained-set untrained-capped-set",
-        reference="",
     ),
     "4": _cell("4"),
     "12": _cell("12"),
     "32": _cell("32"),
     "Narrow": _cell("Narrow", "fine-greedy greedy cen"),
     "Urban": Section(
-        "Urban", "fine-greedy greedy", "direct-any direct-8", _CONTROLS, "direct-any random"
+        "Urban",
+        "fine-greedy greedy",
+        "direct-any direct-8",
+        _CONTROLS,
+        "fine-greedy direct-any random",
     ),
-    "Mixed": Section("Mixed", "fine-greedy greedy", "direct-any direct-8", "oracle", "direct-any"),
+    "Mixed": Section(
+        "Mixed", "fine-greedy greedy", "direct-any direct-8", "oracle", "fine-greedy direct-any"
+    ),
     "Replay": Section(
         "Replay",
         _RULES,
         "direct-replay direct-any direct-8",
         _CONTROLS,
-        "direct-replay direct-any random",
+        "fine-greedy direct-replay direct-any random",
     ),
     "Overload": Section(
         "Overload",
@@ -81,20 +95,17 @@ SECTIONS = {
         f"{_STALE_RULES} greedy",
         "memory-mobile direct-mobile direct-8",
         "oracle random",
-        reference="the optimum on the true channels",
     ),
     "Noisy": Section(
         "Noisy",
         _STALE_RULES,
         "memory-noisy memory-mobile direct-mobile",
-        reference="the optimum on the true channels",
     ),
     "multi-agent": Section(
         "8",
         "local-rule",
         "direct-team team-8 individual-8",
         "oracle dis",
-        reference="the optimum, with every user's channels",
     ),
     "Plans": Section(
         "Plans",
@@ -102,22 +113,20 @@ SECTIONS = {
         "direct-plans ppo-plans sac-plans td3-plans bc-plans sb3-ppo-plans",
         "oracle untrained-capped-set random",
         "direct-plans ppo-plans sac-plans td3-plans bc-plans sb3-ppo-plans "
-        "untrained-capped-set random",
-        "the hindsight bound",
+        "pacing untrained-capped-set random",
     ),
     "12x3": Section(
         "12x3",
         _AP_RULES,
         "direct-aps bc-aps ppo-aps",
         "oracle untrained-capped-set random",
-        "direct-aps random",
+        "local-search direct-aps random",
     ),
     "24x4": Section(
         "24x4",
         _AP_RULES,
         "direct-aps bc-aps ppo-aps",
-        repaired="direct-aps",
-        reference="a bound within 0.2%",
+        repaired="local-search direct-aps",
     ),
 }
 SHIFTED = ("direct-any", "fine-greedy", "direct-8")

@@ -1,65 +1,74 @@
-"""Measure the baselines and policies, and rewrite the leaderboard's tables and pictures.
+"""Measure the baselines and policies, and rewrite the leaderboard and `docs/results/`.
 
-`python -m benchmarks.leaderboard [SECTION...]`; by default, all sections.
+Each entry's result is also kept in the user's cache, so that `--only` can redo single rows.
 """
 
 import argparse
+import pickle
 import re
+import time
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from unittest import mock
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
 import agents
-from agents import Evaluation
+from agents import Difference, Evaluation
+from agents.evaluation.adapters.resolve import adapter_of
 from agents.evaluation.reports.plot import plot_gaps
+from agents.evaluation.scoring.reference_files import cache_folder
 from benchmarks.entries import SECTIONS, SHIFTED, Section, policy_of
 from benchmarks.report import DOCS, machine, markdown_table, replace_block
 from dualconn_support.storage import atomic
 
-PAGE = DOCS / "leaderboard.md"
-_SUMMARY = ("environment", "reference", "best rule", "best learner", "learner less rule, in regret")
+PAGE, RESULTS = DOCS / "leaderboard.md", DOCS / "results"
+_SUMMARY = ("id", "best rule", "best learner", "its training", "less regret", "smaller gap")
 _TIMED = ("12x3", "24x4")
 _PLOTTED = ("direct-any", "direct-8", "ppo-8", "fine-greedy", "greedy", "cen", "dis")
 
 
-def main(names: list[str], **options: Any) -> None:
-    """Fill the named blocks of the page; `options` are those of `compare`."""
-    for name in names or [*SECTIONS, "shifts"]:
-        if name == "shifts":
-            _block(name, agents.evaluate_shifts(SHIFTED, progress=True, **options))
-            continue
-        section = SECTIONS[name]
-        results = _measure(section, options)
-        rows = list(results.values())
-        _block(name, [*rows, agents.across_seeds(rows, "mean")] if name == "seeds" else rows)
-        if section.reference:
-            _summarise(name, section, results)
+def main(sections: list[str], only: Collection[str] = (), slots: int | None = None) -> None:
+    """Write the sections' files, and their rows of the summary.
+
+    Args:
+        only: Measure just these entries again, and any of which no result was kept.
+    """
+    for name in sections:
+        # Decisions are made on one thread. Its processor time is the same on a busy machine.
+        with mock.patch("time.perf_counter", time.process_time):
+            rows = _rows(name, only, slots)
+        print(f"## {name}\n\n{agents.format_table(rows)}", flush=True)
+        agents.save_table(rows, RESULTS / f"{name}.csv", overwrite=True)
         if name == "8":
-            plot_gaps([results[each].raw or results[each] for each in _PLOTTED], DOCS / "gaps.png")
+            plotted = [row.raw or row for row in rows if row.policy in _PLOTTED]
+            plot_gaps(plotted, RESULTS / "gaps.png")
         elif name in _TIMED:
-            _plot_against_time(rows, DOCS / f"gap-and-time-{name}.png")
+            _plot_against_time(rows, RESULTS / f"gap-and-time-{name}.png")
     replace_block(PAGE, "machine", f"Measured on {machine()}.")
 
 
-def _measure(section: Section, options: dict[str, Any]) -> dict[str, Evaluation]:
-    env_id, others = f"DualConn-{section.env}-v0", section.others.split()
-    first = [name for name in others if name == "oracle"]
-    names = [*first, *section.rules.split(), *section.learners.split(), *others[len(first) :]]
-    results = {}
-    for repair in (False, True):
-        chosen = [name for name in names if (name in section.repaired.split()) == repair]
-        if policies := {name: policy_of(name, env_id) for name in chosen}:
-            measured = agents.compare(policies, env_id, repair=repair, progress=True, **options)
-            results |= dict(zip(chosen, measured, strict=True))
-    return {name: results[name] for name in names}
-
-
-def _block(name: str, results: list[Evaluation]) -> None:
-    text = agents.format_table(results).rstrip()
-    print(f"## {name}\n\n{text}\n", flush=True)
-    replace_block(PAGE, name, text)
+def _rows(name: str, only: Collection[str], slots: int | None) -> list[Evaluation]:
+    if name == "shifts":
+        return agents.evaluate_shifts(SHIFTED, progress=True, slots=slots)
+    section, folder = SECTIONS[name], cache_folder().with_name("leaderboard") / str(slots or "all")
+    env_id, results = f"DualConn-{section.env}-v0", {}
+    for entry in section.names:
+        repair = entry in section.repaired.split()
+        kept = folder / f"{section.env}-{entry}{'-repaired' * repair}.pickle"
+        if not only or entry in only or not kept.exists():
+            policies = {entry: policy_of(entry, env_id)}
+            (result,) = agents.compare(policies, env_id, repair=repair, slots=slots, progress=True)
+            with atomic(kept) as partial:
+                partial.write_bytes(pickle.dumps(result))
+        results[entry] = pickle.loads(kept.read_bytes())
+    if len({result.fingerprint for result in results.values()}) > 1:
+        raise ValueError(f"the suite of {env_id} has changed: measure it again without --only")
+    if section.rules:
+        _summarise(name, section, results)
+    rows = list(results.values())
+    return [*rows, agents.across_seeds(rows, "mean")] if name == "seeds" else rows
 
 
 def _summarise(name: str, section: Section, results: dict[str, Evaluation]) -> None:
@@ -67,30 +76,47 @@ def _summarise(name: str, section: Section, results: dict[str, Evaluation]) -> N
 
     def best(names: str) -> Evaluation:
         rows = [row for each in names.split() for row in (results[each].raw, results[each]) if row]
-        # A policy that needs no repair is listed without it.
-        return min(rows, key=lambda row: round(row.regret or 0.0, 5))
-
-    def described(result: Evaluation) -> str:
-        gap = "no gap" if result.mean_gap is None else f"gap {result.mean_gap:.2%}"
-        figures = f"regret {result.regret:.4f}, {result.feasible_rate:.2%} feasible, {gap}"
-        return f"`{result.label}`: {figures}"
+        # Of equal rows the repaired one is taken, as it hides no rare failures.
+        return min(rows, key=lambda row: (round(row.regret or 0.0, 5), not row.repaired))
 
     rule, learner = best(section.rules), best(section.learners)
     paired = agents.difference(learner, rule)
-    interval = " <sub>{:+.4f}..{:+.4f}</sub>".format(*paired.regret_ci) if paired.regret_ci else ""
-    row = [_link(name), section.reference, described(rule), described(learner)]
-    head, line, new = markdown_table(_SUMMARY, [[*row, f"{paired.regret:+.4f}{interval}"]]).split(
-        "\n"
-    )
+    row = [_link(name), _described(rule), _described(learner), _trained(learner)]
+    row += [verdict(paired, "regret", "+z.4f"), verdict(paired, "mean_gap", "+z.2%")]
+    head, line, new = markdown_table(_SUMMARY, [row]).split("\n")
     old = re.findall(r"^\| \[.*", PAGE.read_text(encoding="utf-8"), re.MULTILINE)
     rows = {each.split(" | ")[0][2:]: each for each in [*old, new]}
     ordered = [rows[_link(each)] for each in SECTIONS if _link(each) in rows]
     replace_block(PAGE, "summary", "\n".join([head, line, *ordered]))
 
 
+def verdict(paired: Difference, figure: str, style: str) -> str:
+    """A learner's figure less a rule's. It names a winner only if the interval excludes zero."""
+    if (value := getattr(paired, figure)) is None or figure in paired.withheld:
+        return "unclear"
+    low, high = getattr(paired, f"{figure}_ci")
+    winner = "**learner**" if high < 0 else "**rule**" if low > 0 else "unclear"
+    return f"{winner} {value:{style}} <sub>{low:{style}}..{high:{style}}</sub>"
+
+
+def _described(result: Evaluation) -> str:
+    gap = "none" if result.mean_gap is None else f"{result.mean_gap:.2%}"
+    if result.feasible_episode_rate is not None:
+        gap += f" in {result.feasible_episode_rate:.1%} of episodes"
+    return f"`{result.label}`<br>{result.regret:.4f}, {result.feasible_rate:.2%}, {gap}"
+
+
+def _trained(result: Evaluation) -> str:
+    """Its action mode, network, algorithm and number of seeds."""
+    first = (result.seeds or [result])[0]
+    training = adapter_of(policy_of(first.policy, result.env_id)).training
+    known = [result.keywords["action_mode"], training.get("network"), training.get("algorithm")]
+    return ", ".join([*(f"`{each}`" for each in known if each), str(len(result.seeds) or 1)])
+
+
 def _link(name: str) -> str:
     title = "One agent a user" if name == "multi-agent" else f"DualConn-{name}-v0"
-    return f"[{title}](#{title.lower().replace(' ', '-')})"
+    return f"[{name}](results/README.md#{title.lower().replace(' ', '-')})"
 
 
 def _plot_against_time(results: list[Evaluation], path: Path) -> None:
@@ -113,8 +139,13 @@ def _plot_against_time(results: list[Evaluation], path: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.leaderboard", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}, shifts")
-    asked = parser.parse_args().sections
-    if unknown := set(asked) - {*SECTIONS, "shifts"}:
+    entries = {name: section.names for name, section in SECTIONS.items()} | {"shifts": [*SHIFTED]}
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(entries)}; by default all")
+    parser.add_argument("--only", nargs="+", default=[], metavar="ENTRY", help="rows to redo")
+    asked = parser.parse_args()
+    if unknown := set(asked.sections) - set(entries):
         parser.error(f"there is no section {min(unknown)!r}")
-    main(asked)
+    chosen = {name: set(entries[name]) for name in asked.sections or entries}
+    if unknown := set(asked.only).difference(*chosen.values()):
+        parser.error(f"these sections have no entry {min(unknown)!r}")
+    main([name for name in chosen if not asked.only or chosen[name] & {*asked.only}], asked.only)

@@ -1,16 +1,20 @@
+import csv
 import json
 import re
+import runpy
 import shlex
+from types import SimpleNamespace
 
 import pytest
 
+import agents
 from agents import load
 from agents.stored.sources import PRETRAINED
 from agents.training.folder import completed
 from agents.training.preparation import make_settings
 from benchmarks import leaderboard, training
 from benchmarks.__main__ import PARTS
-from benchmarks.entries import POLICIES
+from benchmarks.entries import POLICIES, SECTIONS
 from benchmarks.report import DOCS, Row, replace_block, rows_table
 
 STORED = sorted([*PRETRAINED.glob("*.safetensors"), *POLICIES.glob("*.safetensors")])
@@ -59,19 +63,56 @@ def test_the_documented_command_is_the_one_that_trained_the_policy(path):
     assert trained["steps_done"] >= trained["steps"]
 
 
+def _policies(path):
+    return [(row["policy"], row["repaired"]) for row in csv.DictReader(path.open(encoding="utf-8"))]
+
+
+def test_the_published_results_are_of_every_entry_and_every_stored_policy():
+    page, listed = (leaderboard.RESULTS / "README.md").read_text("utf-8"), set()
+    for name, section in SECTIONS.items():
+        policies = {policy for policy, _ in _policies(leaderboard.RESULTS / f"{name}.csv")}
+        assert policies - {"mean"} == set(section.names)
+        assert f"Results: [{name}.csv]({name}.csv)" in page
+        listed |= policies
+    assert {path.stem for path in STORED} <= listed
+
+
 @pytest.mark.slow
-def test_the_leaderboard_fills_every_block_and_lists_every_stored_policy(tmp_path, monkeypatch):
-    published = leaderboard.PAGE.read_text(encoding="utf-8")
-    page = tmp_path / "leaderboard.md"
-    page.write_text(
-        re.sub(r"(?s)(<!-- (?!end)\S+ -->\n).*?(<!-- end)", r"\1\2", published), "utf-8"
-    )
+def test_one_section_is_measured_again_and_the_rest_are_kept(tmp_path, monkeypatch):
+    published, page = leaderboard.PAGE.read_text("utf-8"), tmp_path / "leaderboard.md"
+    page.write_text(published, "utf-8")
     monkeypatch.setattr(leaderboard, "PAGE", page)
-    monkeypatch.setattr(leaderboard, "DOCS", tmp_path)
-    leaderboard.main([], slots=2)
-    written, shipped = (
-        re.findall(r"^\| (.*?) \|", t, re.M) for t in (page.read_text("utf-8"), published)
+    monkeypatch.setattr(leaderboard, "RESULTS", tmp_path)
+    leaderboard.main(["12x3"], slots=20)
+    lines = zip(published.splitlines(), page.read_text("utf-8").splitlines(), strict=True)
+    (changed,) = [new for old, new in lines if old != new and new.startswith("|")]
+    assert changed.startswith("| [12x3]") and "`ap_power`, `capped-set`, `direct`, 1" in changed
+    assert "**" not in changed
+    assert _policies(tmp_path / "12x3.csv") == _policies(DOCS / "results" / "12x3.csv")
+    assert (tmp_path / "gap-and-time-12x3.png").exists()
+    before = (tmp_path / "12x3.csv").read_text("utf-8").splitlines()
+    leaderboard.main(["12x3"], only=["strongest-ap"], slots=20)
+    after = (tmp_path / "12x3.csv").read_text("utf-8").splitlines()
+    (retimed,) = [new for old, new in zip(before, after, strict=True) if old != new]
+    assert "strongest-ap" in retimed
+
+
+@pytest.mark.parametrize(
+    ("ends", "winner"), [((-2, -1), "**learner**"), ((1, 2), "**rule**"), ((-1, 2), "unclear")]
+)
+def test_a_winner_is_named_only_if_the_interval_excludes_zero(ends, winner):
+    paired = SimpleNamespace(regret=sum(ends) / 2, regret_ci=ends, withheld={})
+    assert leaderboard.verdict(paired, "regret", "g").startswith(winner)
+
+
+def test_the_site_shows_a_file_of_results_as_the_package_would(tmp_path):
+    results = agents.compare(["greedy", "equal-power"], slots=200)
+    agents.save_table(results, tmp_path / "table.csv")
+    shown = runpy.run_path(str(DOCS / "site" / "hooks.py"))["results_table"](tmp_path / "table.csv")
+    ours, theirs = (
+        [line.split(" | ")[1:-1] for line in table.splitlines()[:4]]
+        for table in (shown, agents.format_table(results))
     )
-    assert written == shipped
-    assert {path.stem for path in STORED} <= set(written)
-    assert (tmp_path / "gaps.png").exists()
+    assert ours == theirs
+    assert all(f"withheld where {why}" in shown for why in results[1].withheld.values())
+    assert results[1].withheld
