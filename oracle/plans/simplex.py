@@ -6,8 +6,11 @@
 
 Each slot has one *key* allocation, whose weight is what the others leave (generalised upper
 bounding: Dantzig and Van Slyke, 1967). The basis then has one variable a user, however many slots
-there are. A general solver spends longer on this programme than the exact solver does on the slots.
-No bound rests on its accuracy: it only proposes prices and mixes.
+there are. No bound rests on its accuracy: it only proposes prices and mixes.
+
+With HiGHS 1.16 in its place (warm-started, primal, no repeated columns), `solve_plan` on 8 users
+took 1.4 times as long for 96 slots, twice for 960 and 6.4 times for 3,840. HiGHS also broke ties
+otherwise, which changed the released expert's schedule in half of the test episodes tried.
 """
 
 import math

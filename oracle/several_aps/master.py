@@ -5,8 +5,11 @@
                 each AP's weights sum to 1, and nothing is negative
 
 So user i's dual, its price, lies between `low[i]` and `high[i]`. This is a dense revised simplex
-method, as a call to a general solver would take longer than a whole round of pricing. No bound
-rests on its accuracy: it only proposes prices and mixes.
+method. No bound rests on its accuracy: it only proposes prices and mixes.
+
+HiGHS 1.16 in its place is about as quick (1.0 to 1.3 times the solver's time), but it leads the
+search to other allocations within the tolerance. That would change the actions of the released
+baseline `oracle`: it did in 5 of 60 slots of DualConn-24x4-v0, whose costs moved by up to 0.12%.
 """
 
 import math
