@@ -1,8 +1,9 @@
 """The problem: users' channels, demands and power caps, and the cell that they share."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,13 +29,108 @@ class Cell(NamedTuple):
     price_bs: float = 10.0
 
 
-_ALWAYS_SHARED = tuple(name for name in Cell._fields if name != "price_bs")
 PAPER_CELL = Cell()
 PAPER_CAPS = {"max_power_ap": 0.2, "max_power_bs": 0.25, "max_power": 0.35}
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Instance:
+class BaseInstance(ABC):
+    """What problems with one AP and with several have in common."""
+
+    gain_ap: Floats
+    gain_bs: Floats
+    demand: Floats
+    bandwidth_ap: Any
+    bandwidth_bs: float
+    noise_density: float
+    max_power_ap: Floats
+    max_power_bs: Floats
+    max_power: Floats
+    price_ap: Any
+    price_bs: Any
+
+    def __init__(
+        self,
+        gain_ap: ArrayLike,
+        gain_bs: ArrayLike,
+        demand: ArrayLike,
+        *,
+        bandwidth_ap: ArrayLike = PAPER_CELL.bandwidth_ap,
+        bandwidth_bs: float = PAPER_CELL.bandwidth_bs,
+        noise_density: float = PAPER_CELL.noise_density,
+        max_power_ap: ArrayLike = PAPER_CAPS["max_power_ap"],
+        max_power_bs: ArrayLike = PAPER_CAPS["max_power_bs"],
+        max_power: ArrayLike = PAPER_CAPS["max_power"],
+        price_ap: ArrayLike = PAPER_CELL.price_ap,
+        price_bs: ArrayLike = PAPER_CELL.price_bs,
+    ) -> None:
+        per_user = (gain_ap, gain_bs, demand, max_power_ap, max_power_bs, max_power)
+        arrays = {name: check_array(name, v) for name, v in zip(USER_FIELDS, per_user, strict=True)}
+        gains = arrays.pop("gain_ap")
+        self._check_gains(gains.shape, shape := arrays["gain_bs"].shape)
+        gains.flags.writeable = False
+        if (prices := check_array("price_bs", price_bs)).ndim:
+            arrays["price_bs"] = prices
+        for name, array in arrays.items():
+            if array.shape not in ((), shape[-1:], shape, (*shape[:-1], 1)):
+                raise ValueError(
+                    f"{name} has shape {array.shape}: give a scalar, or one value a user to match "
+                    f"the gains' shape {shape}"
+                )
+        vars(self).update(
+            {name: np.broadcast_to(array, shape) for name, array in arrays.items()},
+            gain_ap=gains,
+            bandwidth_bs=check_scalar("bandwidth_bs", bandwidth_bs, positive=True),
+            noise_density=check_scalar("noise_density", noise_density, positive=True),
+        )
+        if not prices.ndim:
+            vars(self)["price_bs"] = float(prices)
+        for name, value in (("bandwidth_ap", bandwidth_ap), ("price_ap", price_ap)):
+            vars(self)[name] = self._ap_field(name, value)
+
+    @abstractmethod
+    def _check_gains(self, gain_ap: tuple[int, ...], gain_bs: tuple[int, ...]) -> None:
+        """Raise `ValueError` unless the gains may have these shapes."""
+
+    @abstractmethod
+    def _ap_field(self, name: str, value: ArrayLike) -> Any:
+        """Return `bandwidth_ap` or `price_ap` as it is stored, or raise `ValueError`."""
+
+    @property
+    def users(self) -> int:
+        """The number of users in each problem."""
+        return self.gain_ap.shape[-1]
+
+    @property
+    def is_batch(self) -> bool:
+        """Whether there is an axis of problems before the others."""
+        return self.gain_bs.ndim == 2
+
+    def __getitem__(self, index: Any) -> Self:
+        """Pick one problem, or a smaller batch, out of a batch."""
+        if not self.is_batch:
+            raise TypeError("only a batch can be indexed; this instance is a single problem")
+        return self.replace(**{name: array[index] for name, array in user_arrays(self).items()})
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, BaseInstance)
+            and self.gain_bs.shape == other.gain_bs.shape
+            and self.gain_ap.shape == other.gain_ap.shape
+            and all(np.all(getattr(self, f.name) == getattr(other, f.name)) for f in fields(self))
+        )
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        return type(self)(**vars(self) | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON-safe keywords that rebuild this instance."""
+        return {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Instance(BaseInstance):
     """One allocation problem, or a batch of them, in SI units.
 
     Users are the last axis: gains of shape `(users,)` make one problem, and `(n, users)` a batch.
@@ -55,81 +151,19 @@ class Instance:
         ValueError: A field is not finite, is negative or has the wrong shape; it is named.
     """
 
-    gain_ap: Floats
-    gain_bs: Floats
-    demand: Floats
-    bandwidth_ap: float
-    bandwidth_bs: float
-    noise_density: float
-    max_power_ap: Floats
-    max_power_bs: Floats
-    max_power: Floats
-    price_ap: float
-    price_bs: Any
+    def _check_gains(self, gain_ap: tuple[int, ...], gain_bs: tuple[int, ...]) -> None:
+        if len(gain_ap) not in (1, 2) or gain_ap[-1] == 0:
+            raise ValueError(
+                f"gain_ap has shape {gain_ap}: it must be (users,) or (n, users), "
+                "with at least one user"
+            )
+        if gain_bs != gain_ap:
+            raise ValueError(f"gain_bs has shape {gain_bs}, but gain_ap has {gain_ap}")
+        if gain_ap[-1] > MAX_USERS:
+            raise ValueError(f"gain_ap has {gain_ap[-1]:,} users; the limit is {MAX_USERS:,}")
 
-    def __init__(
-        self,
-        gain_ap: ArrayLike,
-        gain_bs: ArrayLike,
-        demand: ArrayLike,
-        *,
-        bandwidth_ap: float = PAPER_CELL.bandwidth_ap,
-        bandwidth_bs: float = PAPER_CELL.bandwidth_bs,
-        noise_density: float = PAPER_CELL.noise_density,
-        max_power_ap: ArrayLike = PAPER_CAPS["max_power_ap"],
-        max_power_bs: ArrayLike = PAPER_CAPS["max_power_bs"],
-        max_power: ArrayLike = PAPER_CAPS["max_power"],
-        price_ap: float = PAPER_CELL.price_ap,
-        price_bs: ArrayLike = PAPER_CELL.price_bs,
-    ) -> None:
-        per_user = (gain_ap, gain_bs, demand, max_power_ap, max_power_bs, max_power)
-        arrays = {name: check_array(name, v) for name, v in zip(USER_FIELDS, per_user, strict=True)}
-        shape = _shape(arrays["gain_ap"], arrays["gain_bs"])
-        if (prices := check_array("price_bs", price_bs)).ndim:
-            arrays["price_bs"] = prices
-        else:
-            object.__setattr__(self, "price_bs", float(prices))
-        for name, array in arrays.items():
-            if array.shape not in ((), shape[-1:], shape, (*shape[:-1], 1)):
-                raise ValueError(
-                    f"{name} has shape {array.shape}: give a scalar, or one value a user to match "
-                    f"the gains' shape {shape}"
-                )
-            object.__setattr__(self, name, np.broadcast_to(array, shape))
-        shared = (bandwidth_ap, bandwidth_bs, noise_density, price_ap)
-        for name, value in zip(_ALWAYS_SHARED, shared, strict=True):
-            object.__setattr__(self, name, check_scalar(name, value, positive="price" not in name))
-
-    @property
-    def users(self) -> int:
-        """The number of users in each problem."""
-        return self.gain_ap.shape[-1]
-
-    @property
-    def is_batch(self) -> bool:
-        """Whether there is an axis of problems before the users'."""
-        return self.gain_ap.ndim == 2
-
-    def __getitem__(self, index: Any) -> "Instance":
-        """Pick one problem, or a smaller batch, out of a batch."""
-        if not self.is_batch:
-            raise TypeError("only a batch can be indexed; this instance is a single problem")
-        return self.replace(**{name: array[index] for name, array in user_arrays(self).items()})
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Instance)
-            and self.demand.shape == other.demand.shape
-            and all(np.all(getattr(self, f.name) == getattr(other, f.name)) for f in fields(self))
-        )
-
-    def replace(self, **changes: Any) -> "Instance":
-        """Return a validated copy with some fields changed."""
-        return Instance(**({f.name: getattr(self, f.name) for f in fields(self)} | changes))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return JSON-safe keywords that rebuild this instance."""
-        return {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
+    def _ap_field(self, name: str, value: ArrayLike) -> float:
+        return check_scalar(name, value, positive=name == "bandwidth_ap")
 
 
 def cell_of(instance: Instance) -> Cell:
@@ -150,8 +184,8 @@ def unpriced_cell_of(instance: Instance) -> Cell:
     return Cell(*shared, price_bs=math.nan)
 
 
-def user_arrays(instance: Any) -> dict[str, Floats]:
-    """Return the fields that have the gains' shape: `USER_FIELDS`, and `price_bs` if per user."""
+def user_arrays(instance: BaseInstance) -> dict[str, Floats]:
+    """Return the fields that have a value a user: `USER_FIELDS`, and `price_bs` if per user."""
     names = (*USER_FIELDS, "price_bs") if np.ndim(instance.price_bs) else USER_FIELDS
     return {name: getattr(instance, name) for name in names}
 
@@ -162,16 +196,3 @@ def records_of(instance: Instance, dtype: np.dtype = USER) -> np.ndarray:
     for name in USER_FIELDS:
         records[name] = getattr(instance, name)
     return records
-
-
-def _shape(gain_ap: Floats, gain_bs: Floats) -> tuple[int, ...]:
-    if gain_ap.ndim not in (1, 2) or gain_ap.shape[-1] == 0:
-        raise ValueError(
-            f"gain_ap has shape {gain_ap.shape}: it must be (users,) or (n, users), "
-            "with at least one user"
-        )
-    if gain_bs.shape != gain_ap.shape:
-        raise ValueError(f"gain_bs has shape {gain_bs.shape}, but gain_ap has {gain_ap.shape}")
-    if gain_ap.shape[-1] > MAX_USERS:
-        raise ValueError(f"gain_ap has {gain_ap.shape[-1]:,} users; the limit is {MAX_USERS:,}")
-    return gain_ap.shape

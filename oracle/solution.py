@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,21 +48,13 @@ class Solution:
     admitted: NDArray[np.bool_]
     stats: dict[str, Any] = field(default_factory=dict)
 
-    def __getitem__(self, index: Any) -> "Solution":
+    def __getitem__(self, index: Any) -> Self:
         """Pick one solution, or a smaller batch, out of a batch."""
         if self.power_ap.ndim != 2:
             raise TypeError("only a batch can be indexed; this is a single solution")
-        return Solution(
-            _pick(self.status, index),
-            _pick(self.cost, index),
-            _pick(self.lower_bound, index),
-            self.power_ap[index],
-            self.power_bs[index],
-            self.rate_ap[index],
-            self.rate_bs[index],
-            self.admitted[index],
-            {name: _pick(values, index) for name, values in self.stats.items()},
-        )
+        picked = {name: _pick(v, index) for name, v in vars(self).items() if name != "stats"}
+        stats = {name: _pick(values, index) for name, values in self.stats.items()}
+        return type(self)(**picked, stats=stats)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as strict JSON values: an infinite cost or bound becomes `None`."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.kinks import first_noise_share
-from oracle.exact.picking import pick
 from oracle.exact.sets import place_of
 from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
@@ -88,8 +87,8 @@ def _is_saturated(member: Any, outer: Any, top: float, cell: Cell) -> bool:
 def _list_user(member: Any, known: Any, choices: Any, cell: Cell) -> bool:
     """Cut a user's set to the node's floor and ceiling; false if it is left with no choice."""
     low, high = max(known.low, member.floor), min(known.high, member.ceiling)
-    low_cost = pick(low > known.low, member.floor_cost, known.low_cost)
-    high_cost = pick(high < known.high, member.ceiling_cost, known.high_cost)
+    low_cost = member.floor_cost if low > known.low else known.low_cost
+    high_cost = member.ceiling_cost if high < known.high else known.high_cost
     choices.hole_low = choices.hole_high = high
     if known.hole_low < known.hole_high:
         if known.hole_low < low < known.hole_high:
@@ -98,7 +97,7 @@ def _list_user(member: Any, known: Any, choices: Any, cell: Cell) -> bool:
             high, high_cost = known.hole_low, cost_of(member, known.hole_low, cell)
         if low <= known.hole_low and known.hole_high <= high:
             choices.hole_low, choices.hole_high = known.hole_low, known.hole_high
-    choices.outage = pick(member.floor < 0.0, member.outage, math.inf)
+    choices.outage = member.outage if member.floor < 0.0 else math.inf
     if low > high:
         _offer(choices, _RULED_OUT, math.inf, _RULED_OUT, math.inf)
         return member.floor < 0.0
@@ -140,7 +139,7 @@ def _relax_user(
 def _offer(choices: Any, low: float, low_cost: float, high: float, high_cost: float) -> None:
     """Set a user's two shares, and the prices at which it gives each up."""
     choices.low, choices.low_cost, choices.high, choices.high_cost = low, low_cost, high, high_cost
-    high_until = pick(high > low, (low_cost - high_cost) / (high - low), 0.0)
+    high_until = (low_cost - high_cost) / (high - low) if high > low else 0.0
     served_until = math.inf
     if choices.outage < math.inf:
         served_until = max((choices.outage - low_cost) / low, (choices.outage - high_cost) / high)

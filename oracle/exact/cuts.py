@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from oracle.exact.picking import pick
 from oracle.exact.state import DROPPED
 from oracle.runtime.compiling import inlined_kernel
 
@@ -14,13 +13,13 @@ def apply_cuts(members: np.ndarray, cuts: np.ndarray, cut: int) -> None:
     """Set the members' floors and ceilings to those of a node."""
     for i in range(len(members)):
         member = members[i]
-        member.floor = pick(member.outage < np.inf, DROPPED, 0.0)
+        member.floor = DROPPED if member.outage < np.inf else 0.0
         member.ceiling = member.full
     while cut >= 0:
         member = members[cuts[cut].user]
         floor, ceiling, cost = cuts[cut].floor, cuts[cut].ceiling, cuts[cut].cost
-        member.floor_cost = pick(floor > member.floor, cost, member.floor_cost)
-        member.ceiling_cost = pick(ceiling < member.ceiling, cost, member.ceiling_cost)
+        member.floor_cost = cost if floor > member.floor else member.floor_cost
+        member.ceiling_cost = cost if ceiling < member.ceiling else member.ceiling_cost
         member.floor, member.ceiling = max(member.floor, floor), min(member.ceiling, ceiling)
         cut = cuts[cut].previous
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.cuts import add_cut
-from oracle.exact.picking import pick
 from oracle.exact.state import DROPPED, INNER, NUDGE, OUTER, Workspace
 from oracle.instance import Cell
 from oracle.runtime.compiling import inlined_kernel, inner_kernel
@@ -52,13 +51,13 @@ def split_user(
         above &= _pays_no_less(member, pivot)
         below &= _pays_no_less(pivot, member)
         # Ties are ranked in the order in which the bound fills them.
-        floor = max(pick((i != user) & interval & above_bottom, inner.high, 0.0), share)
+        floor = max(inner.high if (i != user) & interval & above_bottom else 0.0, share)
         raises = (floor > member.floor) & (not (interval & (floor <= outer.low)))
         if above & ((i <= user) | (not below)) & raises:
             upper = add_cut(
                 search, cuts, upper, i, floor, 1.0, _cost_at(member, inner, floor, cell)
             )
-        ceiling = pick((i != user) & interval & below_top, min(share, inner.low), share)
+        ceiling = min(share, inner.low) if (i != user) & interval & below_top else share
         if below & ((i >= user) | (not above)) & (ceiling < min(member.ceiling, outer.high)):
             cost = _cost_at(member, inner, ceiling, cell)
             lower = add_cut(search, cuts, lower, i, DROPPED, ceiling, cost)
@@ -69,7 +68,7 @@ def split_user(
 def _cost_at(member: Any, choices: Any, share: float, cell: Cell) -> float:
     """`cost_of`, which the choices hold already if the share is one of them."""
     if (share == choices.low) | (share == choices.high):
-        return pick(share == choices.low, choices.low_cost, choices.high_cost)
+        return choices.low_cost if share == choices.low else choices.high_cost
     return cost_of(member, share, cell)
 
 

@@ -35,8 +35,6 @@ MAX_TREE_BYTES = 2**27
 _GIVEN_FIELDS = (*USER_FIELDS, "price_bs")
 # Users in a chunk of rows: enough to outweigh the Python around it, and few enough to stay cached.
 _LEAST_CHUNK, _LARGEST_CHUNK = 256, 16_384
-# The last small workspace, by its number of users. A call takes it out, so threads never share it.
-_idle: dict[int, Workspace] = {}
 
 
 def solve_exact(
@@ -68,25 +66,19 @@ def solve_exact(
     users, cell = priced_records_of(instance, outage_price), unpriced_cell_of(instance)
     with progress_bar("Solving", len(users), progress) as count:
         answers = solve_records(users, cell, options, thread_count(threads), seconds, count)
-    stats = {"nodes": answers.nodes, "stopped_by": STOPS[answers.stop]}
-    return Solution(
-        STATUSES[answers.status],
-        answers.cost,
-        answers.lower_bound,
-        answers.power_ap,
-        answers.power_bs,
-        answers.rate_ap,
-        answers.rate_bs,
-        answers.admitted,
-        stats,
-    )
+    return Solution(**solution_fields(answers))
+
+
+def solution_fields(answers: Answers, **stats: Any) -> dict[str, Any]:
+    """The fields of a batch's `Solution`, with any more `stats`."""
+    fields = answers._asdict()
+    own = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
+    return fields | {"status": STATUSES[answers.status], "stats": own | stats}
 
 
 def check_options(tolerance: float, node_limit: int) -> Options:
     """Return the options for the kernels, or raise an error that names a bad one."""
-    # The general check would take a tenth of the time of a small solve.
-    if not (type(tolerance) is float and LEAST_TOLERANCE <= tolerance <= 1.0):
-        tolerance = check_scalar("tolerance", tolerance)
+    tolerance = check_scalar("tolerance", tolerance)
     if tolerance < LEAST_TOLERANCE:
         raise ValueError(
             f"tolerance is {tolerance:g}; below {LEAST_TOLERANCE:g}, rounding would void the proof"
@@ -109,11 +101,8 @@ def write_users(users: Any, instance: Instance, outage_price: float | None) -> N
         users[name][...] = getattr(instance, name)
     users["outage"].fill(math.inf)
     if outage_price is not None:
-        price, dearest = (
-            check_scalar("outage_price", outage_price),
-            np.max(instance.price_bs, initial=0),
-        )
-        if price <= dearest:
+        price = check_scalar("outage_price", outage_price)
+        if price <= (dearest := np.max(instance.price_bs, initial=0)):
             raise ValueError(
                 f"outage_price is {price:g}; it must be above price_bs, which is {dearest:g}"
             )
@@ -152,8 +141,7 @@ def _solve_chunks(
     count: Callable[[int], None],
     chunks: Iterator[range],
 ) -> Iterator[None]:
-    size = users.shape[1]
-    work = first = _idle.pop(size, None) or new_workspace(size)
+    work = new_workspace(users.shape[1])
     search = work.search[0]
     for chunk in chunks:
         search["row"] = row = chunk.start
@@ -166,9 +154,6 @@ def _solve_chunks(
             if row < chunk.stop and search["running"]:
                 work = with_room(work)
             yield
-    if size <= _LEAST_CHUNK:
-        _idle.clear()
-        _idle[size] = first
 
 
 def with_room(work: Workspace) -> Workspace:

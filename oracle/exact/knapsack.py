@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracle.exact.costs import cost_of
-from oracle.exact.picking import pick
 from oracle.exact.state import DROPPED, SLACK
 from oracle.instance import Cell
 from oracle.runtime.compiling import inlined_kernel
@@ -64,17 +63,13 @@ def best_bound(
     top: float,
     price: float,
     cutoff: float,
-    may_drop: bool,
 ) -> Bound:
-    """Maximise the bound, starting from `price`; stop early if it reaches `cutoff`.
-
-    `may_drop` is false only if every user must be served, which halves the work.
-    """
+    """Maximise the bound, starting from `price`; stop early if it reaches `cutoff`."""
     over = under = Basket(math.nan, top, math.nan, math.nan)
     best, best_price, best_ends = -math.inf, price, (-math.inf, -math.inf)
     for step in range(_MOST_PRICES):
-        basket = _basket(at_bottom, bottom, price, may_drop)
-        other = _basket(at_top, top, price, may_drop) if bottom < top else basket
+        basket = _basket(at_bottom, bottom, price)
+        other = _basket(at_top, top, price) if bottom < top else basket
         ends = _value(basket), _value(other)
         if ends[1] < ends[0]:
             basket = other
@@ -90,7 +85,7 @@ def best_bound(
             price = max(0.0, (under.cost - over.cost) / (over.overfill - under.overfill))
         elif step < _MOST_STEPS and price > 0.0:
             row = at_bottom if basket.noise_share == bottom else at_top
-            price = _next_price(row, price, basket.overfill > 0.0, may_drop)
+            price = _next_price(row, price, basket.overfill > 0.0)
         else:
             price = _PROHIBITIVE if basket.overfill > 0.0 else 0.0
     return Bound(best, best_price, under if under.price == 0.0 else over, under, best_ends)
@@ -166,47 +161,35 @@ def _value(basket: Basket) -> float:
 
 
 @inlined_kernel
-def _basket(row: np.ndarray, noise_share: float, price: float, may_drop: bool) -> Basket:
+def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
     cost = used = 0.0
-    if may_drop:
-        for i in range(len(row)):
-            share, own_cost = _choice(row[i], price)
-            cost, used = cost + own_cost, used + max(share, 0.0)
-    else:
-        for i in range(len(row)):
-            share, own_cost = _choice_if_served(row[i], price)
-            cost, used = cost + own_cost, used + share
+    for i in range(len(row)):
+        share, own_cost = _choice(row[i], price)
+        cost, used = cost + own_cost, used + max(share, 0.0)
     return Basket(price, noise_share, cost, noise_share * (1.0 - SLACK) - (_WHOLE - used))
 
 
 @inlined_kernel
-def _next_price(row: np.ndarray, price: float, upwards: bool, may_drop: bool) -> float:
+def _next_price(row: np.ndarray, price: float, upwards: bool) -> float:
     """Just past the nearest price, above or below, at which some user changes its choice."""
     nearest = _PROHIBITIVE if upwards else 0.0
     for i in range(len(row)):
         nearest = _nearer(nearest, row[i].high_until, price, upwards)
-    if may_drop:
-        for i in range(len(row)):
-            nearest = _nearer(nearest, row[i].served_until, price, upwards)
+        nearest = _nearer(nearest, row[i].served_until, price, upwards)
     return min(nearest * (1.0 + _OVERSTEP if upwards else 1.0 - _OVERSTEP), _PROHIBITIVE)
 
 
 @inlined_kernel
 def _nearer(nearest: float, change: float, price: float, upwards: bool) -> float:
     if upwards:
-        return min(nearest, pick(price < change, change, math.inf))
-    return max(nearest, pick(price >= change, change, 0.0))
+        return min(nearest, change if price < change else math.inf)
+    return max(nearest, change if price >= change else 0.0)
 
 
 @inlined_kernel
 def _choice(choices: Any, price: float) -> tuple[float, float]:
-    share, cost = _choice_if_served(choices, price)
-    dropped = price >= choices.served_until
-    return pick(dropped, DROPPED, share), pick(dropped, choices.outage, cost)
-
-
-@inlined_kernel
-def _choice_if_served(choices: Any, price: float) -> tuple[float, float]:
-    takes_high = price < choices.high_until
-    share = pick(takes_high, choices.high, choices.low)
-    return share, pick(takes_high, choices.high_cost, choices.low_cost)
+    if price >= choices.served_until:
+        return DROPPED, choices.outage
+    if price < choices.high_until:
+        return choices.high, choices.high_cost
+    return choices.low, choices.low_cost

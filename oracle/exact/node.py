@@ -32,8 +32,8 @@ def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
         top = max(bottom, top)
         list_choices(members, work.sets, table[INNER], bottom, cell)
     relax(members, work.sets, table, bottom, top, cell)
-    cutoff, may_drop = cutoff_of(search, tolerance), search.may_drop > 0
-    bound = best_bound(table[RELAXED], table[OUTER], bottom, top, node.price, cutoff, may_drop)
+    cutoff = cutoff_of(search, tolerance)
+    bound = best_bound(table[RELAXED], table[OUTER], bottom, top, node.price, cutoff)
     node = Node(max(bound.value, node.bound), bottom, top, bound.price, node.cut)
     if node.bound >= cutoff:
         return node.bound
@@ -54,8 +54,7 @@ def _probe(work: Workspace, node: Node, bound: Bound, cell: Cell) -> Probe:
         list_choices(members, work.sets, row, noise_share, cell)
     at_one_end = bound.over.noise_share == bound.under.noise_share
     if not (at_one_end and (place == OUTER or is_exact(work.choices))):
-        may_drop = search.may_drop > 0
-        bound = best_bound(row, row, noise_share, noise_share, bound.price, math.inf, may_drop)
+        bound = best_bound(row, row, noise_share, noise_share, bound.price, math.inf)
     if bound.value == math.inf:
         return Probe(noise_share, place, math.inf, math.inf, -1, 0.0)
     cost, user, share = round_off(members, row, bound, cell)

@@ -20,7 +20,7 @@ from oracle.shares import limits_of
 def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> None:
     """Set up the search for `(users,)` records of `state.PRICED_USER`; `scratch` is as long."""
     search, members = work.search[0], work.members
-    search.running, search.may_drop, search.stop = True, False, SOLVED
+    search.running, search.stop = True, SOLVED
     search.nodes = search.open_nodes = search.cuts = 0
     search.closed_bound = search.cost = math.inf
     total_snr, rest, has_choice = 0.0, 1.0, False
@@ -30,7 +30,6 @@ def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> No
         if prefers_ap(member, cell) or member.least > 0.0:
             total_snr += member.snr
             rest -= member.full
-        search.may_drop |= member.outage < math.inf
         has_choice |= prefers_ap(member, cell) or member.outage < math.inf
 
     top = _take_favourites(members, cell)

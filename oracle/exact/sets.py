@@ -51,14 +51,11 @@ def place_of(members: np.ndarray, sets: np.ndarray, noise_share: float, cell: Ce
 def _fill(
     members: np.ndarray, ample: np.ndarray, row: np.ndarray, noise_share: float, cell: Cell
 ) -> None:
-    # Queue the users who need work, since a jump for each would be mispredicted.
-    queued = 0
     for i in range(len(members)):
-        row[i], members[queued].queue = ample[i], i
-        queued += not noise_share >= members[i].ample
-    for turn in range(queued):
-        i = members[turn].queue
+        row[i] = ample[i]
         member, known = members[i], row[i]
+        if noise_share >= member.ample:
+            continue
         _compute(member, known, noise_share, cell)
         # A set only grows with the noise share, so one that is whole stays so.
         whole = known.hole_low == member.full or not prefers_ap(member, cell)

@@ -43,7 +43,6 @@ MEMBER = _record(
     + " ample"  # a noise share known to allow every share that is of use to it, or inf
     + " share"  # in the allocation being built
     + " best",  # in the best allocation so far
-    "queue",  # not its own: the column of these holds a list of users to visit
 )
 """A user during a search."""
 
@@ -74,7 +73,7 @@ CUT = _record("floor ceiling cost", "user previous")
 Chains run towards the root, so nodes share them; -1 ends one.
 """
 
-SEARCH = _record("cost noise_share closed_bound", "may_drop row running nodes open_nodes cuts stop")
+SEARCH = _record("cost noise_share closed_bound", "row running nodes open_nodes cuts stop")
 """The progress on one problem: the best allocation, and the least bound of any closed node."""
 
 

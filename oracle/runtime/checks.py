@@ -31,6 +31,8 @@ def check_array(name: str, value: Any) -> NDArray[np.float64]:
 
 def check_scalar(name: str, value: Any, *, positive: bool = False) -> float:
     """Return `value` as one finite float that is not negative, or raise an error that names it."""
+    if type(value) is float and SMALLEST <= value <= LARGEST:  # An array would slow a small solve.
+        return value
     array = check_array(name, value)
     if array.ndim:
         raise ValueError(f"{name} must be a single number, not an array of shape {array.shape}")

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dualconn_support.progress import progress_bar
-from oracle.exact.driver import check_options
-from oracle.exact.state import STOPS, Answers, Options, new_answers
+from oracle.exact.driver import check_options, solution_fields
+from oracle.exact.state import Answers, Options, new_answers
 from oracle.instance import Floats
 from oracle.runtime.checks import check_scalar
 from oracle.runtime.threads import share_rows, thread_count
@@ -18,7 +18,7 @@ from oracle.several_aps.problem import Integers, problem_of, records_and_cells
 from oracle.several_aps.solution import MultiApSolution
 from oracle.several_aps.subsets import new_solver
 from oracle.several_aps.tree import Search
-from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, UNKNOWN
+from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL, UNKNOWN
 
 _PER_USER = ("power_ap", "power_bs", "rate_ap", "rate_bs", "admitted")
 
@@ -46,10 +46,7 @@ def solve_several_aps(
     with progress_bar("Solving", len(users), progress) as count:
         found = search_records(users, cells, options, thread_count(threads), seconds, count)
     answers, ap, branches = found
-    fields = answers._asdict()
-    stats = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
-    status = STATUSES[fields.pop("status")]
-    return MultiApSolution(status=status, stats=stats | {"branches": branches}, ap=ap, **fields)
+    return MultiApSolution(**solution_fields(answers, branches=branches), ap=ap)
 
 
 def search_records(
@@ -79,7 +76,7 @@ def search_records(
             answers.cost[row], answers.lower_bound[row] = search.cost, search.bound
             answers.nodes[row], branches[row] = search.nodes, search.branches
             if search.best is not None:
-                write_allocation(search.best, row, answers, ap)
+                _write_allocation(search.best, row, answers, ap)
             count(1)
             yield
 
@@ -87,7 +84,7 @@ def search_records(
     return answers, ap, branches
 
 
-def write_allocation(found: Allocation, row: int, answers: Answers, ap: Integers) -> None:
+def _write_allocation(found: Allocation, row: int, answers: Answers, ap: Integers) -> None:
     """Copy an allocation into a row of `answers`, and its senders' APs into `(n, users)` `ap`."""
     for users, part in found.parts:
         for name in _PER_USER:

@@ -1,7 +1,6 @@
 """What the solver returns for several APs."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +17,3 @@ class MultiApSolution(Solution):
     """
 
     ap: NDArray[np.int64] = field(kw_only=True)
-
-    def __getitem__(self, index: Any) -> "MultiApSolution":
-        """Pick one solution, or a smaller batch, out of a batch."""
-        return MultiApSolution(**vars(super().__getitem__(index)), ap=self.ap[index])
