@@ -9,7 +9,13 @@ from benchmarks.report import DOCS, machine, replace_block, rows_table
 GROUPS = {
     "speed": ("solver", "plans", "several_aps", "environments", "training", "startup"),
     "memory": ("datasets",),
-    "stress": ("stress_solver", "stress_several_aps", "stress_environments", "stress_plans"),
+    "stress": (
+        "stress_solver",
+        "stress_several_aps",
+        "stress_solve_plan",
+        "stress_environments",
+        "stress_plans",
+    ),
 }
 PARTS = [part for parts in GROUPS.values() for part in parts]
 

@@ -5,11 +5,15 @@ import time
 import numpy as np
 
 from benchmarks.report import Row
+from benchmarks.solver_draws import around_aps
 from dualconn_env import make_task
 from dualconn_env.suites import make_suite
-from oracle import Instance, solve, solve_plan
+from oracle import Instance, MultiApInstance, solve, solve_plan
 from oracle.instance import USER_FIELDS
 from tests.checker import check_plan
+
+MIXTURES = ((1, 20.0), (2, None), (2, 20.0), (3, None), (3, 20.0))
+"""APs, and the outage price."""
 
 
 def suite(count: int) -> list[tuple[Instance, np.ndarray]]:
@@ -53,17 +57,36 @@ def run(quick: bool) -> list[Row]:
         gaps, planned, _ = np.array(ends).T
         result = f"{_spread(gaps)}; {planned.mean() * 1e3:.1f} ms"
         rows.append(Row(f"The last {slots} of the slots, with that part of the allowances", result))
-    return rows
+    return rows + [_mixture_row(*kind, 1 if quick else 5, 5 if quick else 100) for kind in MIXTURES]
 
 
-def _measure(slots: Instance, allowance: np.ndarray) -> tuple[float, float, float]:
+def _mixture_row(aps: int, outage_price: float | None, episodes: int, length: int) -> Row:
+    """With admission, the load is doubled, so that users are dropped."""
+    mbits, ends = np.array([3, 9]) * aps * (2 if outage_price else 1), []
+    for seed in range(episodes):
+        slots = around_aps(seed, 2 * length, 8, aps, tuple(mbits))
+        slots = slots[solve(slots, outage_price=outage_price).status == "optimal"][:length]
+        allowance = np.linspace(0.2e6, 3.6e6, 8) * len(slots.demand)
+        ends.append(_measure(slots, allowance, outage_price))
+    gaps, planned, alone = np.array(ends).T
+    return Row(
+        f"{episodes} episodes of {length} slots, 8 users and {aps} AP{'s' * (aps > 1)}, at "
+        f"{mbits[0]} to {mbits[1]} Mbit/s{', with admission' if outage_price else ''}",
+        f"{_spread(gaps)}; {planned.mean():.2f} s, {planned.sum() / alone.sum():.0f} times the "
+        "slots alone",
+    )
+
+
+def _measure(
+    slots: Instance | MultiApInstance, allowance: np.ndarray, outage_price: float | None = None
+) -> tuple[float, float, float]:
     """A plan's relative gap, its CPU seconds, and those of its slots alone."""
     start = time.process_time()
-    plan = solve_plan(slots, allowance, threads=1)
+    plan = solve_plan(slots, allowance, threads=1, outage_price=outage_price)
     middle = time.process_time()
-    solve(slots, threads=1)
+    solve(slots, threads=1, outage_price=outage_price)
     end = time.process_time()
-    check_plan(slots, allowance, plan)
+    check_plan(slots, allowance, plan, outage_price=outage_price)
     return plan.cost / plan.lower_bound - 1, middle - start, end - middle
 
 

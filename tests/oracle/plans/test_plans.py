@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks.peers import scip_plan_cost
-from benchmarks.solver_draws import around_aps, wide_batch, wide_with_aps
+from benchmarks.solver_draws import around_aps, wide_batch
+from benchmarks.stress_solve_plan import check_wide
 from oracle import Instance, MultiApInstance, Status, solve, solve_plan
 from oracle.feasibility import is_feasible
 from tests.cases import instance_of, stored
-from tests.checker import associated, check_plan, plan_bill
+from tests.checker import check_plan, plan_bill
 
 CASES = stored("plan")
 SLOTS, ALLOWANCE = instance_of(CASES[0]), np.array(CASES[0]["allowance"])
@@ -68,18 +69,8 @@ def test_scips_optimum_is_in_the_bracket_of_a_mixture(aps, outage_price, seed):
 
 @pytest.mark.parametrize("outage_price", [None, 20.0])
 @pytest.mark.parametrize("seed", range(6))
-def test_no_schedule_of_wide_slots_with_several_aps_beats_the_bound(seed, outage_price):
-    rng, slots = np.random.default_rng(seed), wide_with_aps(seed, 8, users=2 + seed)
-    slots = slots.replace(price_bs=np.atleast_2d(slots.price_bs)[0, :] * np.ones(slots.users))
-    slots = slots[solve(slots, outage_price=outage_price).status == "optimal"]
-    allowance = slots.demand.sum(0) * rng.choice([0, 0.01, 0.2, 0.5, 2], slots.users)
-    plan = planned(slots, allowance, outage_price=outage_price)
-    for _ in range(3):
-        priced = slots.replace(price_bs=rng.uniform(0, 1, slots.users) * slots.price_bs)
-        rival = solve(priced, outage_price=outage_price)
-        bill = plan_bill(associated(slots, rival.ap), rival.rate_ap, rival.rate_bs, allowance)
-        outage = (outage_price or 0) * slots.demand[~rival.admitted].sum() / 1e9
-        assert plan.lower_bound <= (bill + outage) * (1 + 1e-9)
+def test_wide_slots_with_several_aps_agree_with_enumeration(seed, outage_price):
+    check_wide(seed, outage_price)
 
 
 def test_one_ap_of_several_is_the_plain_plan():
