@@ -64,7 +64,8 @@ def _mixture_row(aps: int, outage_price: float | None, episodes: int, length: in
     """With admission, the load is doubled, so that users are dropped."""
     mbits, ends = np.array([3, 9]) * aps * (2 if outage_price else 1), []
     for seed in range(episodes):
-        slots = around_aps(seed, 2 * length, 8, aps, tuple(mbits))
+        drawn = around_aps(seed, 2 * length, 8, aps, tuple(mbits))
+        slots = drawn if aps > 1 else drawn.at(0)
         slots = slots[solve(slots, outage_price=outage_price).status == "optimal"][:length]
         allowance = np.linspace(0.2e6, 3.6e6, 8) * len(slots.demand)
         ends.append(_measure(slots, allowance, outage_price))

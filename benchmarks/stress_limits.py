@@ -124,7 +124,7 @@ def too_many_users() -> Row:
 
 
 def no_writable_cache() -> Row:
-    """Solve from a copy of the package in which no cache folder can be made."""
+    """Run a kernel from a copy of the package in which no cache folder can be made."""
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder) / "oracle"
         shutil.copytree(ROOT / "oracle", package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -134,16 +134,17 @@ def no_writable_cache() -> Row:
         blocked = str(package / "__pycache__")
         before = sorted(Path(folder).rglob("*"))
         script = (
-            "import json, oracle\n"
+            "import json, oracle.feasibility\n"
             "instance = oracle.Instance([1e-5] * 8, [3e-8] * 8, 6e6)\n"
-            "print(json.dumps([oracle.__file__, oracle.solve(instance).status]))"
+            "print(json.dumps([oracle.__file__, oracle.feasibility.is_feasible(instance)]))"
         )
-        source, status = _python(
+        source, feasible = _python(
             script, folder, HOME=blocked, XDG_CACHE_HOME="", NUMBA_CACHE_DIR=""
         )
-        met = Path(source).samefile(package / "__init__.py") and status == "optimal"
+        met = Path(source).samefile(package / "__init__.py") and feasible
         met &= sorted(Path(folder).rglob("*")) == before
-    return Row("A solve with no writable cache folder", status, "it works", met)
+    result = "it runs, and writes nothing" if met else "it fails"
+    return Row("A kernel with no writable cache folder", result, "it works", met)
 
 
 def workers() -> Row:

@@ -78,7 +78,7 @@ def _scip_row(seeds: int) -> Row:
 
 def _against_scip(seed: int, aps: int, outage_price: float | None) -> tuple[float, float, float]:
     """Our bound, SCIP's optimum or NaN, and our cost."""
-    slots = around_aps(seed, 20, 3, aps, (16, 45) if outage_price else (14, 30))
+    slots = around_aps(seed, 40, 3, aps, (16, 45) if outage_price else (10, 10 + 12 * aps))
     slots = slots.replace(price_ap=2 + np.arange(aps) / 2)
     slots = slots[solve(slots, outage_price=outage_price).status == "optimal"][:2]
     allowance = np.random.default_rng(seed).uniform(0, 8e6, 3)
