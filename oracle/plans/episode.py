@@ -1,9 +1,12 @@
 """An episode's slots and allowances, and the exact solver applied to them.
 
 A *schedule* is a `(FIELDS, slots, users)` array, which is NaN in a slot that has no allocation.
-`PAID` is a user's part of the bill that no allowance covers: its AP traffic, or its outage. The
-search counts time in slots, so an allowance is a sum of rates, and a bill a sum of dollars per
-second.
+`PAID` is a user's part of the bill that no allowance covers: its AP traffic, or its outage, as the
+rate that would cost as much at `Episode.unit_price`. The search counts time in slots, so an
+allowance is a sum of rates, and a bill a sum of dollars per second.
+
+Equal schedules are common, and rounding picks among them. So a change to the order of the
+arithmetic in this package changes the released expert's actions.
 """
 
 import math
@@ -20,7 +23,7 @@ from oracle.several_aps.problem import cell_at
 
 POWER_AP, POWER_BS, RATE_AP, RATE_BS, ADMITTED, AP, PAID = range(FIELDS := 7)
 # Commit a hair less than is asked, so that rounding does not make a slot infeasible.
-_ALMOST = 1.0 - 1e-10
+_ALMOST, _ROUNDING = 1.0 - 1e-10, 1e-12
 # A search over associations solves many sets of users, so it may take this many node limits.
 _SOLVES_A_SEARCH = 20
 
@@ -53,10 +56,15 @@ class Episode:
         """`(aps,)`, in dollars per gigabit."""
         return self.cells[:, 3]
 
+    @property
+    def unit_price(self) -> float:
+        """The dearest AP's price, or 1 if all are free."""
+        return float(self.price_ap.max()) or 1.0
+
     def bill(self, schedule: Floats) -> float:
         """The bill of a schedule."""
         beyond = np.maximum(schedule[RATE_BS].sum(axis=0) - self.allowance, 0.0)
-        return float(schedule[PAID].sum() + self.price_bs @ beyond / GIGABIT)
+        return float((self.unit_price * schedule[PAID].sum() + self.price_bs @ beyond) / GIGABIT)
 
     def solve_at(self, prices: Floats) -> tuple[Floats, Floats]:
         """The cheapest schedule at `(users,)` BS prices, and each slot's bound: `(slots,)`."""
@@ -81,7 +89,7 @@ class Episode:
         links, noise = users[:, 0], cell.bandwidth_bs * cell.noise_density
         most_snr = np.minimum(links["max_power_bs"], links["max_power"]) * links["gain_bs"] / noise
         most = np.minimum(np.log1p(most_snr) * (cell.bandwidth_bs / LN2), links["demand"])
-        committed = np.clip(committed, 0.0, most) * _ALMOST
+        committed = np.clip(committed, 0.0, most * (1.0 + _ROUNDING)) * _ALMOST
         snr = np.expm1(committed * (LN2 / cell.bandwidth_bs))
         power = np.divide(snr * noise, links["gain_bs"], out=np.zeros_like(snr), where=snr > 0.0)
         users["gain_bs"] /= 1.0 + snr[:, None]
@@ -102,8 +110,8 @@ class Episode:
             options = self.options._replace(node_limit=most_nodes)
             found, ap, _ = search_records(users, self.cells, options, self.threads)
         self.slots_solved += len(users)
-        on_ap = self.price_ap[ap] * found.rate_ap / GIGABIT
-        paid = np.where(found.admitted, on_ap, users["outage"][:, 0])
+        on_ap = self.price_ap[ap] / self.unit_price * found.rate_ap
+        paid = np.where(found.admitted, on_ap, users["outage"][:, 0] * GIGABIT / self.unit_price)
         allocation = found.power_ap, found.power_bs, found.rate_ap, found.rate_bs
         schedule = np.array([*allocation, found.admitted, ap, paid])
         schedule[:, found.cost == math.inf] = math.nan

@@ -46,7 +46,8 @@ class Pool:
         if self._size:
             schedule = np.where(np.isnan(schedule), self._schedules[0], schedule)
         self._schedules[self._size] = schedule
-        self._cost[self._size] = schedule[PAID].sum(axis=1) * (GIGABIT / self._cost_unit)
+        price = self._episode.unit_price / self._cost_unit
+        self._cost[self._size] = price * schedule[PAID].sum(axis=1)
         self._usage[self._size] = schedule[RATE_BS] / self._rate_unit
         self._size += 1
 

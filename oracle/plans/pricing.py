@@ -74,7 +74,8 @@ class Pricing:
         bound = float(bounds.sum() - prices @ self._episode.allowance / GIGABIT)
         if bound > self.bound:
             self.bound, self.prices = bound, prices
-            costs = schedule[PAID].sum(axis=1) + schedule[RATE_BS] @ prices / GIGABIT
+            paid = self._episode.unit_price * schedule[PAID].sum(axis=1)
+            costs = (paid + schedule[RATE_BS] @ prices) / GIGABIT
             tolerance = self._episode.options.tolerance
             self._slack = float(np.fmax(costs - bounds * (1.0 + tolerance), 0.0).sum())
         return schedule, bounds

@@ -52,12 +52,12 @@ def _adopt(
     """Take allocations from a rival schedule of some slots, the best first; false if none saves."""
     spare = episode.allowance - schedule[RATE_BS].sum(axis=0)
     more_bs = rival[RATE_BS] - schedule[RATE_BS, slots]
-    more_paid = (rival[PAID] - schedule[PAID, slots]).sum(axis=1)
+    more_paid = episode.unit_price * (rival[PAID] - schedule[PAID, slots]).sum(axis=1)
     adopted = False
     # A move uses up some user's spare allowance, or its excess, so there are few.
     for _ in range(2 * len(spare)):
         beyond = np.maximum(more_bs - spare, 0.0) - np.maximum(-spare, 0.0)
-        saving = np.fmax(-more_paid - beyond @ episode.price_bs / GIGABIT, 0.0)
+        saving = np.fmax(-more_paid - beyond @ episode.price_bs, 0.0) / GIGABIT
         slot = saving.argmax()
         if saving[slot] <= least_saving:
             break
