@@ -128,6 +128,7 @@ SECTIONS = {
         "direct-aps bc-aps ppo-aps",
         repaired="local-search direct-aps",
     ),
+    "Campus": Section("Campus", "planner stale-margin local-search", "", "oracle direct-aps"),
 }
 SHIFTED = ("direct-any", "fine-greedy", "direct-8")
 

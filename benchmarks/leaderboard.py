@@ -79,10 +79,12 @@ def _summarise(name: str, section: Section, results: dict[str, Evaluation]) -> N
         # Of equal rows the repaired one is taken, as it hides no rare failures.
         return min(rows, key=lambda row: (round(row.regret or 0.0, 5), not row.repaired))
 
-    rule, learner = best(section.rules), best(section.learners)
-    paired = agents.difference(learner, rule)
-    row = [_link(name), _described(rule), _described(learner), _trained(learner)]
-    row += [verdict(paired, "regret", "+z.4f"), verdict(paired, "mean_gap", "+z.2%")]
+    rule = best(section.rules)
+    row = [_link(name), _described(rule), "none yet", "", "", ""]
+    if section.learners:
+        paired = agents.difference(learner := best(section.learners), rule)
+        row[2:4] = _described(learner), _trained(learner)
+        row[4:] = verdict(paired, "regret", "+z.4f"), verdict(paired, "mean_gap", "+z.2%")
     head, line, new = markdown_table(_SUMMARY, [row]).split("\n")
     old = re.findall(r"^\| \[.*", PAGE.read_text(encoding="utf-8"), re.MULTILINE)
     rows = {each.split(" | ")[0][2:]: each for each in [*old, new]}

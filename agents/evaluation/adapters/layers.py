@@ -55,7 +55,7 @@ def layers_of(env: Any) -> list[Any]:
     return list(found.values())
 
 
-def faces_in(env: Any) -> list[BaseEnv]:
+def our_envs_in(env: Any) -> list[BaseEnv]:
     """Our own environments, at the bottom of `env`."""
     return [layer for layer in layers_of(env) if isinstance(layer, BaseEnv)]
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from agents.evaluation.adapters.layers import (
-    faces_in,
     is_instance,
     is_parallel_env,
     layers_of,
+    our_envs_in,
     wrapper_names,
 )
 from agents.evaluation.adapters.policies import ObjectAdapter, WrappedPolicy, home_of
@@ -22,9 +22,9 @@ class SB3Adapter(ObjectAdapter):
 
     def __init__(self, name: str, given: WrappedPolicy, env: Any) -> None:
         super().__init__(name, given)
-        self._env, faces = env, faces_in(env)
-        self._tasks = [face.task for face in faces]
-        first, self.per_user = self._tasks[0], is_parallel_env(faces[0])
+        self._env, ours = env, our_envs_in(env)
+        self._tasks = [inner.task for inner in ours]
+        first, self.per_user = self._tasks[0], is_parallel_env(ours[0])
         self.interface = {"action_mode": first.action_mode, "history": first.history}
         homes = [home_of(*identify(task), self.per_user) for task in self._tasks]
         # Several kinds of environment are no home: `compare` then asks which to use.
@@ -61,8 +61,8 @@ class SB3Adapter(ObjectAdapter):
         from agents.evaluation.adapters.env_copy import copy_of
 
         env = copy_of(self._env)
-        for face in faces_in(env):
-            face.play_on(run)
+        for inner in our_envs_in(env):
+            inner.play_on(run)
         return env
 
 
@@ -80,4 +80,4 @@ def own_env(policy: Any) -> Any:
         from agents.evaluation.adapters.env_copy import copy_of
 
         env = copy_of(env)
-    return env if faces_in(env) else None
+    return env if our_envs_in(env) else None
