@@ -6,6 +6,7 @@ import sys
 
 from benchmarks.report import DOCS, machine, replace_block, rows_table
 
+PAGE = DOCS / "benchmarks.md"
 GROUPS = {
     "speed": ("solver", "plans", "several_aps", "environments", "training", "startup"),
     "memory": ("datasets",),
@@ -16,6 +17,7 @@ GROUPS = {
         "stress_environments",
         "stress_plans",
     ),
+    "intervals": ("coverage",),
 }
 PARTS = [part for parts in GROUPS.values() for part in parts]
 
@@ -38,7 +40,8 @@ def main() -> int:
         missed |= any(row.met is not None and not row.met for row in rows)
         print(rows_table(rows) + "\n", flush=True)
         if arguments.write:
-            replace_block(DOCS / "benchmarks.md", part, f"{rows_table(rows)}\n\nOn {machine()}.")
+            usual = f"measured on {machine()}." in PAGE.read_text(encoding="utf-8")
+            replace_block(PAGE, part, rows_table(rows) + ("" if usual else f"\n\nOn {machine()}."))
     return int(missed and not arguments.quick)
 
 
