@@ -58,6 +58,7 @@ nav:
   - The problem: problem.md
   - Tutorial: tutorial.md
   - How to:
+      - Train with your own library: how-to/own-library.md
       - Measure your own agent: how-to/own-agent.md
       - Use your own channels: how-to/own-channels.md
       - Add a problem of your own: how-to/own-problem.md
@@ -66,6 +67,7 @@ nav:
   - Environments:
       - Which id to pick: environments/README.md
       - Observations, actions, reward: environments/interface.md
+      - Assisted actions: environments/assisted.md
       - Spaces, keywords and mixtures: environments/tables.md
       - The paper's cell: environments/paper-cell.md
       - Standard channels: environments/standard-channels.md

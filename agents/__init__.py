@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from agents.evaluation.result import Evaluation
     from agents.evaluation.run import compare, evaluate, evaluate_shifts, sweep_keyword
     from agents.evaluation.suite_run import SuiteRun
+    from agents.networks.set_network import SetNetwork
     from agents.policy import Policy, load
     from agents.training.run import Run, resume, train
     from agents.training.sweep import sweep
@@ -25,6 +26,7 @@ __all__ = [
     "Evaluation",
     "Policy",
     "Run",
+    "SetNetwork",
     "SuiteRun",
     "WrappedPolicy",
     "across_seeds",
@@ -54,6 +56,7 @@ _HOMES = {
     "agents.evaluation.result": ("Evaluation",),
     "agents.evaluation.run": ("compare", "evaluate", "evaluate_shifts", "sweep_keyword"),
     "agents.evaluation.suite_run": ("SuiteRun",),
+    "agents.networks.set_network": ("SetNetwork",),
     "agents.policy": ("Policy", "load"),
     "agents.training.run": ("Run", "resume", "train"),
     "agents.training.sweep": ("sweep",),

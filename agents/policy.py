@@ -11,7 +11,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from agents.networks.actor import BaseActor
-from agents.networks.several_aps import build_actor
+from agents.networks.building import build_actor
 from agents.networks.sizes import guess_aps
 from agents.stored.leakage import refuse_seen
 from agents.stored.migrations import architecture_of
@@ -58,7 +58,11 @@ class Policy:
         actor, users = self._actor_for(observations)
         blocks = torch.from_numpy(np.atleast_2d(observations)).split(max(_BLOCK_USERS // users, 1))
         with torch.inference_mode():
-            actions = torch.cat([actor(block) for block in blocks]).tanh().numpy()
+            raw = torch.cat([actor(block) for block in blocks])
+        layout = actor.architecture.acted
+        actions: np.ndarray = (
+            (raw if layout.discrete else raw.tanh()).numpy().astype(layout.dtype, copy=False)
+        )
         return (actions[0] if observations.ndim == 1 else actions), None
 
     def check_fits(self, task: BaseTask) -> None:

@@ -50,6 +50,8 @@ def _rivals(task: Task, per_user: bool) -> list[str]:
 def _defaults(task: Task, algorithm: str) -> dict[str, Any]:
     """The paper's problem keeps `set`, so that a released command trains what it did."""
     levels = task.action_mode == "ap_power"
+    if task.assisted:
+        return {"network": "set-policy"}
     if task.aps:
         network = "capped-set" if levels and not task.rules.admission else "plain-set"
         return {"network": network} | (_WITH_SAMPLED_APS if algorithm == "direct" else {})
@@ -59,7 +61,7 @@ def _defaults(task: Task, algorithm: str) -> dict[str, Any]:
 
 _PROBLEMS: dict[type, Problem] = {
     Task: Problem(_rivals, _defaults, physics=True),
-    BaseTask: Problem(lambda *_: ["random"], lambda *_: {"network": "plain-set"}, physics=False),
+    BaseTask: Problem(lambda *_: ["random"], lambda *_: {"network": "set-policy"}, physics=False),
 }
 
 

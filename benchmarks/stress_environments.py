@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from benchmarks.report import Row
 from dualconn_env import make_task
 from dualconn_env.core.task import BaseTask
-from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.problems.actions.modes import POWER_MODES
 from dualconn_env.registry import IDS, build_task
 from dualconn_env.slots.records import as_known
 from dualconn_support.progress import progress_bar
@@ -79,8 +79,8 @@ def stress(slots: int, cells: int, progress: bool = True, seed: int = 0) -> Tall
     rng, tally = np.random.default_rng(seed), Tally()
     # Under data plans no slot has an optimum of its own: `stress_plans.py` plays whole episodes.
     ids = [env_id for env_id in IDS if not make_task(env_id).sequential]
-    with progress_bar("stress", len(ACTION_MODES) * (len(ids) + cells), progress) as advance:
-        for mode in ACTION_MODES:
+    with progress_bar("stress", len(POWER_MODES) * (len(ids) + cells), progress) as advance:
+        for mode in POWER_MODES:
             for env_id in ids:
                 task = make_task(env_id, action_mode=mode)
                 count = slots // 20 if env_id == "DualConn-24x4-v0" else slots

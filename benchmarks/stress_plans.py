@@ -6,7 +6,7 @@ from benchmarks.report import Row
 from dualconn_env import make_task
 from dualconn_env.core.playthrough import in_lockstep, scores_of
 from dualconn_env.core.task import BaseTask
-from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.problems.actions.modes import POWER_MODES
 from dualconn_support.progress import progress_bar
 
 TOLERANCE = 1e-4
@@ -27,8 +27,8 @@ def run(quick: bool) -> list[Row]:
     """Climb from the expert's actions, in every action mode and setting."""
     episodes, tries = (2, 5) if quick else (20, 200)
     excesses = []
-    with progress_bar("plans", len(ACTION_MODES) * len(SETTINGS), not quick) as advance:
-        for mode in ACTION_MODES:
+    with progress_bar("plans", len(POWER_MODES) * len(SETTINGS), not quick) as advance:
+        for mode in POWER_MODES:
             for seed, keywords in enumerate(SETTINGS):
                 task = make_task("DualConn-Plans-v0", action_mode=mode, **keywords)
                 excesses.append(most_above_bound(task, episodes, tries, seed))

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from agents.baselines import BASELINES
-from agents.baselines.constants import FILE, by_turns
+from agents.baselines.constants import FILE
+from agents.baselines.fitting import by_turns
 from agents.baselines.stale import least_squares
 from agents.evaluation.adapters.rollouts import play_baseline
 from agents.evaluation.scoring.scorer import Scorer

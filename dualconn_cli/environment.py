@@ -17,6 +17,7 @@ _CHANNELS = (
     f"Replay this file's gains and demands ({REPLAY_ID}). The flags below say how to read it."
 )
 _ENV = "The environment, such as DualConn-8-v0; or FILE.py:ID for a scenario of your own."
+_MODE = "ap_power, split, joint; or the assisted priority, price, association, admission, margin."
 _IMPORT = "Run this file, which registers the scenario of a stored run or dataset. Repeatable."
 _SET = "A keyword of the environment, such as users=6 or demand_max=8Mbps. Repeatable."
 
@@ -38,7 +39,7 @@ def environment_options(
     imports: Annotated[
         list[Path] | None, typer.Option("--import", metavar="FILE.py", help=_IMPORT)
     ] = None,
-    action_mode: Annotated[str | None, text("MODE", "ap_power, split or joint.")] = None,
+    action_mode: Annotated[str | None, text("MODE", _MODE)] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_SET)
     ] = None,

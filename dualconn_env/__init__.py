@@ -13,6 +13,7 @@ from dualconn_env.own_ids import register_problem, register_scenario
 from dualconn_env.problems.outcome import Outcome
 from dualconn_env.problems.task import Task
 from dualconn_env.registry import make_task, register
+from dualconn_env.user_by_user import UserByUser
 from dualconn_env.vector import DualConnVectorEnv
 from dualconn_env.wrappers import ConstraintCost, FillResetInfo, RepairAction, VectorRepairAction
 
@@ -29,6 +30,7 @@ __all__ = [
     "Outcome",
     "RepairAction",
     "Task",
+    "UserByUser",
     "VectorRepairAction",
     "check_task",
     "make_task",

@@ -104,8 +104,8 @@ class BaseEnv:
     def _call_each(self, name: str, *arguments: Any, **keywords: Any) -> list[Any]:
         """What a method returns in each environment of a batch."""
         width = self.episodes.width
-        if name == "expert_action":
-            return list(self.expert_action())
+        if name in ("expert_action", "action_masks"):
+            return list(getattr(self, name)())
         if name == "repair_action":
             (action,) = (*arguments, *keywords.values())
             self.task.check_actions(action, self.task.action_space.shape)
@@ -119,7 +119,8 @@ class BaseEnv:
             self._set_in_all(arguments[0], [arguments[1]] * width)
             return [True] * width
         raise AttributeError(
-            "the environments of a batch offer expert_action, repair_action, render, "
+            "the environments of a batch offer expert_action, action_masks, repair_action, "
+            "render, "
             f"get_wrapper_attr and set_wrapper_attr, not {name!r}"
         )
 
@@ -177,6 +178,10 @@ class BaseEnv:
     def expert_action(self) -> Any:
         """The optimum from the present state, as an action; all -1 where no action serves."""
         return self.episodes.expert_actions()[self._rows]
+
+    def action_masks(self) -> np.ndarray:
+        """In a discrete action mode, the choices that are allowed, as MaskablePPO expects them."""
+        return self.episodes.present.action_masks(self.episodes.slots)[self._rows]
 
 
 def _same(one: Any, other: Any) -> bool:

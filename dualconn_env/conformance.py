@@ -27,7 +27,8 @@ def check_task(env_id: str, **keywords: Any) -> None:
     task = make_task(env_id, **keywords)
     count = -(-max(_SLOTS, min(task.episode_length, 4 * _SLOTS)) // task.span) * task.span
     slots = task.sample(count, seed=0)
-    actions = np.random.default_rng(0).uniform(-1, 1, (_TRIES, count, task.action_layout.size))
+    drawn = task.action_layout.sample(np.random.default_rng(0), _TRIES * count)
+    actions = drawn.reshape(_TRIES, count, -1).astype(float)
     _check_slots(task, slots)
     _check_play(task, slots, actions[0])
     _check_reference(task, slots, actions)
@@ -103,13 +104,17 @@ def _check_reference(task: BaseTask, slots: np.ndarray, tries: np.ndarray) -> No
         return scores["feasible"].all(axis=1, where=among) & counted, *sums
 
     feasible, cost, reward = totals(experts)
-    _need(feasible[counted].all(), "the encoded solution must be feasible in every servable slot")
-    _need((cost <= reference.upper + slack)[counted].all(), "it must cost what the solver says")
+    if not task.assisted:  # Otherwise its actions may be unable to express the optimum.
+        _need(feasible[counted].all(), "the expert must be feasible in every servable slot")
+        _need((cost <= reference.upper + slack)[counted].all(), "it must cost what the solver says")
     _need(
-        np.allclose(task.reward_of_cost(cost, slots)[counted], reward[counted], atol=1e-4),
+        np.allclose(task.reward_of_cost(cost, slots)[feasible], reward[feasible], atol=1e-4),
         "reward_of_cost must give the reward of a feasible action",
     )
-    for actions in (experts, *tries, *np.clip(experts + 0.05 * tries, -1, 1)):
+    near = (
+        np.where(tries > 0, experts, tries) if task.action_layout.discrete else experts + tries / 20
+    )
+    for actions in (experts, *tries, *near):
         feasible, cost, _ = totals(actions)
         _need((cost >= reference.cost - slack)[feasible].all(), "an action beats the lower bound")
 

@@ -68,7 +68,7 @@ class DualConnParallelEnv(BaseEnv, ParallelEnv):
         """One user's part of the observation, and the broadcast."""
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Any:
         """One user's part of the action."""
         return self.action_spaces[agent]
 

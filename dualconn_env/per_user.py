@@ -48,7 +48,7 @@ class PerUser:
         return seen, rewards, terminated, truncated, infos
 
 
-def user_spaces(task: BaseTask) -> tuple[Box, Box]:
+def user_spaces(task: BaseTask) -> tuple[Box, Any]:
     """One user's observation space and action space."""
     whole, heard = task.observation_space, task.broadcast_field
     low, high = (bounds.reshape(task.users, -1)[0] for bounds in (whole.low, whole.high))

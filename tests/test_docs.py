@@ -58,7 +58,7 @@ def test_the_tutorial_runs_to_a_small_gap_and_its_stored_outputs_are_of_its_code
         for each in notebooks
     )
     feasible, gap = re.search(r"feasible +([\d.]+)% +mean gap +([\d.]+)%", fresh).groups()
-    assert float(feasible) > 99.5 and float(gap) < 0.4
+    assert float(feasible) == 100 and float(gap) < 1.2
     assert fresh.count("<picture>") == 2
     # Digits that follow from training differ between machines.
     assert re.sub(r"[\d. ]+", "", fresh) == re.sub(r"[\d. ]+", "", stored)

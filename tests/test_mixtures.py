@@ -108,7 +108,7 @@ def test_every_pair_trains_or_is_refused_with_a_reason(
 
 
 def test_the_planner_beats_the_rules_that_heed_one_feature(mixture, monkeypatch):
-    monkeypatch.setattr("agents.baselines.planner._FITTING_USERS", 1500)
+    monkeypatch.setattr("agents.baselines.fitting._USERS", 1500)
     keywords = {"aps": 2, "users": 4, "demand_min": 8e6, "demand_max": 20e6, "episode_length": 12}
     rules = ["planner", "stale-margin", "pacing", "local-search"]
     ours, *others = agents.compare(

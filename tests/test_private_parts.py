@@ -14,7 +14,7 @@ from packaging.version import Version
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor
 
-from agents.training import sb3_policies
+from agents import sb3
 from dualconn_env.sb3 import DualConnVecEnv
 
 PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
@@ -32,9 +32,9 @@ def test_only_the_tested_minor_version_can_be_installed(name):
 @pytest.mark.parametrize(
     ("policy", "methods"),
     [
-        (sb3_policies.PpoPolicy, ["_build", "_get_action_dist_from_latent"]),
-        (sb3_policies.SacPolicy, ["make_actor", "make_critic"]),
-        (sb3_policies.Td3Policy, ["make_actor", "make_critic"]),
+        (sb3.SetPolicy, ["_build", "_get_action_dist_from_latent"]),
+        (sb3.SetSACPolicy, ["make_actor", "make_critic"]),
+        (sb3.SetTD3Policy, ["make_actor", "make_critic"]),
     ],
 )
 def test_sb3_has_the_methods_that_our_policies_replace(policy, methods):

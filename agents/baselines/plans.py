@@ -25,13 +25,6 @@ def _at_prices(task: Any, slots: np.ndarray, prices: np.ndarray) -> Solution:
     return task.access.solve(as_known(slots), prices, tolerance=task.tolerance, threads=1)
 
 
-def _pace(task: Any, slots: np.ndarray) -> np.ndarray:
-    """What each user has left for each remaining slot, over the mean demand."""
-    return slots["allowance"] / (
-        slots["slots_left"] * task.plans.slot_duration * task.plans.mean_demand
-    )
-
-
 def _plan(task: Any, slots: np.ndarray, tolerance: float) -> Plan:
     duration = task.plans.slot_duration
     return plan_episode(
@@ -78,7 +71,7 @@ def pacing_prices(
     The curve is steeper when more slots are left, and a cell's mean pace relieves every user.
     It moves by `busy` times how far the demand to come is expected to be above its mean.
     """
-    pace = _pace(task, slots)
+    pace = task.plans.pace(slots)
     spare = pace - centre + others * np.minimum(pace, 1.0).mean(axis=1, keepdims=True)
     if day := task.scenario.day:
         ahead = np.arange(slots["slots_left"].max()) / day.day_length
@@ -98,11 +91,11 @@ class DualDescent:
 
     def __call__(self, task: Any, slots: np.ndarray) -> np.ndarray:
         if not len(self._before):
-            self._prices = self._first - self._first_slope * _pace(task, slots)
+            self._prices = self._first - self._first_slope * task.plans.pace(slots)
         else:
             used = self._before["allowance"] - slots["allowance"]
-            excess = used / (task.plans.slot_duration * task.plans.mean_demand) - _pace(
-                task, self._before
+            excess = used / (task.plans.slot_duration * task.plans.mean_demand) - task.plans.pace(
+                self._before
             )
             self._prices = self._prices + self._step * excess / slots["slots_left"] ** self._growth
         self._prices, self._before = np.clip(self._prices, 0.0, 1.0), slots

@@ -63,7 +63,7 @@ def act(rule: Rule, task: Task, slots: np.ndarray, **constants: float) -> np.nda
     """Solve each AP for the users that `rule` gives it. If overloaded, it serves whom it can."""
     known = as_known(slots)
     ap = rule(task, known, None, **constants)
-    return task.encode(known, task.access.at(known, ap, None, overload=True))
+    return task.encode(known, task.access.at(known, ap, None, overload=True, threads=1))
 
 
 _several = partial(Baseline, needs="several APs")

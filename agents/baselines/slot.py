@@ -9,8 +9,7 @@ from agents.baselines.baseline import Baseline
 from agents.baselines.constants import FITTED
 from agents.baselines.greedy import fine_greedy, greedy
 from dualconn_env import Task
-from dualconn_env.core.task import BaseTask
-from dualconn_env.problems.actions import level_of_snr, value_of_fraction
+from dualconn_env.problems.actions.powers import level_of_snr, value_of_fraction
 from dualconn_env.problems.observations import AP_DECADES, SHARE_SCALE
 from dualconn_env.slots.records import as_known
 from oracle import solve
@@ -20,11 +19,6 @@ from oracle.physics import noise_ap
 
 def _paper(method: str, task: Task, slots: np.ndarray) -> np.ndarray:
     return task.encode(slots, task.solve(as_known(slots), method, threads=1))
-
-
-def _random(task: BaseTask, slots: np.ndarray) -> np.ndarray:
-    """Uniform actions for a whole suite: the same ones every time, on any machine."""
-    return task.action_layout.sample(np.random.default_rng(0), len(slots))
 
 
 def _admitting_all(task: Task, values: np.ndarray) -> np.ndarray:
@@ -82,8 +76,6 @@ def _local_rule(
 
 _one_ap = partial(Baseline, lacks="several APs")
 BASELINES = {
-    "oracle": Baseline(action_mode=None, problem=BaseTask, hindsight=True),
-    "random": Baseline(_random, None, problem=BaseTask, blind=True),
     "zero": _one_ap(partial(_offloading, 0.0), "split"),
     "fixed": _one_ap(partial(_offloading, 0.5), "split"),
     "equal-power": _one_ap(_equal_power),

@@ -8,12 +8,12 @@ import numpy as np
 from agents.baselines.baseline import Baseline
 from agents.baselines.constants import FITTED
 from dualconn_env import Task
+from dualconn_env.problems.actions.solved import MARGIN_STEPS, solve_warily
 from dualconn_env.slots.records import PAST_GAINS, as_known, gains_of, set_gains
 
 # The least regret on the validation slots of DualConn-Mobile-v0, of 0 to 9 dB and 0 to 150%.
 MARGIN_DB, MARGIN_DEMAND = 1.0, 0.5
 PREDICTOR_HISTORY = 8
-_MARGIN_STEPS = (1.0, 0.75, 0.5, 0.25, 0.0)
 _LEAST_GAIN = 0.01
 
 Guess = Callable[[np.ndarray, float], np.ndarray]
@@ -31,12 +31,12 @@ def stale_oracle(task: Task, slots: np.ndarray, *, decibels: float, extra: float
         wary["demand"] *= 1 + part * extra
         return wary
 
-    return solve_warily(task, slots, guess, _MARGIN_STEPS if decibels or extra else (0.0,))
+    return _solved(task, slots, guess, MARGIN_STEPS if decibels or extra else (0.0,))
 
 
 def predictor(task: Task, slots: np.ndarray, **constants: Any) -> np.ndarray:
     """The optimum of a `prediction`."""
-    return solve_warily(task, slots, prediction(slots, **constants))
+    return _solved(task, slots, prediction(slots, **constants), MARGIN_STEPS)
 
 
 def prediction(
@@ -97,27 +97,14 @@ def _remembered(slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return gains.swapaxes(2, 3), (gains[:, :, 1:] != gains[:, :, :-1]).any(axis=(1, 3)).sum(axis=1)
 
 
-def solve_warily(
-    task: Task,
-    slots: np.ndarray,
-    guess: Guess,
-    parts: Sequence[float] = _MARGIN_STEPS,
-    solve: Callable[[np.ndarray, bool], Any] | None = None,
-) -> np.ndarray:
-    """Where a margin is infeasible it shrinks; where even the last is, APs serve whom they can.
+def _solved(task: Task, slots: np.ndarray, guess: Guess, parts: Sequence[float]) -> np.ndarray:
+    """Where even the last part of the margin is infeasible, APs serve whom they can."""
 
-    `solve` is told whether the margin is the last. By default it is the exact solver.
-    """
-    actions = np.empty((len(slots), task.action_layout.size), np.float32)
-    rows, exactly = np.arange(len(slots)), {"tolerance": task.tolerance, "threads": 1}
-    for part in parts:
-        wary, last = guess(rows, part), part == parts[-1]
+    def solve(rows: np.ndarray, part: float, last: bool) -> Any:
         own = task.access.serve if last else task.access.solve
-        solution = solve(wary, last) if solve else own(wary, **exactly)
-        actions[rows] = task.encode(slots[rows], solution)
-        if not len(rows := rows[np.isinf(solution.cost)]):
-            break
-    return actions
+        return own(guess(rows, part), tolerance=task.tolerance, threads=1)
+
+    return task.encode(slots, solve_warily(len(slots), solve, parts))
 
 
 BASELINES = {

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from agents.evaluation.adapters.policies import Adapter
+from agents.evaluation.adapters.policies import Adapter, BaselineAdapter
 from agents.evaluation.comparison import across_seeds
 from agents.evaluation.result import Evaluation
 from agents.evaluation.scoring.scorer import Scorer
@@ -37,6 +37,7 @@ class Evaluator:
         self._asked, self._repair, self._progress = make_task(env_id, **keywords), repair, progress
         self._scorer = Scorer(self._asked, progress=progress, **options)
         self._scorer.warn_of_redraws()
+        self._controls: dict[str, tuple[Evaluation, ...]] = {}
 
     def admit(self, adapter: Adapter) -> BaseTask:
         """Return the task as the policy sees it and acts in it, or raise `IncompatiblePolicy`."""
@@ -52,7 +53,16 @@ class Evaluator:
         """The result of one admitted adapter, or of a named `method` over its seeds."""
         with torch_threads(1):
             each = [self._result(adapter, task) for adapter, task in seeds]
-        return each[0] if method is None else across_seeds(each, method)
+            controls = self._controls_in(seeds[0][1])
+        result = each[0] if method is None else across_seeds(each, method)
+        return dataclasses.replace(result, controls=controls)
+
+    def _controls_in(self, task: BaseTask) -> tuple[Evaluation, ...]:
+        """What the environment achieves with no help, so that nobody takes that for learning."""
+        if task.assisted and task.action_mode not in self._controls:
+            blind = (BaselineAdapter(name, name) for name in ("random", "constant"))
+            self._controls[task.action_mode] = tuple(self._result(each, task) for each in blind)
+        return self._controls.get(task.action_mode, ())
 
     def _result(self, adapter: Adapter, task: BaseTask) -> Evaluation:
         def report(run: Playthrough, seconds: float, raw: Evaluation | None) -> Evaluation:

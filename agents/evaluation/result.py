@@ -44,6 +44,7 @@ class Evaluation:
         per_slot: Arrays with a value for every slot: `episode`, `step`, `servable`, `feasible`,
             `cost`, `optimum`, `gap`, `regret` and `idle`. NaN marks a value that does not exist.
             The figures are over the `servable` slots, of which none is idle.
+        controls: In an assisted action mode, the results of `random` and `constant` actions in it.
         seed: The policy's training seed, if it is known.
         seeds, spread: For a method of several seeds, their results, which hold the `per_slot`
             arrays, and each figure's standard deviation.
@@ -88,6 +89,7 @@ class Evaluation:
     failure_regret: float = 0.0
     withheld: dict[str, str] = field(default_factory=dict)
     seed: int | None = None
+    controls: tuple["Evaluation", ...] = field(default=(), repr=False)
 
     @property
     def label(self) -> str:
@@ -101,6 +103,8 @@ class Evaluation:
         figures = json_values({name: getattr(self, name) for name in names})
         if self.seeds:
             figures |= {"spread": self.spread, "seeds": [seed.to_dict() for seed in self.seeds]}
+        if self.controls:
+            figures["controls"] = [control.to_dict() for control in self.controls]
         return figures | ({"raw": self.raw.to_dict()} if self.raw else {})
 
 

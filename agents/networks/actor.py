@@ -12,7 +12,7 @@ from agents.networks import capped_actor
 from agents.networks.architecture import Architecture
 from agents.networks.bodies import Inputs, make_body
 from agents.networks.budget import spend
-from dualconn_env.problems.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.problems.actions.powers import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.problems.observations import SHARE_SCALE, SHARES
 from dualconn_support.deprecation import warn_deprecated
 

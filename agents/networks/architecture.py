@@ -22,6 +22,7 @@ NETWORKS = {
     "plain-set": Network(48, 4, layered=False),
     "mlp": Network(256, 3, layered=False),
     "capped-set": Network(48, 4, layered=True),
+    "set-policy": Network(32, 3, layered=False),
 }
 PLACEMENT_OUTPUTS = ("size", "sharpness", "load", "overfill", "tightness", "loudness", "crowd")
 _MEANINGS = {
@@ -72,7 +73,9 @@ class Architecture:
     def resized(self, users: int, aps: int) -> "Architecture":
         """The same for other numbers of users and of APs to choose from."""
         fields = [
-            dataclasses.replace(field, shape=(aps,)) if field.name == "ap" else field
+            dataclasses.replace(field, shape=(aps,))
+            if field.name == "ap" and field.shape
+            else field
             for field in self.acted.fields
             if aps or field.name != "ap"
         ]

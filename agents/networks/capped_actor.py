@@ -9,7 +9,7 @@ from agents.networks.architecture import Architecture
 from agents.networks.capped import PAPER_PROPORTION, Links, fill
 from agents.networks.caps_guess import CapsGuess
 from agents.networks.forecast import Forecast
-from dualconn_env.problems.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.problems.actions.powers import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.problems.observations import AP_DECADES, LINK, SHARE_SCALE
 
 PLAN_INPUTS = 8

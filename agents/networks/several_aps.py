@@ -76,12 +76,6 @@ class SeveralApActor(BaseActor):
         )
 
 
-def build_actor(architecture: Architecture) -> BaseActor:
-    """The network that an architecture describes."""
-    placing = architecture.aps and architecture.layered
-    return SeveralApActor(architecture) if placing else Actor(architecture)
-
-
 def _inputs(links: Links) -> Tensor:
     """Values of each user at each AP that mean the same in a cell of any size."""
     snr_ap, snr_bs, demand, carried = (values.float() for values in links[:4])

@@ -26,7 +26,7 @@ def architecture_of(header: dict[str, Any]) -> Architecture:
         stored["depth"],
         mode,
         Layout((), observed),
-        Layout((), tuple(map(Field, ["ap", *names]))),
+        Layout((), (Field("ap", (aps,)), *map(Field, names))),
         stale,
         bool(header["training"].get("multi_agent")),
         stored.get("guesses_caps", False),

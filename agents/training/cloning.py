@@ -11,7 +11,7 @@ from torch.nn.functional import cross_entropy
 from agents.datasets import Dataset, load_dataset, make_dataset
 from agents.networks.several_aps import SeveralApActor
 from agents.training.learner import Descent, Setup
-from dualconn_env.problems.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.problems.actions.powers import LEVEL_EXPONENT, MIDDLE_SNR
 
 _NOISE_SHARE_WEIGHT = 0.05
 _CHOICE_WEIGHT = 0.2
@@ -32,10 +32,10 @@ class Cloning(Descent):
         self._batches = self._batches or self._passes(step)
         batch, actor, layout = next(self._batches), self.actor, self.actor.architecture.acted
         seen, expert = batch["observation"], batch["expert_action"].unflatten(1, (-1, layout.width))
-        outputs, theirs = (
-            actor.outputs(seen),
-            {f.name: layout.read(expert, f.name) for f in layout.fields},
-        )
+        outputs = actor.outputs(seen)
+        if chooser := getattr(actor, "chooser", None):
+            return -chooser.log_probability(outputs, expert).mean()
+        theirs = {field.name: layout.read(expert, field.name) for field in layout.fields}
         admitted = theirs["admit"] > 0 if "admit" in layout else torch.tensor(True)
         ap = theirs["ap"].argmax(-1) if "ap" in layout else None
         if isinstance(actor, SeveralApActor):
@@ -48,13 +48,12 @@ class Cloning(Descent):
         for name, wanted in theirs.items():
             mine = layout.read(ours, name)
             if name == "admit":
-                errors = nn.functional.softplus(-outputs[..., -1] * wanted)
-            elif name == "ap":
-                errors = (
-                    _CHOICE_WEIGHT
-                    * cross_entropy(mine.mT, wanted.argmax(-1), reduction="none")
-                    * admitted
+                errors = nn.functional.softplus(
+                    -outputs[..., actor.architecture.outputs.index(name)] * wanted
                 )
+            elif name == "ap":
+                misses = cross_entropy(mine.mT, wanted.argmax(-1), reduction="none")
+                errors = _CHOICE_WEIGHT * misses * admitted
             elif name == "level_ap":
                 errors = _share_errors(torch.where(admitted, mine, _SILENT), wanted, ap)
             else:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from dualconn_env.core.layout import Layout
-from dualconn_env.problems.actions import LEVEL_EXPONENT, MIDDLE_SNR
+from dualconn_env.problems.actions.powers import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.problems.task import Task
 from oracle.instance import USER_FIELDS
 

@@ -12,7 +12,7 @@ import torch
 from agents.datasets import Dataset, load_dataset
 from agents.networks.actor import BaseActor
 from agents.networks.architecture import Architecture
-from agents.networks.several_aps import build_actor
+from agents.networks.building import build_actor
 from agents.policy import load
 from agents.stored.leakage import Seen, refuse_seen, seen_in, together
 from agents.stored.sources import means_training_env

@@ -10,10 +10,10 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.networks.actor import BaseActor
+from agents.sb3 import SetPolicy, SetSACPolicy, SetTD3Policy
 from agents.training.exploration import Explorer
 from agents.training.learner import Learner, Setup
 from agents.training.per_user import PerUserVecEnv
-from agents.training.sb3_policies import PpoPolicy, SacPolicy, Td3Policy
 from agents.training.settings import PPO_ROLLOUT_SLOTS, Settings
 from dualconn_env.sb3 import DualConnVecEnv
 
@@ -84,15 +84,15 @@ def _make_model(actor: BaseActor, settings: Settings, span: int, seed: int) -> A
     }
     if settings.algorithm == "ppo":
         steps = min(max(span, _PPO_ROLLOUT), _LONGEST_ROLLOUT)
-        return PPO(PpoPolicy, n_steps=steps, n_epochs=_PPO_EPOCHS, gae_lambda=_GAE_LAMBDA, **common)
+        return PPO(SetPolicy, n_steps=steps, n_epochs=_PPO_EPOCHS, gae_lambda=_GAE_LAMBDA, **common)
     common |= {"buffer_size": _REPLAY_SIZE, "learning_starts": 0}
     common |= {"tau": _SEQUENTIAL_TAU} if span > 1 else {}
     each = np.tile(log_stds, actor.architecture.users)
     if settings.algorithm == "sac":
         entropy = float((each - 1 + _GAUSSIAN_ENTROPY).sum())
-        return SAC(SacPolicy, ent_coef="auto_0.001", target_entropy=entropy, **common)
+        return SAC(SetSACPolicy, ent_coef="auto_0.001", target_entropy=entropy, **common)
     noise = NormalActionNoise(0 * each, np.exp(each))
-    return TD3(Td3Policy, action_noise=noise, **common)
+    return TD3(SetTD3Policy, action_noise=noise, **common)
 
 
 def _make_env(settings: Settings, span: int) -> VecEnv:

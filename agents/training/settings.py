@@ -110,11 +110,16 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
     ):
         if value not in choices:
             raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    refuse(algorithm, network, task.action_mode, *task.features, *["multi-agent"] * alone)
+    traits = {
+        "multi-agent": alone,
+        "assisted actions": task.assisted,
+        "discrete actions": task.action_layout.discrete,
+    }
+    refuse(algorithm, network, task.action_mode, *task.features, *filter(traits.get, traits))
     if not problem.physics and (algorithm == "direct" or NETWORKS[network].layered):
         raise ValueError(
             f"'direct', 'set' and 'capped-set' rest on the offloading problem's physics: train "
-            f"{task.env_id} by another algorithm, with the network 'plain-set' or 'mlp'"
+            f"{task.env_id} by another algorithm, with a network such as 'set-policy'"
         )
     width, depth = (64, 3) if alone else NETWORKS[network][:2]
     if "dataset" in given:

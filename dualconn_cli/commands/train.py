@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from agents import Evaluation
 
 _ALGORITHMS = "ppo (the default), sac, td3, bc (cloning) or direct (descent through the physics)."
-_NETWORKS = "set (with the budget layer), capped-set (it also knows the caps), plain-set or mlp."
+_NETWORKS = "set (with the budget layer), capped-set (also the caps), set-policy, plain-set or mlp."
 
 
 @with_options(environment=environment_options)

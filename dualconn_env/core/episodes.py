@@ -35,7 +35,10 @@ class Source(Protocol):
         """
 
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
-        """The slots at a step of the present episodes, as drawn, and their observations."""
+        """The slots at a step of the present episodes, as drawn, and their observations.
+
+        Those of a sequential task are not used, as its slots change once they are drawn.
+        """
 
     def rest(self, step: int) -> np.ndarray:
         """`(width, steps, users)`: the slots of the present episodes from `step` on."""
@@ -119,6 +122,7 @@ class Episodes:
             self._slots, self._observations = self.source.at(0)
             if instance is not None:
                 self.present, self._slots = self.task.adopt(instance, self._slots)
+            if instance is not None or self.task.sequential:
                 self._observations = self.present.observe(self._slots)
             if not keep_last:
                 self._played = None
@@ -175,7 +179,7 @@ class Episodes:
     def expert_actions(self) -> np.ndarray:
         """That allocation, as actions. Once episodes end, a vector environment ignores them."""
         if self._ended:
-            return np.full(self._shape, -1.0, np.float32)
+            return np.tile(self.task.action_layout.bounds[0], (self.width, 1))
         return self.present.encode(self.slots, self.solution())
 
     def repair(self, actions: ArrayLike) -> np.ndarray:

@@ -6,17 +6,31 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, MultiBinary, MultiDiscrete
 
 
 @dataclass(frozen=True)
 class Field:
-    """A named value, or an array of `shape`, that each user has; and its range."""
+    """A named value, or an array of `shape`, that each user has; and its range.
+
+    Its `kind` is `"real"`, or else it is discrete: see `choice` and `flag`.
+    """
 
     name: str
     shape: tuple[int, ...] = ()
     low: float = -1.0
     high: float = 1.0
+    kind: str = "real"
+
+    @classmethod
+    def choice(cls, name: str, count: int) -> "Field":
+        """An integer from 0 to `count - 1`."""
+        return cls(name, (), 0, count - 1, "choice")
+
+    @classmethod
+    def flag(cls, name: str) -> "Field":
+        """0 or 1."""
+        return cls(name, (), 0, 1, "flag")
 
 
 @dataclass(frozen=True)
@@ -35,6 +49,30 @@ class Layout:
     def __post_init__(self) -> None:
         if len(self._places) < len(self.fields):
             raise ValueError(f"a layout's fields need different names: {', '.join(self._places)}")
+        if len({field.kind == "real" for field in self.fields}) > 1:
+            raise ValueError("a layout's fields must be all real, or all discrete")
+
+    @cached_property
+    def discrete(self) -> bool:
+        """Whether its values are choices and flags."""
+        return any(field.kind != "real" for field in self.fields)
+
+    @cached_property
+    def choices(self) -> tuple[int, ...]:
+        """If it is discrete, how many values each field can take."""
+        return tuple(int(field.high) + 1 for field in self.fields if self.discrete)
+
+    @cached_property
+    def dtype(self) -> type:
+        """That of its space."""
+        flags = all(field.kind == "flag" for field in self.fields)
+        return np.int8 if flags else np.int64 if self.discrete else np.float32
+
+    @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the largest flat array."""
+        low, high = ({f.name: getattr(f, end) for f in self.fields} for end in ("low", "high"))
+        return self.join(**low), self.join(**high)
 
     @cached_property
     def _places(self) -> dict[str, tuple[slice, Field]]:
@@ -88,30 +126,36 @@ class Layout:
         return {name: self.read(entries, name) for name in self._places}
 
     def join(self, **fields: Any) -> np.ndarray:
-        """The inverse of `split`, in float32. A field's values broadcast: a number fills it."""
+        """The inverse of `split`. A field's values broadcast: a number fills it."""
         if fields.keys() != self._places.keys():
             raise ValueError(f"give the fields {', '.join(self._places)}, not {', '.join(fields)}")
         leading = (
             np.shape(fields[f.name])[: max(np.ndim(fields[f.name]) - len(f.shape), 0)]
             for f in self.fields
         )
-        entries = np.empty((*np.broadcast_shapes(self.axes, *leading), self.width), np.float32)
+        entries: np.ndarray = np.empty(
+            (*np.broadcast_shapes(self.axes, *leading), self.width), self.dtype
+        )
         for name, values in fields.items():
             self.read(entries, name)[...] = values
         return entries.reshape((*entries.shape[: -1 - len(self.axes)], self.size))
 
-    def space(self) -> Box:
-        """The Gymnasium space of the flat array."""
-        low, high = (
-            self.join(**{field.name: getattr(field, end) for field in self.fields})
-            for end in ("low", "high")
+    def space(self) -> Any:
+        """The Gymnasium space of the flat array, with this as its `layout`."""
+        space: Any = (
+            Box(*self.bounds, dtype=np.float32)
+            if not self.discrete
+            else MultiBinary(self.size)
+            if self.dtype is np.int8
+            else MultiDiscrete(self.bounds[1] + 1)
         )
-        return Box(low, high, dtype=np.float32)
+        space.layout = self
+        return space
 
     def sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         """`(count, size)` uniform values. The first rows do not depend on `count`."""
-        space = self.space()
-        return generator.uniform(space.low, space.high, (count, self.size)).astype(np.float32)
+        low, high = self.bounds
+        return generator.uniform(low, high + self.discrete, (count, self.size)).astype(self.dtype)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Layout":

@@ -97,5 +97,7 @@ class SeededSource:
 
     def _observed(self, episodes: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         slots = self._draw(episodes, steps)
+        if self.task.sequential:
+            return slots, np.empty((*slots.shape[:2], 0))
         observations = self.task.observe(slots.reshape(-1, self.task.users))
         return slots, observations.reshape(len(steps), self.width, -1)

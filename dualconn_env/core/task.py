@@ -98,7 +98,7 @@ class BaseTask(ABC):
 
     Attributes:
         slot_type: The record of one user in one slot.
-        observation_layout, action_layout: What the values stand for. Actions are in [-1, 1].
+        observation_layout, action_layout: What the values stand for. Real actions are in [-1, 1].
         sent_fields: The fields of the record of what each user does, which `play_records` returns.
     """
 
@@ -116,6 +116,8 @@ class BaseTask(ABC):
     """Whether actions change later slots, through `carry`. An episode is then judged as a whole."""
     always_servable: bool = True
     action_mode: str = "own"
+    assisted: bool = False
+    """Whether the environment does part of the work, so results must show blind actions too."""
     history: int = 0
     broadcast_field = Field("broadcast", low=0.0)
     """What each agent of the multi-agent environment hears of the last slot: at first, `low`."""
@@ -161,7 +163,7 @@ class BaseTask(ABC):
 
     @abstractmethod
     def encode(self, slots: np.ndarray, allocation: Any) -> np.ndarray:
-        """Return the float32 actions that produce an allocation."""
+        """Return the actions that produce an allocation, or else come nearest to it."""
 
     @abstractmethod
     def reward_of_cost(self, cost: np.ndarray, slots: np.ndarray) -> np.ndarray:
@@ -180,6 +182,14 @@ class BaseTask(ABC):
     def repair(self, slots: np.ndarray, actions: ArrayLike) -> np.ndarray:
         """Move each infeasible action to a nearby feasible one, judged on what is `known`."""
         raise self._lacking("repair")
+
+    def action_masks(self, slots: np.ndarray) -> np.ndarray:
+        """For discrete actions, whether each choice of each value in turn is worth considering."""
+        if not self.action_layout.discrete:
+            raise ValueError(
+                f"{self.action_mode!r} actions are not discrete, so they have no masks"
+            )
+        return np.ones((len(slots), self.users * sum(self.action_layout.choices)), np.bool_)
 
     def known(self, slots: np.ndarray) -> np.ndarray:
         """A copy of the slots as the agent believes them to be."""
@@ -278,9 +288,11 @@ class BaseTask(ABC):
         return self.observation_layout.space()
 
     @cached_property
-    def action_space(self) -> Box:
-        """The space of one slot's action."""
-        return self.action_layout.space()
+    def action_space(self) -> Any:
+        """The space of one slot's action. A saved model keeps it, so it says what it is for."""
+        space = self.action_layout.space()
+        space.observed, space.action_mode = self.observation_layout, self.action_mode
+        return space
 
     @property
     def outcome_type(self) -> Any:
@@ -372,7 +384,15 @@ class BaseTask(ABC):
                 f"the action has shape {values.shape}; {self.users} users in action_mode "
                 f"{self.action_mode!r} need {shape}"
             )
-        if _clip_and_find_nan(values):
+        if self.action_layout.discrete:
+            high = self.action_layout.bounds[1]
+            if (wrong := ~((values >= 0) & (values <= high) & (values == np.floor(values)))).any():
+                place = np.argwhere(wrong)[0].tolist()
+                raise ValueError(
+                    f"the action is {values[wrong][0]:g} at {place}: in action_mode "
+                    f"{self.action_mode!r} it must be an integer from 0 to {high[place[-1]]}"
+                )
+        elif _clip_and_find_nan(values):
             raise ValueError(f"the action is NaN at {np.argwhere(np.isnan(values))[0].tolist()}")
         return values
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dualconn_env.problems.access import ALLOCATION, OneAp
+from dualconn_env.problems.actions.access import ALLOCATION, OneAp
 from dualconn_env.problems.plans import DataPlans
 from dualconn_env.slots.records import aps_of, instance_of
 from oracle import MultiApSolution, Plan, Solution, Status, solve_plan

@@ -31,6 +31,8 @@ PLAN_FIELDS = (
     Field("time_left", (), 0.0, 1.0),
     Field("clock", (2,)),
 )
+PACE = Field("pace", (), 0.0, MOST_OBSERVED_ALLOWANCE)
+"""The allowance for each slot that is left. Only the assisted action modes observe it."""
 # A part of an episode's random numbers that no step reaches.
 _ALLOWANCE_PART = 2**62 + 102
 
@@ -90,13 +92,20 @@ class DataPlans:
         slots["time_of_day"] = time[:, None]
 
     def observe(self, slots: np.ndarray, entries: np.ndarray) -> None:
-        """Write `PLAN_FIELDS` into `(n, users, aps, 4)` entries."""
+        """Write `PLAN_FIELDS` into `(n, users, aps, values)` entries, and `PACE` if it fits."""
         left = np.minimum(slots["allowance"] / self.usual_traffic, MOST_OBSERVED_ALLOWANCE)
         angle = 2 * math.pi * slots["time_of_day"][:, :1]
-        for at, values in enumerate(
-            [left, slots["slots_left"] / self.length, np.sin(angle), np.cos(angle)]
-        ):
+        fields = [left, slots["slots_left"] / self.length, np.sin(angle), np.cos(angle)]
+        if entries.shape[-1] > len(fields):
+            fields.append(np.minimum(self.pace(slots), PACE.high))
+        for at, values in enumerate(fields):
             entries[..., at] = values[..., None]
+
+    def pace(self, slots: np.ndarray) -> np.ndarray:
+        """What each user has left for each remaining slot, over the mean demand."""
+        return slots["allowance"] / (
+            np.maximum(slots["slots_left"], 1) * self.slot_duration * self.mean_demand
+        )
 
     def paid(self, slots: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """These `(n, users)` BS prices; but a user with nothing left pays the list price."""

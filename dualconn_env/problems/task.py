@@ -12,12 +12,13 @@ from dualconn_env.core.layout import Layout
 from dualconn_env.core.streams import TEST_EPISODES
 from dualconn_env.core.task import CERTIFIED, BaseTask, Reference
 from dualconn_env.problems import observations
-from dualconn_env.problems.access import ALLOCATION, OneAp, SeveralAps
-from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.problems.actions.access import ALLOCATION, OneAp, SeveralAps
+from dualconn_env.problems.actions.modes import ONE_AP_MODES, POWER_MODES, decisions_of
+from dualconn_env.problems.actions.solved import Solved
 from dualconn_env.problems.features import refuse
 from dualconn_env.problems.hindsight import Hindsight, plan_episode
 from dualconn_env.problems.outcome import Outcome
-from dualconn_env.problems.plans import PLAN_FIELDS, PLAN_KEYWORDS, DataPlans, rescore
+from dualconn_env.problems.plans import PACE, PLAN_FIELDS, PLAN_KEYWORDS, DataPlans, rescore
 from dualconn_env.problems.rules import SHORTFALL_TOLERANCE, make_rules
 from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.presets import PRESETS, preset_of
@@ -41,7 +42,8 @@ class Task(BaseTask):
 
     Attributes:
         aps: How many APs a user chooses from; zero where there is no such choice.
-        access: What plays, repairs and solves one slot.
+        access: What solves one slot, and plays it given its powers.
+        control: What plays, encodes and repairs the actions of its mode.
         plans: The data plans, if there are any.
     """
 
@@ -60,10 +62,6 @@ class Task(BaseTask):
         history: int = 0,
         **parameters: Any,
     ) -> None:
-        if not isinstance(action_mode, str) or action_mode not in ACTION_MODES:
-            raise ValueError(
-                f"action_mode must be one of {', '.join(ACTION_MODES)}, not {action_mode!r}"
-            )
         self.action_mode = action_mode
         self.episode_length = check_integer("episode_length", episode_length)
         self.history = check_integer("history", history, least=0, most=MAX_HISTORY)
@@ -74,26 +72,31 @@ class Task(BaseTask):
             self.scenario.trace,
         )
         self._scoring = (outage_price, shortfall_weight, infeasible_penalty)
-        self._set_cell(self.scenario.cell, self.scenario.feasible_only)
         self.plans = DataPlans(self.scenario, self.episode_length, **plan) if plan else None
         self.sequential = self.plans is not None
         knowledge = self.scenario.knowledge
         present = {
             "several APs": self.aps,
-            "admission": self.rules.admission,
+            "admission": outage_price is not None,
             "data plans": self.plans,
             "history": self.history,
-            "delay": knowledge.delay or (self.rules.stale and not knowledge.stale),
+            "delay": knowledge.delay or (self.scenario.stale and not knowledge.stale),
             "noise": knowledge.estimation_noise,
         }
         self.features = frozenset(name for name, has in present.items() if has)
+        self._decisions = decisions_of(action_mode, self.features)
+        self.assisted = action_mode not in POWER_MODES
+        self._set_cell(self.scenario.cell, self.scenario.feasible_only)
         self._name_fields()
         self._size_suites()
 
     def _set_cell(self, cell: Cell, feasible_only: bool) -> None:
         self.cell, self.rules = cell, make_rules(cell, self.scenario.stale, *self._scoring)
-        mode = ACTION_MODES[self.action_mode](cell, self.rules)
+        mode = ONE_AP_MODES["ap_power" if self._decisions else self.action_mode](cell, self.rules)
         self.access: Any = SeveralAps(mode, self.aps) if self.aps else OneAp(mode)
+        self.control: Any = (
+            Solved(self.access, self._decisions, self.plans) if self._decisions else self.access
+        )
         self.always_servable = feasible_only or self.rules.admission
 
     def _name_fields(self) -> None:
@@ -101,9 +104,12 @@ class Task(BaseTask):
         drawn, planned = records.slot_type_of(self.aps, self.history), self.sequential
         state = [(name, "f8") for name in DataPlans.slot_fields]
         self.slot_type = np.dtype(drawn.descr + state) if planned else drawn
-        observed = observations.link_fields(self.history) + PLAN_FIELDS * planned
+        observed = (
+            observations.link_fields(self.history)
+            + (PLAN_FIELDS + (PACE,) * self.assisted) * planned
+        )
         self.observation_layout = Layout((self.users, self.aps)[: 1 + bool(self.aps)], observed)
-        self.action_layout = Layout((self.users,), self.access.fields)
+        self.action_layout = Layout((self.users,), self.control.fields)
         self.sent_fields = Outcome._fields[4:] + ("ap",) * bool(self.aps)
         self.allocation_fields = ALLOCATION + ("ap",) * bool(self.aps)
         self.expert_stats = ("price", "bill", "bill_bound") * planned
@@ -170,7 +176,7 @@ class Task(BaseTask):
 
     def play_records(self, slots: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = actions.reshape(len(slots), self.users, len(self.action_layout.names))
-        scores, sent = self.access.play(slots, values)
+        scores, sent = self.control.play(slots, values)
         if self.plans:
             free = self.plans.free_rates(slots, self.servable(slots))
             usual, (cell, rules) = self.plans.mean_demand * self.users, self.access.mode.terms
@@ -268,18 +274,23 @@ class Task(BaseTask):
         return -np.divide(cost, all_bs, out=np.zeros(np.shape(cost)), where=all_bs > 0)
 
     def encode(self, slots: np.ndarray, allocation: Any) -> np.ndarray:
-        return self.access.encode(slots, allocation).reshape(len(slots), self.action_layout.size)
+        return self.control.encode(slots, allocation).reshape(len(slots), self.action_layout.size)
 
     def repair(self, slots: np.ndarray, actions: ArrayLike) -> np.ndarray:
         self.check_slots(slots)
         layout, repaired = self.action_layout, np.array(actions)
         values = self.check_actions(actions, (len(slots), layout.size))
-        rows, mended = self.access.repair(
+        rows, mended = self.control.repair(
             self.known(slots), values.reshape(*slots.shape, layout.width)
         )
-        repaired = repaired if repaired.dtype == np.float32 else repaired.astype(np.float64)
+        if repaired.dtype != np.float32 and not layout.discrete:
+            repaired = repaired.astype(np.float64)
         repaired[rows] = mended.reshape(len(rows), layout.size)
         return repaired
+
+    def action_masks(self, slots: np.ndarray) -> np.ndarray:
+        allowed = super().action_masks(slots)
+        return self.control.masks(slots).reshape(allowed.shape)
 
     def user_rewards(self, slots: np.ndarray, played: Any) -> np.ndarray:
         cell, rules, plans, demand = self.cell, self.rules, self.plans, slots["demand"]
@@ -331,6 +342,8 @@ def _scenario_and_plan(name: str, given: dict[str, Any]) -> tuple[Scenario, dict
         check_integer("users, with several APs,", given.get("users", 1), most=MAX_AP_USERS)
     scenario = preset.build(**{k: v for k, v in given.items() if k in own and k not in unset})
     if scenario.disc:
-        changed = (key for key, value in given.items() if not np.array_equal(value, own.get(key)))
+        changed = (
+            key for key, value in given.items() if not np.array_equal(value, own.get(key, ()))
+        )
         refuse("several APs" if scenario.aps else "one AP", *changed)
     return scenario, {key: value for key, value in given.items() if key in planned}

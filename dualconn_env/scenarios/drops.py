@@ -55,6 +55,7 @@ class Drops(Simulated):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._kept: tuple[np.ndarray, np.ndarray, Site] | None = None
         check_flag("feasible_only", self.feasible_only)
         self._paper_cell = self.disc is not None and not self.propagation.draws_per_link
         self._firsts(np.arange(PROBE_SLOTS, dtype=np.uint64), PROBE_DRAWS)
@@ -67,7 +68,7 @@ class Drops(Simulated):
 
     def mean_gains(self, episodes: np.ndarray) -> np.ndarray:
         numbers, where = np.unique(episodes, return_inverse=True)
-        return self._site(self._draws(self._firsts(numbers)[2], True)).mean_gains[:, where]
+        return self._beginnings(numbers)[1].mean_gains[:, where]
 
     def foresee(
         self, slot: np.ndarray, streams: np.ndarray, factors: np.ndarray | None
@@ -83,11 +84,18 @@ class Drops(Simulated):
         streams, factors = streams_of(episodes, steps), self.traffic.factors(episodes, steps)
         return self._fill(streams, factors, lambda draws, _: self._site(draws), True, budget)
 
+    def _beginnings(self, episodes: np.ndarray) -> tuple[np.ndarray, Site]:
+        """The first slots and the sites. The last are kept, as a batch asks at every step."""
+        if (kept := self._kept) is None or not np.array_equal(kept[0], episodes):
+            firsts, _, accepted = self._firsts(episodes)
+            kept = self._kept = episodes, firsts, self._site(self._draws(accepted, True))
+        return kept[1:]
+
     def _slots(self, episodes: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, int]:
         """The slots, and how many draws were rejected for those that do not begin an episode."""
         numbers, where = np.unique(episodes, return_inverse=True)
-        firsts, _, accepted = self._firsts(numbers)
-        sites, slots, later = self._site(self._draws(accepted, True)), firsts[where], steps != 0
+        (firsts, sites), later = self._beginnings(numbers), steps != 0
+        slots = firsts[where]
         when, of_episode = (episodes[later], steps[later]), where[later]
         slots[later], rejected, _ = self._fill(
             streams_of(*when),

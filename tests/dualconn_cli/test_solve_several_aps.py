@@ -8,7 +8,6 @@ import scipy.io
 
 from benchmarks.solver_draws import around_aps
 from dualconn_cli import main
-from dualconn_env import make_task
 from oracle import Instance, MultiApInstance, solve, solve_plan
 from oracle.files import read_batch, read_instances
 from tests.cases import cases_file, instance_of, stored
@@ -125,5 +124,3 @@ def test_a_plan_takes_several_aps_and_admission(run):
 
 def test_what_needs_one_ap_says_so(run):
     assert "need the exact method" in run(EXAMPLE, "--method", "dis")[2]
-    with pytest.raises(ValueError, match="several APs"):
-        make_task("DualConn-Replay-v0", path=EXAMPLE)

@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.problems.actions.modes import POWER_MODES
 from dualconn_env.registry import IDS
 from tests.cases import instance_of, stored
 
@@ -17,7 +17,7 @@ every_one_ap_id = pytest.mark.parametrize("env_id", [i for i in IDS if "aps" not
 # For tests that also assume the paper's bill; those of `plans/` are their equivalents.
 PAPER_IDS = [i for i in IDS if not IDS[i].keys() & {"aps", "allowance_rate_max"}]
 every_paper_id = pytest.mark.parametrize("env_id", PAPER_IDS)
-every_mode = pytest.mark.parametrize("mode", ACTION_MODES)
+every_mode = pytest.mark.parametrize("mode", POWER_MODES)
 
 
 def stored_cases():

@@ -234,7 +234,7 @@ def test_importing_and_stepping_load_neither_torch_nor_matplotlib():
 
 
 def test_an_uncertified_cost_is_not_called_optimal(monkeypatch):
-    monkeypatch.setattr("dualconn_env.problems.access.solve", partial(solve, node_limit=1))
+    monkeypatch.setattr("dualconn_env.problems.actions.access.solve", partial(solve, node_limit=1))
     envs = gymnasium.make_vec("DualConn-8-v0", 50, oracle_info=True)
     envs.reset(seed=0)
     optimum = solve(envs.instance).cost

@@ -48,14 +48,16 @@ def test_the_panels_show_the_slots_own_numbers(env_id):
     np.testing.assert_allclose(heights(panels["Power"], "to the AP"), played.power_ap)
     np.testing.assert_allclose(heights(panels["Power"], "to the BS"), played.power_bs)
     caps = [marks.get_segments()[0][0, 1] for marks in panels["Power"].collections[3:]]
-    assert caps == ([0.1, 0.2, 0.2] if "Urban" in env_id else [0.2, 0.25, 0.35])
+    assert caps == (
+        [0.1, 0.2, 0.2] if "Urban" in env_id or "Campus" in env_id else [0.2, 0.25, 0.35]
+    )
     assert f"cost {played.cost:.4g}" in headline and ("infeasible" in headline) != played.feasible
-    assert ("Map" in panels) == (env_id.split("-")[1] not in ("Replay", "Mixed", "Plans"))
+    assert ("Map" in panels) == (env_id.split("-")[1] not in ("Replay", "Mixed"))
     if "Map" in panels:
         dots = panels["Map"].collections[0].get_offsets()
         np.testing.assert_array_equal(dots, np.column_stack([slot["x"], slot["y"]]))
     assert (panels["Channels"].get_legend() is not None) == (
-        "Mobile" in env_id or "Noisy" in env_id
+        env_id.split("-")[1] in ("Mobile", "Noisy", "Campus")
     )
 
 

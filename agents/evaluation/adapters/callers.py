@@ -10,6 +10,11 @@ import numpy as np
 
 from agents.evaluation.adapters.layers import is_instance
 
+_ADAPTER = (
+    "For another library's policy, such as Tianshou's or skrl's, pass a function: "
+    "docs/how-to/own-library.md has three-line adapters"
+)
+
 
 class Caller:
     """Asks a policy for the actions of a batch, and carries its state from step to step.
@@ -112,15 +117,15 @@ class _Module(Caller):
             if isinstance(actions, np.ndarray) and actions.shape[:1] != starts.shape:
                 raise ValueError(f"for {len(starts)} observation(s) it returns {actions.shape}")
             return actions
-        except (TypeError, ValueError, RuntimeError) as error:
+        except (TypeError, ValueError, RuntimeError, AttributeError, LookupError) as error:
             if not first:
                 raise
             # It may be written as a function of one NumPy observation.
             self._single = _Function(self.policy)
             try:
                 return self._single.act(observations, starts)
-            except (TypeError, ValueError, RuntimeError, AttributeError):
-                raise ValueError(str(error)) from error
+            except (TypeError, ValueError, RuntimeError, AttributeError, LookupError):
+                raise ValueError(f"{error}. {_ADAPTER}") from error
 
     def _to_tensor(self, values: np.ndarray) -> Any:
         tensor = sys.modules["torch"].as_tensor(values)
@@ -166,7 +171,7 @@ def caller_of(policy: Any) -> Caller:
     kind = f"the class {policy.__name__}" if inspect.isclass(policy) else type(policy).__name__
     raise TypeError(
         "a policy is a name, a path, an object with predict(), a torch module, or a function from "
-        f"an observation to an action, not {kind}"
+        f"an observation to an action, not {kind}. {_ADAPTER}"
     )
 
 

@@ -96,6 +96,8 @@ class ObjectAdapter(Adapter):
         self._policy, self._wrappers = given.policy, given.wrappers
         self.per_user = given.multi_agent or isinstance(given.policy, Mapping)
         caller_of(given.policy)
+        if mode := getattr(getattr(given.policy, "action_space", None), "action_mode", None):
+            self.interface = {"action_mode": mode}
         if (
             is_sb3_policy(given.policy)
             and (seed := getattr(given.policy, "seed", None)) is not None

@@ -51,6 +51,7 @@ def play_baseline(baseline: Baseline, run: Playthrough, progress: Progress) -> f
 def play_batches(caller: Caller, run: Playthrough, per_user: bool, progress: Progress) -> None:
     """Play a policy on our own observations and actions, with one row an episode or a user."""
     # A trace's episodes follow each other, so side by side one would show another's future.
+    discrete = run.task.action_layout.discrete
     in_turn = run.length > 1 and run.task.trace
     for episodes in run.batches(
         1 if in_turn or caller.one_episode_at_a_time(run.length) else BATCH
@@ -60,12 +61,14 @@ def play_batches(caller: Caller, run: Playthrough, per_user: bool, progress: Pro
         for step in range(episodes.source.stop):
             rows = observations.reshape(-1, observations.shape[-1])
             actions = caller.act(rows, np.full(len(rows), step == 0))
-            _check_actions(actions, len(rows), run.actions[0].size * episodes.width // len(rows))
+            _check_actions(
+                actions, len(rows), run.actions[0].size * episodes.width // len(rows), discrete
+            )
             observations = played.step(actions)[0]
             progress()
 
 
-def _check_actions(actions: Any, rows: int, size: int) -> None:
+def _check_actions(actions: Any, rows: int, size: int, discrete: bool) -> None:
     shape = getattr(actions, "shape", None)
     if shape is None or shape[:1] != (rows,):
         raise ValueError(
@@ -73,7 +76,7 @@ def _check_actions(actions: Any, rows: int, size: int) -> None:
         )
     if shape[1:] != (size,):
         raise ValueError(f"its action has shape {shape[1:]}, and must have ({size},)")
-    if actions.dtype.kind in "iu" and ((actions > 1) | (actions < -1)).any():
+    if not discrete and actions.dtype.kind in "iu" and ((actions > 1) | (actions < -1)).any():
         raise ValueError(
             "its actions are integers beyond [-1, 1], which look like the indices of a discrete "
             "space: pass the wrapper that turns them into levels, as `wrappers`"

@@ -51,8 +51,11 @@ def table_of(results: Results) -> Table:
         text = ". ".join([text, *_withheld(rows), *notes]) + "."
     else:
         names = shown_figures(rows, FIGURES)
-        columns = ["policy", *map(HEADINGS.__getitem__, names), "a decision"]
+        modes = [] if "action_mode" in settings or len(_modes(rows)) == 1 else ["actions"]
+        columns = ["policy", *modes, *map(HEADINGS.__getitem__, names), "a decision"]
         cells = [[Cell(r.label), *(_cell(r, n) for n in names), Cell(_duration(r))] for r in rows]
+        for row, r in zip(cells, rows, strict=True):
+            row[1:1] = [Cell(setting(r, "action_mode"))] * len(modes)
         if settings:
             idle = any(r.idle_slots for r in rows)
             columns += ["unservable", "redrawn"] + ["idle"] * idle
@@ -61,7 +64,12 @@ def table_of(results: Results) -> Table:
                 row += [Cell(f"{r.idle_slots / r.slots:.1%}")] * idle
         text = caption(rows)
     body = [first + rest for first, rest in zip(labels, cells, strict=True)]
-    return Table(settings + columns, body, len(settings) + 1 + ("less" in columns), text)
+    return Table(
+        settings + columns,
+        body,
+        len(settings) + 1 + ("less" in columns or "actions" in columns),
+        text,
+    )
 
 
 def shown_figures(results: Sequence[Any], names: Sequence[str]) -> list[str]:
@@ -72,12 +80,23 @@ def shown_figures(results: Sequence[Any], names: Sequence[str]) -> list[str]:
 
 
 def unfolded(results: Sequence[Any]) -> list[Any]:
-    """Each result, after its raw one if it was repaired and that is not listed already."""
+    """Each result, after its raw one if it was repaired; and last, any controls. Each is once."""
     kinds = {type(result) for result in results}
     if kinds not in ({Evaluation}, {Difference}):
         raise ValueError("give a list of evaluations, or one of differences, with at least one")
     rows = [each for result in results for each in (getattr(result, "raw", None), result) if each]
-    return list({id(row): row for row in rows}.values())
+    rows = list({id(row): row for row in rows}.values())
+
+    def key(row: Any) -> tuple[Any, ...]:
+        return row.policy, row.fingerprint, row.slots, setting(row, "action_mode")
+
+    controls = {key(each): each for row in rows for each in getattr(row, "controls", ())}
+    listed = {key(row) for row in rows} if controls else set()
+    return rows + [each for name, each in controls.items() if name not in listed]
+
+
+def _modes(results: Sequence[Any]) -> list[str]:
+    return list(dict.fromkeys(setting(result, "action_mode") for result in results))
 
 
 def setting(result: Evaluation | Difference, name: str) -> Any:
@@ -112,7 +131,7 @@ def caption(results: Sequence[Evaluation]) -> str:
     counts = " or ".join(f"{count:,}" for count in sorted({r.slots for r in results}))
     splits = " or ".join(dict.fromkeys(result.split for result in results))
     text = f"{counts} {splits} slots " + (f"(suite {first.fingerprint})" if one_suite else "a row")
-    text += f"; {_reference(results)}"
+    text += f"; {' or '.join(_modes(results))} actions; {_reference(results)}"
     if one_suite:
         if first.redrawn_share:
             text += f"; {first.redrawn_share:.1%} of draws were infeasible and redrawn"
@@ -126,6 +145,11 @@ def caption(results: Sequence[Evaluation]) -> str:
         text += (
             ". The gap includes the value of knowing the future, and counts only episodes that "
             "are feasible in every slot: only a feasible or repaired policy has a true gap"
+        )
+    if assisted := _modes([result for result in results if result.controls]):
+        text += (
+            f". With {' or '.join(assisted)} actions the environment does part of the work: the "
+            "rows random and constant show how much"
         )
     if first.shift:
         text += ". A shift that is marked outside is not in the mix of DualConn-Mixed-v0"

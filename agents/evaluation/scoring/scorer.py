@@ -155,9 +155,9 @@ class Scorer:
         rows = np.flatnonzero(~np.isnan(best))
         if not len(rows := rows[:: len(rows) // _PROBED_SLOTS + 1]):
             return 0.0
-        task, slots, space, worst = run.task, run.slots[rows], run.task.action_space, 0.0
-        drawn = np.random.default_rng(0).uniform(space.low, space.high, run.actions[rows].shape)
-        for action in (space.low, space.high, drawn):
+        task, slots, layout, worst = run.task, run.slots[rows], run.task.action_layout, 0.0
+        drawn = layout.sample(np.random.default_rng(0), len(rows))
+        for action in (*layout.bounds, drawn):
             actions = np.broadcast_to(action, drawn.shape).copy()
             played = task.play(slots, task.repair(slots, actions) if repaired else actions)
             regrets = best[rows] - played.reward

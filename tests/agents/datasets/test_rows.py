@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from agents.datasets import make_dataset
-from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.problems.actions.modes import POWER_MODES
 from dualconn_env.registry import IDS
 from oracle import Instance, MultiApInstance, solve
 from oracle.instance import USER_FIELDS
@@ -27,7 +27,7 @@ def check_expert(dataset):
     check_allocation(stored_instance(dataset), solution, outage_price=price)
 
 
-@pytest.mark.parametrize("action_mode", ACTION_MODES)
+@pytest.mark.parametrize("action_mode", POWER_MODES)
 @every_paper_id
 def test_replaying_stored_actions_reproduces_the_stored_rows(tmp_path, env_id, action_mode):
     dataset = make_dataset(
@@ -54,7 +54,7 @@ def test_replaying_stored_actions_reproduces_the_stored_rows(tmp_path, env_id, a
     check_expert(dataset)
 
 
-@pytest.mark.parametrize("action_mode", ACTION_MODES)
+@pytest.mark.parametrize("action_mode", POWER_MODES)
 @every_one_ap_id
 def test_without_noise_the_action_is_the_experts_and_earns_its_cost(tmp_path, env_id, action_mode):
     rows = make_dataset(tmp_path, env_id, 300, action_mode=action_mode).arrays(solved_only=True)

@@ -6,7 +6,7 @@ from agents.networks.actor import Actor
 from agents.networks.architecture import Architecture
 from agents.networks.budget import spend
 from dualconn_env import make_task
-from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.problems.actions.modes import POWER_MODES
 
 
 def lively_actor(task, network):
@@ -17,7 +17,7 @@ def lively_actor(task, network):
 
 
 @pytest.mark.parametrize("network", ["set", "plain-set"])
-@pytest.mark.parametrize("mode", ACTION_MODES)
+@pytest.mark.parametrize("mode", POWER_MODES)
 @pytest.mark.parametrize("env_id", ["DualConn-8-v0", "DualConn-Overload-v0", "DualConn-Mobile-v0"])
 def test_permuting_users_permutes_a_set_networks_actions(env_id, mode, network):
     task = make_task(env_id, action_mode=mode)

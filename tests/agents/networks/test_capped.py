@@ -9,7 +9,7 @@ from agents.networks.capped import fill
 from agents.networks.capped_actor import links_of
 from agents.training.preparation import make_actor, make_settings
 from dualconn_env import make_task
-from dualconn_env.problems.actions import level_of_snr
+from dualconn_env.problems.actions.powers import level_of_snr
 from dualconn_env.suites import make_suite
 from oracle.feasibility import is_feasible
 

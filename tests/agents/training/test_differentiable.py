@@ -4,11 +4,11 @@ import torch
 
 from agents.training.differentiable import play
 from dualconn_env import make_task
-from dualconn_env.problems.actions import ACTION_MODES
+from dualconn_env.problems.actions.modes import POWER_MODES
 from tests.dualconn_env.common import every_paper_id
 
 
-@pytest.mark.parametrize("mode", ACTION_MODES)
+@pytest.mark.parametrize("mode", POWER_MODES)
 @every_paper_id
 def test_the_torch_twin_equals_the_environment(env_id, mode):
     task = make_task(env_id, action_mode=mode)
@@ -20,7 +20,7 @@ def test_the_torch_twin_equals_the_environment(env_id, mode):
     np.testing.assert_allclose(twin.shortfall, outcome.shortfall, atol=1e-8)
 
 
-@pytest.mark.parametrize("mode", ACTION_MODES)
+@pytest.mark.parametrize("mode", POWER_MODES)
 def test_its_gradient_is_the_slope_of_the_environments_cost(mode):
     task = make_task(action_mode=mode)
     slots = task.sample(20, seed=2)
@@ -35,7 +35,7 @@ def test_its_gradient_is_the_slope_of_the_environments_cost(mode):
     np.testing.assert_allclose((tracked.grad.numpy() * direction).sum(axis=1), slope, atol=1e-5)
 
 
-@pytest.mark.parametrize("mode", ACTION_MODES)
+@pytest.mark.parametrize("mode", POWER_MODES)
 def test_dead_links_and_zero_demand_give_finite_gradients(mode):
     task = make_task(action_mode=mode)
     slots = task.sample(4, seed=0)

@@ -180,7 +180,7 @@ def test_the_picture_shows_allowances_draining():
         left.append(env.unwrapped.allowance)
     task, *scene = screen._scene(env.unwrapped.episodes, 0)
     task.plot(figure, *scene)
-    lines = [line.get_ydata() for line in figure.axes[0].lines]
+    lines = [line.get_ydata() for line in figure.axes[-1].lines]
     np.testing.assert_allclose(np.transpose(lines), np.array(left) / 1e6)
     assert env.render().shape == (640, 1120, 3)
 

@@ -82,7 +82,7 @@ def test_repair_takes_nothing_from_others_while_there_is_room():
 
 @every_mode
 def test_repair_neither_calls_the_optimiser_nor_reads_the_prices(monkeypatch, mode):
-    monkeypatch.setattr("dualconn_env.problems.access.solve", None)
+    monkeypatch.setattr("dualconn_env.problems.actions.access.solve", None)
     monkeypatch.setattr("oracle.exact.solve_exact", None)
     cheap, dear = (make_task(action_mode=mode, price_ap=price) for price in (2, 50))
     slots, actions = cheap.sample(100, seed=0), random_actions(cheap, 100)

@@ -1,4 +1,4 @@
-"""The action modes: from an action to what each user transmits, and back.
+"""The action modes in which the agent sets the powers.
 
 They work on slots with one AP, and read only the *known* gains. A *level* `a` in [-1, 1] asks for
 the received SNR `10 * ((1 + a) / (1 - a)) ** 4`. It is close to linear in dB around zero, and
@@ -55,6 +55,12 @@ class ActionMode:
         """Play float64 values: a `SCORE` a slot, and a `TRANSMISSION` a user."""
         sent = np.empty(slots.shape, TRANSMISSION)
         self.decode(slots, values, sent)
+        return transmit(slots, sent, self.terms, self._trim), sent
+
+    def send(self, slots: np.ndarray, allocation: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`play`, given the `power_ap` and `admitted` themselves."""
+        sent = np.empty(slots.shape, TRANSMISSION)
+        _send_all(slots, allocation.power_ap, allocation.admitted, sent)
         return transmit(slots, sent, self.terms, self._trim), sent
 
     def encode(self, slots: np.ndarray, allocation: Any) -> np.ndarray:
@@ -126,9 +132,6 @@ class Joint(ActionMode):
         return [offloaded, _level_ap(snr_ap, up), _rounded(level_of_snr(snr_bs), up=True)]
 
 
-ACTION_MODES: dict[str, type[ActionMode]] = {"ap_power": ApPower, "split": Split, "joint": Joint}
-
-
 def level_of_snr(snr: np.ndarray) -> np.ndarray:
     """The level that asks for this received SNR."""
     return 1.0 - 2.0 / ((snr / MIDDLE_SNR) ** (1.0 / LEVEL_EXPONENT) + 1.0)
@@ -168,11 +171,11 @@ def _decode_levels(
             user, own, out = slots[row, index], values[row, index], sent[row, index]
             level = own[1] if joint else own[0]
             power = _power_of_level(level, noise_ap(cell), user.known_gain_ap, _cap_ap(user))
-            _send(user, power, not rules.admission or own[-1] > 0.0, out)
+            send(user, power, not rules.admission or own[-1] > 0.0, out)
             if joint and out.admitted:
                 gain = user.known_gain_bs
                 out.power_bs = _power_of_level(own[2], noise_bs(cell), gain, out.power_bs)
-                out.rate_ap = user.demand * (1.0 + _clipped(own[0])) / 2.0
+                out.rate_ap = user.demand * (1.0 + clipped(own[0])) / 2.0
                 out.rate_bs = user.demand - out.rate_ap
 
 
@@ -185,7 +188,7 @@ def _decode_fractions(
     for row in range(len(slots)):
         free, least_noise_share = 1.0, 0.0
         for index in range(slots.shape[1]):
-            user, value, out = slots[row, index], _clipped(values[row, index, 0]), sent[row, index]
+            user, value, out = slots[row, index], clipped(values[row, index, 0]), sent[row, index]
             out.admitted = not rules.admission or values[row, index, -1] > 0.0
             best_snr, share = _cap_ap(user) * user.known_gain_ap / noise_ap(cell), 0.0
             if out.admitted and best_snr > 0.0 and user.demand > 0.0:
@@ -199,26 +202,36 @@ def _decode_fractions(
             power = power_of_share(
                 out.power_ap, max(free, least_noise_share), user.known_gain_ap, cell
             )
-            _send(user, min(power, _cap_ap(user)), out.admitted, out)
+            send(user, power, out.admitted, out)
+
+
+@nonallocating_kernel
+def _send_all(
+    slots: np.ndarray, powers: np.ndarray, admitted: np.ndarray, sent: np.ndarray
+) -> None:
+    for row in range(len(slots)):
+        for index in range(slots.shape[1]):
+            send(slots[row, index], powers[row, index], admitted[row, index], sent[row, index])
 
 
 @inner_kernel
-def _send(user: Any, power_ap: float, admitted: bool, out: Any) -> None:
+def send(user: Any, power_ap: float, admitted: bool, out: Any) -> None:
     """The AP's link has this power, and the BS's what the caps leave."""
-    out.admitted, out.ap = admitted, 0
+    out.admitted, out.ap, power_ap = admitted, 0, min(power_ap, _cap_ap(user))
     out.power_ap = power_ap if admitted else 0.0
     out.power_bs = min(user.max_power_bs, user.max_power - power_ap) if admitted else 0.0
     out.rate_ap = out.rate_bs = user.demand if admitted else 0.0
 
 
 @inner_kernel
-def _clipped(value: float) -> float:
+def clipped(value: float) -> float:
+    """The nearest value in [-1, 1]."""
     return min(max(value, -1.0), 1.0)
 
 
 @inner_kernel
 def _power_of_level(level: float, noise: float, gain: float, cap: float) -> float:
-    level = _clipped(level)
+    level = clipped(level)
     if level == -1.0 or gain == 0.0:
         return 0.0
     return min(MIDDLE_SNR * ((1.0 + level) / (1.0 - level)) ** LEVEL_EXPONENT * noise / gain, cap)

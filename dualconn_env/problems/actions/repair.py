@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from dualconn_env.slots.allocation import allocate
+from dualconn_env.slots.servable import can_be_served
 from oracle.feasibility import least_shares
 from oracle.instance import Cell
 from oracle.physics import noise_ap, share_of_rate
@@ -52,6 +53,18 @@ def _mend_all(slots: np.ndarray, cell: Cell, admission: bool, sent: np.ndarray) 
             allocate(slot, shares, cell, out)
             mended[row] = True
     return mended
+
+
+@kernel
+def drop_neediest(slots: np.ndarray, cell: Cell) -> np.ndarray:
+    """`(n, users)`: who must go, the neediest first, for the rest to be served."""
+    dropped, shares = np.zeros(slots.shape, np.bool_), np.empty(slots.shape[1])
+    for row in range(len(slots)):
+        slot = slots[row].copy()
+        while not can_be_served(slot, cell, shares):
+            index = _neediest(slot, cell)
+            slot[index].demand, dropped[row, index] = 0.0, True
+    return dropped
 
 
 @kernel

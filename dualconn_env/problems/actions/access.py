@@ -11,9 +11,9 @@ import numpy as np
 
 from dualconn_env.core.layout import Field
 from dualconn_env.core.task import SCORE
-from dualconn_env.problems.actions import ActionMode
+from dualconn_env.problems.actions.powers import ActionMode
+from dualconn_env.problems.actions.repair import mend
 from dualconn_env.problems.outcome import gather
-from dualconn_env.problems.repair import mend
 from dualconn_env.slots.allocation import TRANSMISSION
 from dualconn_env.slots.packing import pack
 from dualconn_env.slots.records import from_views, instance_of, plain, to_views, views_of
@@ -33,6 +33,10 @@ class OneAp:
     def play(self, slots: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Play float64 values: a `SCORE` a slot, and a `TRANSMISSION` a user."""
         return self.mode.play(plain(slots), values)
+
+    def send(self, slots: np.ndarray, allocation: Any) -> tuple[np.ndarray, np.ndarray]:
+        """`play`, given each user's `power_ap`, `admitted` and any `ap` themselves."""
+        return self.mode.send(plain(slots), allocation)
 
     def encode(self, slots: np.ndarray, allocation: Any) -> np.ndarray:
         """The float32 values that produce an allocation."""
@@ -77,11 +81,15 @@ class SeveralAps(OneAp):
 
     def play(self, slots: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         views = views_of(slots, ap := self._chosen(values))
-        scores, sent = np.empty(len(slots), SCORE), np.empty(slots.shape, TRANSMISSION)
-        gather(
-            views, super().play(views, self._at_each(values)), ap, self.mode.terms[1], scores, sent
-        )
-        return scores, sent
+        return self._gathered(views, super().play(views, self._at_each(values)), ap)
+
+    def send(self, slots: np.ndarray, allocation: Any) -> tuple[np.ndarray, np.ndarray]:
+        views = views_of(slots, ap := np.maximum(allocation.ap, 0))
+        parts = {
+            name: to_views(getattr(allocation, name), ap, self.aps)
+            for name in ("power_ap", "admitted")
+        }
+        return self._gathered(views, super().send(views, SimpleNamespace(**parts)), ap)
 
     def encode(self, slots: np.ndarray, allocation: Any) -> np.ndarray:
         ap = allocation.ap
@@ -97,7 +105,7 @@ class SeveralAps(OneAp):
         ap = asked = self._chosen(values)
         possible = np.ones(len(rows), np.bool_)
         if not self.rules.admission:
-            ap, possible = self._serving(slots, asked)
+            ap, possible = self.serving(slots, asked)
         values[ap != asked, : self.aps] = self._scores(ap[ap != asked])
         short, mended = super().repair(views_of(slots, ap), at_each := self._at_each(values))
         at_each[short] = mended
@@ -105,7 +113,7 @@ class SeveralAps(OneAp):
         return rows[possible], values[possible]
 
     def servable(self, slots: np.ndarray) -> np.ndarray:
-        return self._serving(slots)[1]
+        return self.serving(slots)[1]
 
     def at(
         self, slots: np.ndarray, ap: np.ndarray, prices: Any, overload: bool, **options: Any
@@ -115,11 +123,11 @@ class SeveralAps(OneAp):
             views_of(slots, ap),
             None if prices is None else prices.repeat(self.aps, axis=0),
         )
-        best = (self.serve if overload else self.solve)(views, each, threads=1, **options)
+        best = (self.serve if overload else self.solve)(views, each, **options)
         parts = {name: from_views(getattr(best, name), ap, self.aps) for name in ALLOCATION}
         return SimpleNamespace(ap=ap, cost=best.cost.reshape(-1, self.aps).sum(axis=1), **parts)
 
-    def _serving(
+    def serving(
         self, slots: np.ndarray, asked: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """`packing.pack`, with the oracle deciding the slots that it cannot pack."""
@@ -128,6 +136,13 @@ class SeveralAps(OneAp):
             found = solve(instance_of(slots[rows], self.cell), tolerance=1e6, threads=1)
             ap[rows], served[rows] = found.ap, np.isfinite(found.cost)
         return ap, served
+
+    def _gathered(
+        self, views: np.ndarray, played: Any, ap: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        scores, sent = np.empty(len(ap), SCORE), np.empty(ap.shape, TRANSMISSION)
+        gather(views, played, ap, self.mode.terms[1], scores, sent)
+        return scores, sent
 
     def _chosen(self, values: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(values[..., : self.aps], -1.0), 1.0).argmax(axis=2)

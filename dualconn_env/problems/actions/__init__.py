@@ -1,0 +1,1 @@
+"""From an action to what each user transmits, and back."""
