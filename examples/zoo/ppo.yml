@@ -21,9 +21,8 @@ DualConn-12x3-v0:
 DualConn-Overload-v0:
   <<: *one-slot
   env_kwargs: { action_mode: admission }
-  n_timesteps: 4_000_000
+  n_timesteps: 4_400_000
   learning_rate: lin_0.01
-  policy_kwargs: { net_arch: [32, 32] }
 
 DualConn-Mobile-v0:
   <<: *one-slot
@@ -39,5 +38,5 @@ DualConn-Plans-v0:
   n_steps: 96
   gamma: 0.999
   gae_lambda: 0.8
-  normalize: { norm_obs: false, norm_reward: true }
-  policy_kwargs: { net_arch: [32, 32] }
+  # With less noise it never tries a price below the AP's, and settles near a gap of 4%.
+  policy_kwargs: { net_arch: [32, 32], log_std_init: 0.0 }
