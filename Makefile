@@ -11,13 +11,16 @@ MINIMUM_TESTS := tests/test_private_parts.py tests/dualconn_support/test_locking
 	tests/released/test_releases.py::test_every_flag_is_as_it_was \
 	tests/released/test_releases.py::test_a_stored_run_acts_scores_and_resumes
 
+# Published figures must hold where NumPy's last bits differ.
+ANY_PROCESSOR_TESTS := tests/dualconn_env/test_suites.py tests/agents/test_any_processor.py
+
 .PHONY: install demo test lint docs install-minimums test-minimums
 
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -c constraints.txt -e ".[dev]"
+	$(BIN)/pip install --no-compile -c constraints.txt -e ".[dev]"
 	touch $@
 
 demo: install
@@ -32,8 +35,11 @@ lint: install
 docs: install
 	$(BIN)/mkdocs build --strict
 
-test: lint docs
-	$(BIN)/pytest -q -n 2
+# Workers that steal start far apart, and so compile different kernels.
+test: install
+	$(MAKE) -j 2 lint docs
+	$(BIN)/pytest -q -n 2 --dist worksteal
+	NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR" $(BIN)/pytest -q $(ANY_PROCESSOR_TESTS)
 
 # Every `name>=version` of pyproject.toml becomes `name==version`, in an environment of its own.
 install-minimums:

@@ -12,7 +12,7 @@ from agents import load
 from agents.stored.sources import PRETRAINED
 from agents.training.folder import completed
 from agents.training.preparation import make_settings
-from benchmarks import leaderboard, training
+from benchmarks import ladder, leaderboard, training
 from benchmarks.__main__ import PARTS
 from benchmarks.entries import POLICIES, SECTIONS
 from benchmarks.report import DOCS, Row, replace_block, rows_table
@@ -103,6 +103,15 @@ def test_one_section_is_measured_again_and_the_rest_are_kept(tmp_path, monkeypat
 def test_a_winner_is_named_only_if_the_interval_excludes_zero(ends, winner):
     paired = SimpleNamespace(regret=sum(ends) / 2, regret_ci=ends, withheld={})
     assert leaderboard.verdict(paired, "regret", "g").startswith(winner)
+
+
+@pytest.mark.parametrize("name", ["priority-mlp", "association", "user-by-user"])
+def test_a_rung_of_the_ladder_trains_by_its_recipe(name):
+    rung = ladder.RUNGS[name]
+    rung = rung._replace(changes=rung.changes | {"n_envs": 2, "batch_size": 8})
+    result, curve = ladder.train(rung, seed=0, steps=64, slots=10)
+    assert result.keywords["action_mode"] == rung.recipe()["env_kwargs"]["action_mode"]
+    assert len(curve) > 2 and curve[0][0] == 0 < curve[-1][0]
 
 
 def test_the_site_shows_a_file_of_results_as_the_package_would(tmp_path):

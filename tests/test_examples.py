@@ -36,6 +36,12 @@ def test_a_policy_learns_on_an_own_scenario_and_plays_another(capsys):
     assert 0 < learned < random / 2 and 0 < elsewhere < random_elsewhere / 2
 
 
+def test_the_plain_policy_gradient_beats_blind_actions(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", "100"])
+    learned, *blind = printed("policy_gradient.py", r"100.00% <sub>\S+ \| ([\d.]+)%", capsys)
+    assert len(blind) == 2 and learned < min(blind) / 2
+
+
 def test_the_shipped_sample_is_what_its_script_writes(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "sample.npz")])
     runpy.run_path(str(EXAMPLES / "make_sample_channels.py"), run_name="__main__")

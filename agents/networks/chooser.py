@@ -25,7 +25,7 @@ class Chooser(nn.Module):
 
     def __init__(self, observed: Layout, acted: Layout, width: int) -> None:
         super().__init__()
-        self._choices, self._loads = acted.choices, observed.width + _LEARNED_LOADS
+        self._choices, self._loads = acted.choices, observed.width + min(_LEARNED_LOADS, width)
         self._sizes = [observed.columns(name).start for name in _SIZES if name in observed] or [0]
         # If the first field picks an AP, its options are told apart by the entries alone.
         self._by_ap = acted.choices[:1] == observed.axes[1:] and acted.fields[0].kind == "choice"
@@ -45,7 +45,7 @@ class Chooser(nn.Module):
         picks = torch.empty_like(order)
         for turn, load in enumerate(loads):
             logits = self._logits(own[turn], total, most)
-            picks[turn] = (logits - torch.rand_like(logits).log().neg().log() * sample).argmax(-1)
+            picks[turn] = logits.softmax(-1).multinomial(1)[:, 0] if sample else logits.argmax(-1)
             taken = load * nn.functional.one_hot(picks[turn], load.shape[1])[..., None]
             total, most = total + taken, torch.maximum(most, taken)
         options = torch.empty_like(picks).scatter_(0, order, picks).T

@@ -3,7 +3,7 @@
 DualConn-8-v0: &one-slot
   env_kwargs: { action_mode: priority }
   policy: agents.sb3.SetPolicy
-  n_timesteps: 1_500_000
+  n_timesteps: 2_000_000
   # Slots are cheap to draw, so each is learned from once.
   n_envs: 256
   n_steps: 16

@@ -110,3 +110,14 @@ def test_evaluating_a_baseline_does_not_load_torch():
         "import agents, sys; agents.evaluate('greedy', slots=5); sys.exit('torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_stored_policy_of_version_3_acts_as_it_did():
+    policy = agents.load(Path(__file__).parents[1] / "data" / "policy-v3.safetensors")
+    task = make_task(policy.env_id, **policy.keywords)
+    assert policy.predict(task.observe(task.sample(4, seed=0)))[0].tolist() == [
+        [0, 1, 1, 0],
+        [1, 0, 0, 1],
+        [1, 1, 0, 0],
+        [0, 0, 1, 1],
+    ]

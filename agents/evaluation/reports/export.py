@@ -69,10 +69,13 @@ def save_slots(
 
 
 def _numbered(seeds: Sequence[Evaluation]) -> Iterable[tuple[int | None, Evaluation]]:
-    """Each result with its training seed; with its position, if those do not tell them apart."""
+    """Each result with its training seed; or its position, if those do not tell them apart.
+
+    A single result with no seed, such as a rule's, has -1.
+    """
     numbers = [result.seed for result in seeds]
     known = None not in numbers and len(set(numbers)) == len(numbers)
-    return zip(numbers, seeds, strict=True) if known else enumerate(seeds)
+    return zip(numbers, seeds, strict=True) if known else enumerate(seeds, -(len(seeds) == 1))
 
 
 def _markdown(results: Results) -> str:

@@ -18,6 +18,7 @@ from oracle.runtime.checks import check_integer
 SPLITS = ("test", "validation")
 MANY_REDRAWN = 0.2
 """Beyond this share of redrawn draws, a suite is much easier than its keywords suggest."""
+_TELLING_SLOTS = 50
 _PROBED_SLOTS = 200
 _PRIVILEGES = {
     "expert": "it used the oracle's actions",
@@ -166,7 +167,7 @@ class Scorer:
 
     def warn_of_redraws(self) -> None:
         """Warn if the suite is far from the distribution that was asked for."""
-        if self.redrawn > MANY_REDRAWN:
+        if self.redrawn > MANY_REDRAWN and len(self.slots) >= _TELLING_SLOTS:
             warnings.warn(
                 f"{self.redrawn:.0%} of this suite's draws were infeasible and redrawn, so its "
                 "slots are easier than its keywords say; feasible_only=False keeps every draw",

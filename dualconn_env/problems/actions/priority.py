@@ -1,7 +1,7 @@
 """The `priority` mode: a fill with no search, which is feasible in every servable slot.
 
 The loudness, which is the mean of the users' values, picks a noise share: from the largest that
-fits down by `DECADES`, and moved back up if everyone's least share does not fit. Users get those,
+fits down by `DECADES`, and moved back up until everyone's least share fits. Users get those,
 and the room that is left goes to them in order of priority. An optimum has at most one user between
 its bounds, so this expresses nearly all of them.
 """
@@ -21,6 +21,7 @@ from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
 from oracle.shares import Limits, ShareSet, largest_share_up_to, limits_of, shares_within
 
 DECADES = 4.0
+_STEPS_UP = 3
 # A user's row of the scratch table: its `Limits`, and then its share.
 _SHARE = 4
 
@@ -127,9 +128,14 @@ def _fill(
         table[index, _SHARE] = table[index, 0]
         room -= table[index, 0]
     if asked <= sure:  # A cap may bind, and raise a least share.
-        room = _room(slot, cell, table, asked)
-        if room < 0.0:
-            asked, room = sure, _room(slot, cell, table, sure)
+        for index in range(len(slot)):
+            at_cap = table[index, 0] / max(table[index, 2], 1e-300) * (1.0 + 1e-9)
+            asked = max(asked, min(at_cap, sure))
+        room, step = _room(slot, cell, table, asked), (sure / asked) ** (1.0 / _STEPS_UP)
+        for left in range(_STEPS_UP, 0, -1):
+            if room < 0.0:
+                asked = asked * step if left > 1 else sure
+                room = _room(slot, cell, table, asked)
     for _ in range(len(slot)):
         if room <= 0.0:
             break
