@@ -32,7 +32,7 @@ DualConn-Mobile-v0:
 DualConn-Plans-v0:
   <<: *one-slot
   env_kwargs: { action_mode: price }
-  n_timesteps: 6_000_000
+  n_timesteps: 7_000_000
   # All episodes are at the same step, so a rollout must span them.
   n_envs: 128
   n_steps: 96
