@@ -23,7 +23,8 @@ from agents.training.exploration import Explorer
 
 __all__ = ["SetPolicy", "SetSACPolicy", "SetTD3Policy"]
 
-_FIRST_LOG_STD = -1.0
+# With less noise, a price never tries going below the AP's.
+_LOG_STDS = {"price": 0.0}
 
 
 class _OurNetworks:
@@ -48,8 +49,10 @@ class _OurNetworks:
             sizes = options["net_arch"] = options.get("net_arch") or [usual.width] * usual.depth
             network = Explorer(SetActor(_architecture(observation_space, action_space, sizes)))
         if log_stds is None:
-            first = options.get("log_std_init", _FIRST_LOG_STD)
-            log_stds = [float(first)] * network.actor.architecture.acted.width
+            usual_stds = (
+                _LOG_STDS.get(name, -1.0) for name in network.actor.architecture.acted.names
+            )
+            log_stds = [float(options.get("log_std_init", each)) for each in usual_stds]
         # In a tuple, because a module cannot be assigned before `nn.Module.__init__`.
         self._given = (network, log_stds)
         super().__init__(observation_space, action_space, lr_schedule, **options)  # type: ignore[call-arg]

@@ -8,7 +8,7 @@ from benchmarks.report import DOCS, machine, replace_block, rows_table
 
 PAGE = DOCS / "benchmarks.md"
 GROUPS = {
-    "speed": ("solver", "plans", "several_aps", "environments", "training", "startup"),
+    "speed": ("solver", "plans", "several_aps", "environments", "actions", "training", "startup"),
     "memory": ("datasets",),
     "stress": (
         "stress_solver",

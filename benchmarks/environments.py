@@ -3,24 +3,17 @@
 import statistics
 import time
 from collections.abc import Callable
-from functools import partial
 from importlib import metadata, util
 from typing import Any, NamedTuple
-from unittest import mock
 
 import gymnasium
-import numpy as np
 
-from benchmarks import plain_physics
 from benchmarks.report import Row
-from dualconn_env.problems.actions import access
-from dualconn_env.registry import DEFAULT_ID, make_task
-from oracle import solve
+from dualconn_env.registry import DEFAULT_ID
 
 WIDTH = 4096
 SINGLE_TARGET, VECTOR_TARGET, MOBILE_TARGET = 2.0, 30.0, 6.0
 MOBILE_ID = "DualConn-Mobile-v0"
-SOLVED = {"association": "12x3", "admission": "Overload", "price": "Plans", "margin": "Mobile"}
 MOBILE_ENV_ID = "mobile-small-central-v0"
 
 
@@ -37,15 +30,13 @@ def run(quick: bool) -> list[Row]:
     return [
         *_single_rows(seconds),
         *_vector_rows(seconds),
-        *_assisted_rows(seconds / 3),
-        *_split_rows(seconds / 6),
         _mobile_env_row(seconds / 2),
     ]
 
 
 def _single_rows(seconds: float) -> list[Row]:
     runners = [_single(env_id, 2000) for env_id in (DEFAULT_ID, "Pendulum-v1")]
-    ours, pendulum, ratio = _race(*runners, seconds)
+    ours, pendulum, ratio = race(*runners, seconds)
     return [
         Row(
             f"`{DEFAULT_ID}`, step plus reset, against a `Pendulum-v1` step",
@@ -61,9 +52,9 @@ def _vector_rows(seconds: float) -> list[Row]:
     same_step: dict[str, Any] = {"autoreset_mode": gymnasium.vector.AutoresetMode.SAME_STEP}
     native = gymnasium.make_vec(DEFAULT_ID, WIDTH, **same_step)
     peer = gymnasium.make_vec("Pendulum-v1", WIDTH, "sync", vector_kwargs=same_step)
-    pendulum, ours, ratio = _race(_vector(peer, 1), _vector(native, 16), seconds)
-    walking = _vector(gymnasium.make_vec(MOBILE_ID, WIDTH, **same_step), 4)
-    mobile, still, slower = _race(walking, _vector(native, 16), seconds / 2)
+    pendulum, ours, ratio = race(stepping(peer, 1), stepping(native, 16), seconds)
+    walking = stepping(gymnasium.make_vec(MOBILE_ID, WIDTH, **same_step), 4)
+    mobile, still, slower = race(walking, stepping(native, 16), seconds / 2)
     return [
         Row(
             f"native vector environment, {WIDTH:,} wide, against `SyncVectorEnv` of `Pendulum-v1`",
@@ -80,81 +71,12 @@ def _vector_rows(seconds: float) -> list[Row]:
     ]
 
 
-def _assisted_rows(seconds: float) -> list[Row]:
-    def runner(env_id: str, mode: str, width: int) -> Runner:
-        return _vector(
-            gymnasium.make_vec(env_id, width, action_mode=mode, autoreset_mode="SameStep"), 4
-        )
-
-    ours, plain, ratio = _race(
-        *(runner(DEFAULT_ID, mode, WIDTH) for mode in ("priority", "ap_power")), seconds
-    )
-    result = f"{ratio:.2f} times its time ({ours * 1e6:.2f} µs against {plain * 1e6:.2f} µs)"
-    rows = [Row("`priority` actions against `ap_power`", result, "at most 2 times", ratio <= 2)]
-    for mode, name in SOLVED.items():
-        ours, solves = _in_solves(runner(f"DualConn-{name}-v0", mode, WIDTH // 4), seconds)
-        result = f"{ours / solves:.2f} times ({ours * 1e6:.1f} µs against {solves * 1e6:.1f} µs)"
-        rows.append(
-            Row(
-                f"`{mode}` actions on {name}, against their solves",
-                result,
-                "at most 1.5 times",
-                ours <= 1.5 * solves,
-            )
-        )
-    return rows
-
-
-def _in_solves(runner: Runner, seconds: float) -> tuple[float, float]:
-    """The processor time of a transition, and the part of it that is spent in `oracle.solve`."""
-    runner.play()
-    inside, wholes = [], []
-
-    def timed(*arguments: Any, **options: Any) -> Any:
-        start, solution = time.process_time(), solve(*arguments, **options)
-        inside.append(time.process_time() - start)
-        return solution
-
-    with mock.patch.object(access, "solve", timed):
-        while sum(wholes) * runner.transitions < seconds:
-            wholes.append(_timed(runner))
-    return statistics.mean(wholes), sum(inside) / len(wholes) / runner.transitions
-
-
-def _split_rows(seconds: float) -> list[Row]:
-    """What it gains to split formulas around NumPy's logarithms. With AVX-512 those are quicker."""
-    task = make_task()
-    slots, mode, cell = task.sample(WIDTH, seed=0), task.access.mode, task.cell
-    values = np.random.default_rng(0).uniform(-1, 1, (*slots.shape, 1))
-    (scores, sent), seen = mode.play(slots, values), np.empty((*slots.shape, 4), np.float32)
-
-    def play_plainly() -> None:
-        mode.decode(slots, values, sent)
-        plain_physics.transmit(slots, sent, cell, task.rules, scores)
-
-    pairs = {
-        "observing": (
-            partial(plain_physics.observe, slots, cell, seen),
-            partial(task.observe, slots),
-        ),
-        "playing": (play_plainly, partial(mode.play, slots, values)),
-    }
-    rows = []
-    for name, pair in pairs.items():
-        plain, split, ratio = _race(*(Runner(each, WIDTH) for each in pair), seconds)
-        result = f"{ratio:.2f} times its time ({plain * 1e6:.2f} µs against {split * 1e6:.2f} µs)"
-        rows.append(Row(f"{name} by the oracle's formulas, against our split form", result))
-    np.testing.assert_allclose(seen.reshape(WIDTH, -1), task.observe(slots), atol=1e-6)
-    np.testing.assert_allclose(scores["reward"], mode.play(slots, values)[0]["reward"])
-    return rows
-
-
 def _mobile_env_row(seconds: float) -> Row:
     measure = f"mobile-env's `{MOBILE_ENV_ID}` (a different problem), against `{DEFAULT_ID}`"
     if util.find_spec("mobile_env") is None:
         return Row(measure, "not measured: mobile-env is absent; `pip install mobile-env` adds it")
     peer = _single(f"mobile_env:{MOBILE_ENV_ID}", 50)
-    theirs, ours, _ = _race(peer, _single(DEFAULT_ID, 2000), seconds)
+    theirs, ours, _ = race(peer, _single(DEFAULT_ID, 2000), seconds)
     version = metadata.version("mobile-env")
     return Row(
         measure, f"{1 / theirs:,.0f} steps a second (version {version}) against {1 / ours:,.0f}"
@@ -174,7 +96,8 @@ def _single(env_id: str, steps: int) -> Runner:
     return Runner(play, steps)
 
 
-def _vector(envs: gymnasium.vector.VectorEnv, steps: int) -> Runner:
+def stepping(envs: gymnasium.vector.VectorEnv, steps: int) -> Runner:
+    """Random actions in a vector environment."""
     actions = _random_actions(envs, steps)
 
     def play() -> None:
@@ -190,20 +113,21 @@ def _random_actions(env: Any, count: int) -> list[Any]:
     return [env.action_space.sample() for _ in range(count)]
 
 
-def _race(first: Runner, second: Runner, seconds: float) -> tuple[float, float, float]:
+def race(first: Runner, second: Runner, seconds: float) -> tuple[float, float, float]:
     """The processor time of a transition of each, and the first's over the second's."""
     first.play()
     second.play()
     rounds: list[tuple[float, float, float]] = []
     end = time.process_time() + seconds
     while len(rounds) < 3 or time.process_time() < end:
-        one, other = _timed(first), _timed(second)
+        one, other = time_of(first), time_of(second)
         rounds.append((one, other, one / other))
     one, other, ratio = map(statistics.median, zip(*rounds, strict=True))
     return one, other, ratio
 
 
-def _timed(runner: Runner) -> float:
+def time_of(runner: Runner) -> float:
+    """The processor time of one transition."""
     start = time.process_time()
     runner.play()
     return (time.process_time() - start) / runner.transitions

@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.datasets.recipe import Recipe
 from dualconn_env.core.episodes import Episodes
+from dualconn_env.core.layout import Layout
 from dualconn_env.core.playthrough import in_lockstep
 from dualconn_env.core.task import BaseTask
 from oracle import Status
@@ -29,7 +30,7 @@ def slots_from(columns: Columns, slot_type: np.dtype) -> np.ndarray:
 def make_rows(task: BaseTask, recipe: Recipe, rows: range) -> Columns:
     """Sample, solve and play whole spans of `rows`. `status` indexes `STATUS_NAMES`."""
     slots, numbers = task.sample(len(rows), recipe.seed, rows.start), np.array(rows, np.int64)
-    noise = _noise(recipe, rows, task.action_space.shape[0]) if recipe.noise else None
+    noise = _noise(recipe, rows, task.action_layout) if recipe.noise else None
     columns = dict(zip(("episode", "step"), np.divmod(numbers, task.episode_length), strict=True))
     for episodes, at in in_lockstep(task, slots):
         for name, values in _step(episodes, recipe, None if noise is None else noise[at]).items():
@@ -44,7 +45,9 @@ def _step(episodes: Episodes, recipe: Recipe, noise: np.ndarray | None) -> Colum
     task, slots, observations = episodes.task, episodes.slots, episodes.observations
     solution = episodes.solution(method=recipe.expert, **recipe.expert_options)
     action = expert_action = episodes.expert_actions()
-    if noise is not None:
+    if noise is not None and task.action_layout.discrete:
+        action = np.where(noise < 0, action, noise).astype(action.dtype)
+    elif noise is not None:
         action = np.clip(action + noise, -1.0, 1.0).astype(np.float32)
     _, rewards, _, _, infos = episodes.step(action)
     allocation = task.allocation_fields
@@ -64,11 +67,16 @@ def _step(episodes: Episodes, recipe: Recipe, noise: np.ndarray | None) -> Colum
     }
 
 
-def _noise(recipe: Recipe, rows: range, size: int) -> np.ndarray:
+def _noise(recipe: Recipe, rows: range, layout: Layout) -> np.ndarray:
+    """What is added to real values; or the choices that replace the expert's, where not -1."""
     first, skipped = divmod(rows.start, _NOISE_BLOCK)
     blocks = []
     for block in range(first, (rows.stop - 1) // _NOISE_BLOCK + 1):
         generator = np.random.default_rng(np.random.SeedSequence(recipe.seed, spawn_key=[block]))
         chosen = generator.random((_NOISE_BLOCK, 1)) < recipe.noisy_fraction
-        blocks.append(chosen * generator.normal(0, recipe.noise, (_NOISE_BLOCK, size)))
+        if layout.discrete:
+            chosen = chosen & (generator.random((_NOISE_BLOCK, layout.size)) < recipe.noise)
+            blocks.append(np.where(chosen, layout.sample(generator, _NOISE_BLOCK), -1))
+        else:
+            blocks.append(chosen * generator.normal(0, recipe.noise, (_NOISE_BLOCK, layout.size)))
     return np.concatenate(blocks)[skipped : skipped + len(rows)]

@@ -55,7 +55,8 @@ def make_dataset(
         folder: Where to write. (The keyword `path` is the file that an environment replays.)
         env_id: The environment; `keywords` are those of `gymnasium.make`.
         expert: `"exact"`, `"cen"` or `"dis"`; `expert_options` are those of `oracle.solve`.
-        noise: The standard deviation of Gaussian noise on `action`, whose range is [-1, 1].
+        noise: The standard deviation of Gaussian noise on `action`, whose range is [-1, 1]; or
+            the chance that a discrete value is drawn at random instead.
         noisy_fraction: The chance that a row gets noise.
         shard_rows: The rows in a shard. It changes no row, and nor do `workers` and `scheduler`.
         workers, scheduler: Where shards are made: see `agents.cluster.run_all`.

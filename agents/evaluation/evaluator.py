@@ -95,6 +95,10 @@ class Evaluator:
         bar = progress_bar(adapter.name, len(slots), self._progress)
         with self._blamed(adapter), bar as advance:
             seconds = adapter.play(run, show)
+        if task.assisted:  # The environment's part of a decision takes time too.
+            began = time.perf_counter()
+            task.play(run.slots, run.actions)
+            seconds += time.perf_counter() - began
         return run, seconds + run.repair_seconds
 
     @contextmanager

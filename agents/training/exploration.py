@@ -21,8 +21,8 @@ _FIRST_NOISE = {"score": 0.25, "noise": 1.0, "margin": 0.3, "level_bs": 0.2, "ad
 _FIRST_CAPPED_NOISE = {"noise": 0.4, "lift": 0.3}
 # An MLP over many users learns slowly, and settles on wide margins while its noise is wide.
 _FIRST_PLAIN_NOISE, _FIRST_MLP_NOISE, _FIRST_STORED_NOISE = 0.135, 0.04, 0.25
-# No assisted action can miss a constraint by a hair.
-_FIRST_NOISE |= dict.fromkeys(("priority", "loudness", "price"), 0.37)
+# No assisted action misses a constraint by a hair, so these can be wide.
+_FIRST_NOISE |= {"priority": 0.37, "loudness": 0.37, "price": 1.0}
 
 
 class Explorer(nn.Module):

@@ -23,6 +23,8 @@ _PPO_ROLLOUT = PPO_ROLLOUT_SLOTS // _PPO_ENVS
 _SEQUENTIAL_PPO_ENVS, _LONGEST_ROLLOUT = 64, 1024
 # Later slots' luck drowns an action's effect, so advantages lean on the critic.
 _GAE_LAMBDA = 0.3
+# The set policy's critic starts with no idea of a return, and needs it to travel back sooner.
+_SET_POLICY_LAMBDA = 0.8
 # A value travels back one slot for each renewal of the target network, which must be frequent.
 _SEQUENTIAL_TAU = 0.1
 _OFF_POLICY_ENVS, _OFF_POLICY_ROUNDS, _REPLAY_SIZE = 64, 32, 100_000
@@ -84,7 +86,8 @@ def _make_model(actor: BaseActor, settings: Settings, span: int, seed: int) -> A
     }
     if settings.algorithm == "ppo":
         steps = min(max(span, _PPO_ROLLOUT), _LONGEST_ROLLOUT)
-        return PPO(SetPolicy, n_steps=steps, n_epochs=_PPO_EPOCHS, gae_lambda=_GAE_LAMBDA, **common)
+        trust = _SET_POLICY_LAMBDA if settings.network == "set-policy" else _GAE_LAMBDA
+        return PPO(SetPolicy, n_steps=steps, n_epochs=_PPO_EPOCHS, gae_lambda=trust, **common)
     common |= {"buffer_size": _REPLAY_SIZE, "learning_starts": 0}
     common |= {"tau": _SEQUENTIAL_TAU} if span > 1 else {}
     each = np.tile(log_stds, actor.architecture.users)

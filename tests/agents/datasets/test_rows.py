@@ -143,3 +143,11 @@ def test_rows_with_several_aps_hold_both_associations(tmp_path, env_id, count):
     assert (rows["ap"] != rows["expert_ap"]).any()
     dataset.to_npz(tmp_path / "rows.npz", progress=False)
     assert np.array_equal(np.load(tmp_path / "rows.npz")["gain_ap"], instance.gain_ap)
+
+
+def test_noise_on_discrete_actions_is_a_chance_of_a_random_choice(tmp_path):
+    keywords = {"action_mode": "association", "users": 5, "noise": 0.3, "progress": False}
+    dataset = make_dataset(tmp_path, "DualConn-12x3-v0", 300, **keywords)
+    rows = dataset.arrays()
+    assert (rows["action"] != rows["expert_action"]).mean() == pytest.approx(0.3 * 2 / 3, abs=0.03)
+    assert np.array_equal(rows["ap"], rows["action"])
