@@ -15,6 +15,15 @@ def _own_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def _brief_curves(request, monkeypatch):
+    """A run's pictures and curve take most of a short run's time, so only marked tests get them."""
+    if not request.node.get_closest_marker("pictures"):
+        for plot in ("loop.plot_curve", "run.plot_gaps"):
+            monkeypatch.setattr(f"agents.training.{plot}", lambda *given: given[-1].touch())
+        monkeypatch.setattr("agents.training.loop._CURVE_POINTS", 4)
+
+
 @pytest.fixture
 def own_ids_forgotten():
     """Take the scenarios that a test registers out of the tables again; call it to do so now."""

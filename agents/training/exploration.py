@@ -69,7 +69,7 @@ class _BudgetLayer(VecEnvWrapper):
     @torch.no_grad()
     def step_async(self, actions: np.ndarray) -> None:
         outputs = _SCORE_RANGE * torch.tensor(actions).clamp(-0.9999, 0.9999).atanh()
-        outputs = outputs.unflatten(1, (self._actor.shape.users, -1))
+        outputs = outputs.unflatten(1, (self._actor.architecture.users, -1))
         self.venv.step_async(self._actor.decide(self._observations, outputs).tanh().numpy())
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -52,7 +52,7 @@ def command(capsys, *arguments, status=0):
     return printed
 
 
-def test_workers_get_the_scenario_without_its_file(file, tmp_path):
+def test_workers_get_the_scenario_without_its_file_and_give_what_this_process_does(file, tmp_path):
     run_file(file)
     file.unlink()
     options = {"rows": 40, "top": 5e6, "progress": False}
@@ -66,6 +66,8 @@ def test_workers_get_the_scenario_without_its_file(file, tmp_path):
         remote = agents.make_dataset(tmp_path / "remote", ID, **there, **options)
     np.testing.assert_array_equal(remote.slots()["demand"], expected)
     assert (result.env_id, result.keywords["top"]) == (ID, 5e6)
+    here, other = agents.sweep([0, 1], out=tmp_path / "here", env_id=ID, top=5e6, **BRIEF)
+    assert (result.policy, result.regret) == ("seed-0", here.regret) and here.regret != other.regret
 
 
 def test_a_stored_run_needs_its_file_named_and_notices_a_change(

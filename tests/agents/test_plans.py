@@ -121,8 +121,11 @@ def test_descent_sees_the_environments_bill_and_the_effect_of_an_action_on_later
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3", "bc", "direct"])
-def test_every_algorithm_trains_and_resumes(algorithm, tmp_path):
+@pytest.mark.parametrize(
+    "algorithm", ["ppo", "sac", "td3", "bc", pytest.param("direct", marks=pytest.mark.pictures)]
+)
+def test_every_algorithm_trains_and_resumes(algorithm, tmp_path, monkeypatch):
+    monkeypatch.setattr("dualconn_env.problems.task._SUITE_EPISODES", 12)
     small = {"width": 8, "depth": 2, "users": 3, "episode_length": 5, "steps": 320}
     run = agents.train(algorithm, PLANS, out=tmp_path, **small)
     assert run.policy.training["gamma"] == (0 if algorithm in ("bc", "direct") else 0.999)

@@ -121,3 +121,10 @@ def test_a_stored_policy_of_version_3_acts_as_it_did():
         [1, 1, 0, 0],
         [0, 0, 1, 1],
     ]
+
+
+def test_the_actors_old_name_for_its_architecture_warns_and_works():
+    actor = agents.load("direct-aps").actor
+    with pytest.warns(DeprecationWarning, match="architecture"):
+        shape = actor.shape
+    assert (shape.network, shape.users, shape.aps, shape.history) == ("capped-set", 12, 3, 0)

@@ -82,6 +82,7 @@ def test_every_setting_trains_to_a_policy_that_loads(algorithm, keywords, tmp_pa
     assert agents.evaluate(tmp_path, slots=300).regret == run.evaluation.regret
 
 
+@pytest.mark.pictures
 def test_a_run_folder_holds_what_a_paper_needs(tmp_path):
     agents.train(out=tmp_path, steps=4_096, seed=7, tensorboard=True, users=3, **SMALL)
     config = json.loads((tmp_path / "config.json").read_text())

@@ -2,26 +2,12 @@ import shutil
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 
 import agents
 
 pytestmark = pytest.mark.slow
 
 OPTIONS = {"algorithm": "direct", "env_id": "DualConn-4-v0", "steps": 4_000, "width": 8, "depth": 2}
-
-
-def test_a_sweep_gives_the_same_policies_here_and_on_a_cluster(tmp_path):
-    here = agents.sweep([0, 1], out=tmp_path / "here", **OPTIONS)
-    with LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
-        there = agents.sweep(
-            [0, 1], out=tmp_path / "there", scheduler=cluster.scheduler_address, **OPTIONS
-        )
-    assert [result.policy for result in there] == ["seed-0", "seed-1"]
-    assert [result.regret for result in there] == [result.regret for result in here]
-    assert here[0].regret != here[1].regret
 
 
 @pytest.mark.usefixtures("brief_evaluation")

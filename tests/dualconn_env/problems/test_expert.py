@@ -94,6 +94,6 @@ def test_random_and_extreme_actions_neither_break_anything_nor_beat_the_expert()
 
 
 def test_the_stress_notices_a_poor_expert(monkeypatch):
-    monkeypatch.setattr("dualconn_env.problems.actions.MIDDLE_SNR", 20.0)
+    monkeypatch.setattr("dualconn_env.problems.actions.powers.MIDDLE_SNR", 20.0)
     tally = stress(slots=5, cells=0, progress=False)
     assert tally.experts_astray > 0 and tally.above_expert > 0
