@@ -1,7 +1,9 @@
 """Every pair of features, on every scenario, in all that users do with an environment."""
 
 import itertools
+from types import SimpleNamespace
 
+import gymnasium
 import numpy as np
 import pytest
 import torch
@@ -81,6 +83,34 @@ def test_all_features_at_once_are_rendered_logged_and_evaluated(mixture, scenari
     )
     assert oracle.feasible_rate == 1
     assert -1e-5 < oracle.regret < min(rule.regret, blind.regret, 0.02)
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("mode", ["ap_power", "priority", "association+admission+price+margin"])
+def test_with_all_features_the_rates_and_the_bill_are_the_papers(mixture, scenario, mode):
+    env_id, keywords = mixture(scenario, FEATURES)
+    env, close = gymnasium.make(env_id, action_mode=mode, **keywords), {"rtol": 1e-9, "atol": 1e-3}
+    env.action_space.seed(0)
+    env.reset(seed=0)
+    duration, left = env.unwrapped.task.plans.slot_duration, np.full(3, keywords["allowance"])
+    for _ in range(keywords["episode_length"]):
+        slot, sent = (
+            env.unwrapped.instance,
+            SimpleNamespace(**env.step(env.action_space.sample())[4]),
+        )
+        heard = sent.power_ap * slot.gain_ap[sent.ap, np.arange(3)]
+        others = (sent.ap == sent.ap[:, None]) @ heard - heard
+        band, demand = slot.bandwidth_ap[sent.ap], slot.demand * sent.admitted
+        to_ap = np.minimum(band * np.log2(1 + heard / (others + band * slot.noise_density)), demand)
+        snr_bs = sent.power_bs * slot.gain_bs / (slot.bandwidth_bs * slot.noise_density)
+        to_bs = np.minimum(slot.bandwidth_bs * np.log2(1 + snr_bs), demand - to_ap)
+        np.testing.assert_allclose([sent.rate_ap, sent.rate_bs], [to_ap, to_bs], **close)
+        assert (sent.power_ap + sent.power_bs <= slot.max_power * (1 + 1e-12)).all()
+        billed = np.maximum(to_bs - left / duration, 0)
+        bill = 2 * to_ap + 10 * billed + 30 * (slot.demand - to_ap - to_bs)
+        np.testing.assert_allclose(sent.cost * 1e9, bill.sum(), rtol=1e-8)
+        left = np.maximum(left - to_bs * duration, 0)
+        np.testing.assert_allclose(env.unwrapped.allowance, left, **close)
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=" and ".join)
