@@ -15,7 +15,7 @@ DualConn-8-v0: &one-slot
 DualConn-12x3-v0:
   <<: *one-slot
   env_kwargs: { action_mode: association }
-  n_timesteps: 1_000_000
+  n_timesteps: 2_000_000
   policy_kwargs: { net_arch: [32, 32] }
 
 DualConn-Overload-v0:
