@@ -5,6 +5,7 @@ real value, a choice is made as in the other modes, by scores or by a sign.
 """
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -20,7 +21,7 @@ TOLERANCE = 1e-3
 MOST_MARGIN = 2.0
 """A margin of +1 trusts a link to carry only `1 / (1 + MOST_MARGIN)` of its known rate."""
 MARGIN_STEPS = (1.0, 0.75, 0.5, 0.25, 0.0)
-_EXPERT_ROUNDS, _EXPERT_STEP = 8, 1.03
+_EXPERT_ROUNDS, _MARGIN_STEP, _PRICE_STEP = 8, 1.03, 0.5
 
 
 def solve_warily(
@@ -80,18 +81,17 @@ class Solved:
         return SimpleNamespace(power_ap=best.power_ap, admitted=admitted, ap=getattr(best, "ap", 0))
 
     def encode(self, slots: np.ndarray, allocation: Any) -> np.ndarray:
-        """The allocation's choices and prices. Margins are searched for on the true channels."""
-        layout = self._layout
+        """The allocation's choices. Prices and margins are searched for, on the true channels."""
+        layout, full = self._layout, self._access.cell.price_bs
         values = np.full((*slots.shape, layout.width), -1.0, np.float32)
         self._write(values, getattr(allocation, "ap", None), allocation.admitted)
         if "price" in layout:
-            prices = getattr(allocation, "stats", {}).get(
-                "price", full := self._access.cell.price_bs
-            )
+            prices = getattr(allocation, "stats", {}).get("price", full)
             layout.read(values, "price")[...] = 2 * prices / (full or 1.0) - 1
-        return (self._with_margins(slots, values) if "margin" in layout else values).astype(
-            layout.dtype
-        )
+            values = self._searched(slots, values, "price", partial(_towards, allocation.rate_bs))
+        if "margin" in layout:
+            values = self._searched(slots, values, "margin", _wider)
+        return values.astype(layout.dtype)
 
     def repair(self, slots: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Only an association can be infeasible on the known channels, and need not be."""
@@ -136,15 +136,28 @@ class Solved:
         ap = self._access.serving(known)[0] if ap is None else ap
         return from_views(drop_neediest(views_of(known, ap), self._access.cell), ap, self._aps)
 
-    def _with_margins(self, slots: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The best of a few tries, each of which widens the margins of those who fell short."""
-        best, most, margins = values.copy(), np.full(len(slots), -np.inf), np.zeros(slots.shape)
+    def _searched(self, slots: np.ndarray, values: np.ndarray, name: str, move: Any) -> np.ndarray:
+        """The best of a few tries. `move` returns a try's loss, and the field's next values."""
+        best, least = values.copy(), np.full(len(slots), np.inf)
+        own, demand = self._layout.read(values, name), np.maximum(slots["demand"], 1.0)
         for _ in range(_EXPERT_ROUNDS):
-            self._layout.read(values, "margin")[...] = np.minimum(2 * margins / MOST_MARGIN - 1, 1)
-            scores, sent = self.play(slots, values.astype(float))
-            better = scores["reward"] > most
-            best[better], most[better] = values[better], scores["reward"][better]
-            lacking = sent["unserved"] / np.maximum(slots["demand"], 1.0)
-            wider = (1 + margins) * _EXPERT_STEP / (1 - np.minimum(lacking, 0.5)) - 1
-            margins = np.where(lacking > 1e-6, wider, margins)
+            loss, following = move(own, demand, *self.play(slots, values.astype(float)))
+            better = loss < least
+            best[better], least[better] = values[better], loss[better]
+            own[...] = np.clip(following, -1, 1)
         return best
+
+
+def _towards(
+    planned: np.ndarray, prices: np.ndarray, demand: np.ndarray, _: Any, sent: np.ndarray
+) -> Any:
+    """A slot has several optima at a plan's shadow prices, so steer it to the planned BS rates."""
+    excess = (sent["rate_bs"] - planned) / demand
+    return abs(excess).sum(axis=1), prices + _PRICE_STEP * excess
+
+
+def _wider(values: np.ndarray, demand: np.ndarray, scores: np.ndarray, sent: np.ndarray) -> Any:
+    """Widen the margins of those who fell short."""
+    lacking, factors = sent["unserved"] / demand, 1 + MOST_MARGIN * (1 + values) / 2
+    wider = 2 * (factors * _MARGIN_STEP / (1 - np.minimum(lacking, 0.5)) - 1) / MOST_MARGIN - 1
+    return -scores["reward"], np.where(lacking > 1e-6, wider, values)

@@ -164,6 +164,13 @@ def test_the_powers_follow_from_what_the_agent_knows(mode):
         assert np.array_equal(getattr(other, name), getattr(outcome, name))
 
 
+def test_the_experts_prices_come_near_the_hindsight_bill():
+    env = gymnasium.make(PLANS, action_mode="price", oracle_info=True, episode_length=32)
+    env.reset(seed=0)
+    infos = [env.step(env.unwrapped.expert_action())[4] for _ in range(32)]
+    assert 0 <= infos[-1]["gap"] < 0.015
+
+
 def test_margins_buy_feasibility():
     task, slots, actions, _ = played(MOBILE, "margin", 400)
     none, some = (task.play(slots, np.full_like(actions, a)).feasible.mean() for a in (-1, -0.5))
