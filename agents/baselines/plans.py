@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from agents.baselines.baseline import Baseline
 from agents.baselines.constants import FITTED
-from dualconn_env.problems.hindsight import plan_episode
+from dualconn_env.problems.hindsight import planner_of
 from dualconn_env.slots.records import as_known, extended
 from oracle import Plan, Solution
 
@@ -27,13 +27,13 @@ def _at_prices(task: Any, slots: np.ndarray, prices: np.ndarray) -> Solution:
 
 def _plan(task: Any, slots: np.ndarray, tolerance: float) -> Plan:
     duration = task.plans.slot_duration
-    return plan_episode(
+    return planner_of(
         slots,
         task.access.servable(slots) | task.rules.admission,
         task.access,
         duration,
         tolerance=tolerance,
-    )
+    ).plan()
 
 
 def _blind(task: Any, slots: np.ndarray) -> np.ndarray:

@@ -8,25 +8,26 @@ import numpy as np
 from dualconn_env.problems.actions.access import ALLOCATION, OneAp
 from dualconn_env.problems.plans import DataPlans
 from dualconn_env.slots.records import aps_of, instance_of
-from oracle import MultiApSolution, Plan, Solution, Status, solve_plan
+from oracle import MultiApSolution, Solution, Status
 from oracle.physics import GIGABIT
+from oracle.plans.driver import Planner
 
 _TYPES = {"admitted": np.bool_, "ap": np.int64}
 # Actions are float32, so following a plan drifts from it by about 1e-7 of the traffic.
 _DRIFT = 1e-6
 
 
-def plan_episode(
+def planner_of(
     slots: np.ndarray, servable: np.ndarray, access: OneAp, duration: float, **options: Any
-) -> Plan:
-    """Plan consecutive slots `(steps, users)` from the allowances of the first.
+) -> Planner:
+    """What plans consecutive slots `(steps, users)` from the allowances of the first.
 
     A slot that no action can serve is outside the plan: it is given no traffic.
     """
     planned, outage_price = slots.copy(), access.rules.outage_price or None
     planned["demand"][~servable] = 0.0
     options = {"threads": 1, "outage_price": outage_price} | options
-    return solve_plan(instance_of(planned, access.cell), slots["allowance"][0], duration, **options)
+    return Planner(instance_of(planned, access.cell), slots["allowance"][0], duration, **options)
 
 
 class Hindsight:
@@ -42,6 +43,7 @@ class Hindsight:
         self._costs, self._statuses = np.zeros(steps), np.full(steps, Status.FEASIBLE, object)
         # No drift is allowed of a row that has no plan yet.
         self._slack, self._drift = np.zeros(shape[0]), np.full(shape[0], -1.0)
+        self._planners: dict[int, Planner] = {}
 
     def solve(
         self,
@@ -79,7 +81,14 @@ class Hindsight:
     def _plan(
         self, row: int, step: int, slots: np.ndarray, servable: np.ndarray, options: dict[str, Any]
     ) -> None:
-        plan = plan_episode(slots, servable, self._access, self._duration, **options)
+        if planner := self._planners.get(row):
+            plan = planner.replan(len(slots), slots["allowance"][0])
+        else:
+            planner = planner_of(slots, servable, self._access, self._duration, **options)
+            plan = planner.plan()
+            # Only a row that has gone astray is likely to need what its search has found.
+            if self._drift[row] >= 0 and plan.cost < np.inf:
+                self._planners[row] = planner
         used = np.cumsum(plan.rate_bs, axis=0) - plan.rate_bs
         left = np.maximum(slots["allowance"][0] - used * self._duration, 0.0)
         for name, values in self._planned.items():

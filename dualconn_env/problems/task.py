@@ -16,7 +16,7 @@ from dualconn_env.problems.actions.access import ALLOCATION, OneAp, SeveralAps
 from dualconn_env.problems.actions.modes import ONE_AP_MODES, POWER_MODES, decisions_of
 from dualconn_env.problems.actions.solved import Solved
 from dualconn_env.problems.features import refuse
-from dualconn_env.problems.hindsight import Hindsight, plan_episode
+from dualconn_env.problems.hindsight import Hindsight, planner_of
 from dualconn_env.problems.outcome import Outcome
 from dualconn_env.problems.plans import PACE, PLAN_FIELDS, PLAN_KEYWORDS, DataPlans, rescore
 from dualconn_env.problems.rules import SHORTFALL_TOLERANCE, make_rules
@@ -252,9 +252,9 @@ class Task(BaseTask):
             return super().reference(slots, method, **options)
         self._check_plan_method(method)
         plans = [
-            plan_episode(
+            planner_of(
                 each, self.servable(each), self.access, self.plans.slot_duration, **options
-            )
+            ).plan()
             for each in slots.reshape(-1, self.episode_length, self.users)
         ]
         lower, upper = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,10 @@ LIMITS_ONE_AP, LIMITS_SEVERAL_APS = (128, 200_000), (32, 20_000)
 
 # Rounding a mix usually costs more than this, so closer prices are sought only if it did not.
 _FIRST_GAP = 1e-4
+# The mean gap that a plan from nothing ends with. A later one is improved until it is as close.
+_USUAL_GAP = 3.5e-4
+# Slots that are solved to this cost a small part of that gap.
+_SLOT_TOLERANCE = 2e-5
 
 
 def solve_plan(
@@ -56,39 +61,83 @@ def solve_plan(
         progress: Show a progress bar.
         outage_price: Lets a user be dropped for a slot, as in `solve`. It uses no allowance then.
     """
-    slot_duration = check_scalar("slot_duration", slot_duration, positive=True)
-    options = check_options(tolerance, node_limit)
-    tolerance = options.tolerance
-    _check_size(instance)
-    episode = Episode(
-        *records_and_cells(instance, outage_price),
-        allowance=_allowance_of(allowance, instance.users) / slot_duration,
-        price_bs=_price_of(instance),
-        options=options._replace(tolerance=max(tolerance / 4, LEAST_TOLERANCE)),
-        threads=thread_count(threads),
-    )
-    with progress_bar("Planning", 1.0, progress) as advance:
-        pricing, report = Pricing(episode), _reporter(advance)
-        if np.isnan(pricing.first).any():
-            schedule, cost = np.zeros_like(pricing.first), math.inf
+    options: dict[str, Any] = {"tolerance": tolerance, "node_limit": node_limit}
+    options |= {"threads": threads, "outage_price": outage_price}
+    return Planner(instance, allowance, slot_duration, **options).plan(progress)
+
+
+class Planner:
+    """The search behind `solve_plan`, which can go on as the episode is played."""
+
+    def __init__(
+        self,
+        instance: Instance | MultiApInstance,
+        allowance: ArrayLike,
+        slot_duration: float,
+        tolerance: float = 1e-6,
+        node_limit: int = 10_000,
+        threads: int | None = None,
+        outage_price: float | None = None,
+    ) -> None:
+        self._duration = check_scalar("slot_duration", slot_duration, positive=True)
+        options = check_options(tolerance, node_limit)
+        self._tolerance = options.tolerance
+        _check_size(instance)
+        self._episode = Episode(
+            *records_and_cells(instance, outage_price),
+            allowance=_allowance_of(allowance, instance.users) / self._duration,
+            price_bs=_price_of(instance),
+            options=options._replace(tolerance=max(self._tolerance / 4, LEAST_TOLERANCE)),
+            threads=thread_count(threads),
+        )
+
+    def plan(self, progress: bool = False) -> Plan:
+        """Plan from nothing."""
+        with progress_bar("Planning", 1.0, progress) as advance:
+            self._pricing, report = Pricing(self._episode), _reporter(advance)
+            schedule = self._pricing.first
+            if not np.isnan(schedule).any():
+                schedule = _best_schedule(self._episode, self._pricing, self._tolerance, report)
+            report(0.0)
+        return self._plan_of(schedule)
+
+    def replan(self, slots: int, allowance: Floats) -> Plan:
+        """Plan the last `slots` of a feasible plan anew, for the `(users,)` bits that are left.
+
+        It starts from the prices and allocations found so far, and seldom needs another round.
+        """
+        episode, pricing = self._episode, self._pricing
+        episode.users, episode.allowance = episode.users[-slots:], allowance / self._duration
+        episode.options = episode.options._replace(
+            tolerance=max(_SLOT_TOLERANCE, self._tolerance / 4)
+        )
+        pricing.shorten()
+        schedule = round_mix(episode, pricing.converge(max(_FIRST_GAP, self._tolerance / 2)))
+        enough = pricing.bound * (1.0 + max(_USUAL_GAP, self._tolerance))
+        improve(episode, schedule, pricing.most_bs, enough)
+        pricing.pool.add(schedule)
+        return self._plan_of(schedule)
+
+    def _plan_of(self, schedule: Floats) -> Plan:
+        episode, pricing = self._episode, self._pricing
+        if np.isnan(schedule).any():
+            schedule, cost = np.zeros_like(schedule), math.inf
         else:
-            schedule = _best_schedule(episode, pricing, tolerance, report)
-            cost = episode.bill(schedule) * slot_duration
-        report(0.0)
-    bound = min(pricing.bound * slot_duration, cost)
-    stats = {
-        "rounds": pricing.rounds,
-        "slots_solved": episode.slots_solved,
-        "infeasible_slots": pricing.infeasible_slots.tolist(),
-    }
-    status = _status_of(cost, bound, tolerance)
-    power_ap, power_bs, rate_ap, rate_bs, admitted, ap, _ = schedule
-    strongest = episode.users["gain_ap"].argmax(axis=1)
-    return Plan(
-        *(status, cost, bound, power_ap, power_bs, rate_ap, rate_bs, pricing.prices, stats),
-        admitted=admitted == 1.0,
-        ap=np.where(power_ap > 0.0, ap.astype(np.int64), strongest),
-    )
+            cost = episode.bill(schedule) * self._duration
+        bound = min(pricing.bound * self._duration, cost)
+        stats = {
+            "rounds": pricing.rounds,
+            "slots_solved": episode.slots_solved,
+            "infeasible_slots": pricing.infeasible_slots.tolist(),
+        }
+        status = _status_of(cost, bound, self._tolerance)
+        power_ap, power_bs, rate_ap, rate_bs, admitted, ap, _ = schedule
+        strongest = episode.users["gain_ap"].argmax(axis=1)
+        return Plan(
+            *(status, cost, bound, power_ap, power_bs, rate_ap, rate_bs, pricing.prices, stats),
+            admitted=admitted == 1.0,
+            ap=np.where(power_ap > 0.0, ap.astype(np.int64), strongest),
+        )
 
 
 def _status_of(cost: float, bound: float, tolerance: float) -> Status:

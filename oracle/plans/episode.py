@@ -11,6 +11,7 @@ arithmetic in this package changes the released expert's actions.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Episode:
         """`(aps,)`, in dollars per gigabit."""
         return self.cells[:, 3]
 
-    @property
+    @cached_property
     def unit_price(self) -> float:
         """The dearest AP's price, or 1 if all are free."""
         return float(self.price_ap.max()) or 1.0

@@ -51,13 +51,26 @@ class Pool:
         self._usage[self._size] = schedule[RATE_BS] / self._rate_unit
         self._size += 1
 
+    def shorten(self, kept: int) -> None:
+        """Keep the slots that the episode still has, and their keys and `kept` latest options."""
+        slots, first = self._episode.shape[0], self._size - kept
+        self._key, self._schedules = self._key[-slots:], self._schedules[:, :, -slots:]
+        self._cost, self._usage = self._cost[:, -slots:], self._usage[:, -slots:]
+        if first > kept:
+            old = np.flatnonzero(self._key < first)
+            for options in (self._schedules.swapaxes(1, 2), self._cost, self._usage):
+                keys = options[self._key[old], old]
+                options[:kept] = options[first : self._size]
+                options[0, old] = keys
+            self._key, self._size = np.maximum(self._key - first, 0), kept
+
     def cheapest_mix(self) -> Mix:
         """Solve the linear programme over the allocations so far."""
         slots = np.arange(len(self._key))
         price_unit = self._cost_unit / self._rate_unit
         programme = Programme(
-            cost=self._cost[: self._size],
-            usage=self._usage[: self._size],
+            cost=np.ascontiguousarray(self._cost[: self._size]),
+            usage=np.ascontiguousarray(self._usage[: self._size]),
             allowance=np.minimum(self._episode.allowance / self._rate_unit, len(slots) + 1),
             price=self._episode.price_bs / price_unit,
         )

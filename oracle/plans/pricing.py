@@ -18,6 +18,8 @@ MAX_ROUNDS = 60
 # The part of the best prices so far in the next ones. A mix's own prices swing between extremes.
 _DAMPING = 0.3
 _ROUNDING = 1e-9
+# The rounds that a plan hands on to the next.
+_KEPT = 12
 
 
 class Pricing:
@@ -28,11 +30,25 @@ class Pricing:
     """
 
     def __init__(self, episode: Episode) -> None:
-        self._episode, self._pool = episode, Pool(episode, MAX_ROUNDS)
+        self._episode, self.pool = episode, Pool(episode, MAX_ROUNDS + 2 * _KEPT + 1)
         self.rounds, self.bound, self._slack = 0, -math.inf, 0.0
         self.prices = np.zeros_like(episode.price_bs)
+        self._tried: list[tuple[Floats, Floats, Floats]] = []
         self.first, bounds = self._try(self.prices)
         self.infeasible_slots = np.flatnonzero(np.isinf(bounds))
+
+    def shorten(self) -> None:
+        """Follow the episode, which has lost its first slots and has other allowances.
+
+        A slot's allocations and bounds do not depend on the allowances, so they all still hold.
+        """
+        slots = self._episode.shape[0]
+        self.pool.shorten(_KEPT)
+        self._tried = [(p, b[-slots:], s[-slots:]) for p, b, s in self._tried[-_KEPT:]]
+        self.first, self.rounds, self.bound = self.first[:, -slots:], 0, -math.inf
+        prices, bounds, _ = zip(*self._tried, strict=True)
+        values = np.sum(bounds, axis=1) - np.dot(prices, self._episode.allowance) / GIGABIT
+        self._take(*self._tried[values.argmax()])
 
     @property
     def most_bs(self) -> Floats:
@@ -40,16 +56,16 @@ class Pricing:
         demand = self._episode.users["demand"][:, 0]
         return np.where(self.first[ADMITTED] == 1.0, self.first[RATE_BS], demand)
 
-    def converge(self, gap: float, report: Callable[[float], None]) -> Mix:
+    def converge(self, gap: float, report: Callable[[float], None] = lambda gap: None) -> Mix:
         """Go on until the cheapest mix is within a relative `gap` of the bound, and return it.
 
         `report` is told the gap after each round.
         """
-        if self.rounds == 1:
+        if len(self._tried) == 1:
             self._try(self._first_guess())
         previous = math.inf
         while True:
-            mix = self._pool.cheapest_mix()
+            mix = self.pool.cheapest_mix()
             cost = self._episode.bill(mix.mean)
             report(cost / self.bound - 1.0 if self.bound > 0.0 else math.inf)
             # Prices cannot close the part of the gap that a node limit leaves within the slots.
@@ -69,13 +85,17 @@ class Pricing:
 
     def _try(self, prices: Floats) -> tuple[Floats, Floats]:
         schedule, bounds = self._episode.solve_at(prices)
-        self._pool.add(schedule)
+        self.pool.add(schedule)
         self.rounds += 1
+        paid = self._episode.unit_price * schedule[PAID].sum(axis=1)
+        costs = (paid + schedule[RATE_BS] @ prices) / GIGABIT
+        slack = np.fmax(costs - bounds * (1.0 + self._episode.options.tolerance), 0.0)
+        self._tried.append((prices, bounds, slack))
+        self._take(prices, bounds, slack)
+        return schedule, bounds
+
+    def _take(self, prices: Floats, bounds: Floats, slack: Floats) -> None:
+        """Keep these prices, if each slot's `bounds` at them give the best bound so far."""
         bound = float(bounds.sum() - prices @ self._episode.allowance / GIGABIT)
         if bound > self.bound:
-            self.bound, self.prices = bound, prices
-            paid = self._episode.unit_price * schedule[PAID].sum(axis=1)
-            costs = (paid + schedule[RATE_BS] @ prices) / GIGABIT
-            tolerance = self._episode.options.tolerance
-            self._slack = float(np.fmax(costs - bounds * (1.0 + tolerance), 0.0).sum())
-        return schedule, bounds
+            self.bound, self.prices, self._slack = bound, prices, float(slack.sum())
