@@ -8,7 +8,6 @@ import inspect
 import multiprocessing
 import pickle
 import re
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -28,6 +27,7 @@ from dualconn_env.problems.plans import PLAN_KEYWORDS
 from dualconn_env.problems.task import Task
 from dualconn_env.registry import IDS, build_task, register_id
 from dualconn_env.suites import FINGERPRINTS
+from dualconn_support.user_code import by_value
 
 Result = TypeVar("Result")
 
@@ -146,24 +146,16 @@ class _Name(str):
 
 
 def _packed(definition: Definition) -> bytes:
-    """Pickle the generator's module by value: a worker may not be able to import it."""
     import cloudpickle
 
-    generator = getattr(definition.code, "func", definition.code)
-    module = sys.modules.get(getattr(inspect.unwrap(generator), "__module__", ""))
-    lent = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    if lent:
-        cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(definition)
+        with by_value(definition.code):
+            return cloudpickle.dumps(definition)
     except Exception as error:
         raise ValueError(
             f"{definition.env_id} cannot be sent to a worker ({error}): open files and the like "
             "inside the generator, or use one worker"
         ) from error
-    finally:
-        if lent:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _arrive(env_id: str, packed: bytes) -> str:

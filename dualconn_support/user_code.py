@@ -1,12 +1,16 @@
-"""Load an object from a Python file that the user names, as in `my_agent.py:policy`."""
+"""A user's own code: load it from a file, as in `my_agent.py:policy`, and send it to a worker."""
 
 import hashlib
 import importlib.util
+import inspect
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+_OURS = ("agents", "dualconn_env", "oracle")
 _REFERENCE = re.compile(r"(.+\.py)(?::(.*))?")
 
 
@@ -47,3 +51,27 @@ def run_file(path: Path) -> Any:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+@contextmanager
+def by_value(*objects: Any) -> Iterator[None]:
+    """Make cloudpickle send the code of these objects' modules, which a worker may not find.
+
+    Installed libraries, and this project's packages, still go by name.
+    """
+    import cloudpickle
+
+    with ExitStack() as undo:
+        for each in objects:
+            code = getattr(each, "func", getattr(each, "__self__", each))
+            name = getattr(inspect.unwrap(code), "__module__", "")
+            file = getattr(module := sys.modules.get(name), "__file__", None)
+            if (
+                file
+                and name.partition(".")[0] not in (*_OURS, *sys.stdlib_module_names)
+                and not {"site-packages", "dist-packages"} & set(Path(file).parts)
+                and name not in cloudpickle.list_registry_pickle_by_value()
+            ):
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield

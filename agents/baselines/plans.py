@@ -56,6 +56,11 @@ def pacing(task: Any, slots: np.ndarray, **constants: float) -> np.ndarray:
     return task.encode(slots, _at_prices(task, slots, pacing_prices(task, slots, **constants)))
 
 
+def _pacing_as_prices(task: Any, slots: np.ndarray, **constants: float) -> np.ndarray:
+    prices = pacing_prices(task, slots, **constants) / (task.cell.price_bs or 1.0)
+    return (2 * prices - 1).astype(np.float32)
+
+
 def pacing_prices(
     task: Any,
     slots: np.ndarray,
@@ -153,6 +158,7 @@ BASELINES = {
     "myopic": _plans(_myopic),
     "plan-blind": _plans(_blind),
     "pacing": _plans(pacing, constants=FITTED["pacing"]),
+    "pacing-prices": _plans(_pacing_as_prices, "price", constants=FITTED["pacing"]),
     "dual-descent": _plans(DualDescent, constants=FITTED["dual-descent"]),
     "mpc": _plans(Replanning, constants=FITTED["mpc"], batch=10),
 }

@@ -3,9 +3,9 @@
 import copy
 import math
 import os
+import warnings
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,9 @@ import numpy as np
 from agents.datasets.manifest import Manifest, read_manifest
 from agents.datasets.minari_export import export_minari
 from agents.datasets.npz_export import export_npz
-from agents.datasets.reader import column_type, read_rows
+from agents.datasets.reader import column_type, in_runs, read_rows
 from agents.datasets.rows import STATUS_NAMES, slots_from
+from agents.datasets.transitions import TRANSITIONS
 from dualconn_env.core.task import BaseTask
 from dualconn_env.slots.records import SLOT_USER
 from oracle.instance import USER_FIELDS
@@ -45,12 +46,13 @@ class Dataset:
     """The rows of a folder that `make_dataset` wrote; `docs/datasets.md` lists the columns.
 
     Columns named `expert_...`, with `status` and `lower_bound`, are the solver's answer. `action`
-    is `expert_action` plus any noise, and `reward`, `cost`, `feasible`, `shortfall` and the bare
-    powers and rates are what the environment makes of `action`.
+    is the policy's or the expert's, plus any noise; and `reward`, `cost`, `feasible`, `shortfall`
+    and the bare powers and rates are what the environment makes of `action`.
 
     Attributes:
         path: The folder.
         env_id, keywords, seed, expert: As given to `make_dataset`.
+        policies: What the manifest says of those that played; none, if only the expert did.
         columns: The names of the columns.
         statuses: How many rows have each status; those with no demand count as `"idle"` instead.
     """
@@ -60,6 +62,7 @@ class Dataset:
         self.path = manifest.folder
         self.env_id, self.keywords = self._recipe.env_id, copy.deepcopy(self._recipe.keywords)
         self.seed, self.expert = self._recipe.seed, self._recipe.expert
+        self.policies = copy.deepcopy(self._recipe.policies)
         self.columns = tuple(manifest.columns)
         self.statuses = dict(sum((Counter(shard.statuses) for shard in manifest.shards), Counter()))
 
@@ -74,10 +77,10 @@ class Dataset:
         """The content of `manifest.json`."""
         return copy.deepcopy(self._manifest.to_dict())
 
-    @cached_property
+    @property
     def task(self) -> BaseTask:
         """The task that made the rows. It is an error if it replays a file that has changed."""
-        return self._recipe.task()
+        return self._manifest.task
 
     def verify(self, progress: bool = False) -> None:
         """Check every checksum, and raise an error that names the faulty shards."""
@@ -95,24 +98,37 @@ class Dataset:
 
         With `solved_only`, leave out the rows for which the expert has no allocation.
         """
-        names = self._names(columns)
-        stop = len(self) if stop is None else check_integer("stop", stop, least=0, most=len(self))
-        count = stop - check_integer("start", start, least=0, most=stop)
+        names, rows = self._names(columns, solved_only), self._rows(start, stop)
+        count = len(rows)
         kinds = {name: column_type(self._manifest, name) for name in names}
         size = count * sum(dtype.itemsize * math.prod(shape) for dtype, shape in kinds.values())
         if size > MAX_ARRAY_BYTES:
             raise ValueError(
                 f"these arrays would take {size / 2**30:.1f} GiB, and the limit is "
-                f"{MAX_ARRAY_BYTES / 2**30:g}: ask for fewer columns or rows, or use batches()"
+                f"{MAX_ARRAY_BYTES / 2**30:g}: ask for fewer columns or rows, or stream them"
             )
         arrays = {name: np.empty((count, *shape), dtype) for name, (dtype, shape) in kinds.items()}
         filled = 0
-        for part in read_rows(self._manifest, names, range(start, stop), solved_only):
+        for part in read_rows(self._manifest, names, rows, solved_only):
             end = filled + len(part[names[0]])
             for name, values in part.items():
                 arrays[name][filled:end] = STATUS_NAMES[values] if name == "status" else values
             filled = end
         return {name: values[:filled] for name, values in arrays.items()}
+
+    def transitions(
+        self, batch_size: int | None = None, *, start: int = 0, stop: int | None = None
+    ) -> Any:
+        """Return D4RL's flat arrays for rows `start` to `stop`, in a dict.
+
+        They are `observations`, `actions`, `rewards`, `next_observations`, `terminals` and
+        `timeouts`; `arrays` and `batches` take these names too. With a `batch_size`, the result is
+        an iterator of such dicts, in order, which holds one shard at a time.
+        """
+        if batch_size is None:
+            return self.arrays(list(TRANSITIONS), start=start, stop=stop)
+        parts = read_rows(self._manifest, list(TRANSITIONS), self._rows(start, stop))
+        return in_runs(parts, check_integer("batch_size", batch_size))
 
     def slots(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Return rows as slots, for `task.play` and `task.instance`. Positions are NaN."""
@@ -147,7 +163,7 @@ class Dataset:
 
         return Batches(
             self._manifest,
-            self._names(columns),
+            self._names(columns, solved_only),
             check_integer("batch_size", batch_size),
             None if seed is None else check_integer("seed", seed, least=0, most=2**128),
             solved_only,
@@ -161,8 +177,12 @@ class Dataset:
         overwrite: bool = False,
         progress: bool = True,
     ) -> None:
-        """Write the arrays of `arrays(columns)`, and the JSON text `manifest`, to one NPZ file."""
-        export_npz(self._manifest, Path(path), self._names(columns), overwrite, progress)
+        """Write `columns`, by default all and the transitions, and the JSON text `manifest`."""
+        names = self._names([*self.columns, *TRANSITIONS] if columns is None else columns)
+        if columns is None and (fault := self._no_transitions()):
+            warnings.warn(f"the export has no transitions: {fault}", stacklevel=2)
+            names = list(self.columns)
+        export_npz(self._manifest, Path(path), names, overwrite, progress)
 
     def to_minari(
         self, dataset_id: str, *, slots_per_episode: int | None = None, progress: bool = True
@@ -174,12 +194,25 @@ class Dataset:
         """
         return export_minari(self._manifest, dataset_id, slots_per_episode, progress)
 
-    def _names(self, columns: Sequence[str] | None) -> list[str]:
-        if columns is None:
-            return list(self.columns)
-        names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
-        if not names or not set(names) <= set(self.columns):
-            unknown = [name for name in names if name not in self.columns]
+    def _no_transitions(self) -> Exception | None:
+        """They need the task, whose file or code may be gone."""
+        try:
+            self.transitions(stop=1)
+        except (OSError, ValueError) as error:
+            return error
+        return None
+
+    def _rows(self, start: int, stop: int | None) -> range:
+        stop = len(self) if stop is None else check_integer("stop", stop, least=0, most=len(self))
+        return range(check_integer("start", start, least=0, most=stop), stop)
+
+    def _names(self, columns: Sequence[str] | None, solved_only: bool = False) -> list[str]:
+        given = self.columns if columns is None else columns
+        names = [given] if isinstance(given, str) else list(dict.fromkeys(given))
+        unknown = [name for name in names if name not in (*self.columns, *TRANSITIONS)]
+        if unknown or not names or (solved_only and self.expert is None):
             problem = f"there is no column {unknown[0]!r}" if unknown else "name a column"
-            raise ValueError(f"{problem}: this dataset has {', '.join(self.columns)}")
+            problem = "no row is solved" if names and not unknown else problem
+            has = "has no labels, but" if self.expert is None else "has"
+            raise ValueError(f"{problem}: this dataset {has} {', '.join(self.columns)}")
         return names

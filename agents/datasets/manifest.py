@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,10 +11,13 @@ from agents.datasets.recipe import Recipe
 from agents.datasets.rows import STATUS_NAMES, Columns
 from agents.stored.moved import with_moved_trace
 from agents.stored.versions import versions
+from dualconn_env.core.task import BaseTask
+from dualconn_env.registry import IDS
 from dualconn_support.progress import progress_bar
 from dualconn_support.storage import atomic, read_versioned, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds policies. A dataset that has none is written in format 1."""
 MANIFEST = "manifest.json"
 # Shards have a folder of their own, so that any Parquet reader can open it as one table.
 SHARDS = "shards"
@@ -41,11 +45,25 @@ class Manifest:
     recorded: Recipe | None = None
     """The recipe as first written. Runs know a dataset by a checksum that covers its old path."""
 
+    @cached_property
+    def task(self) -> BaseTask:
+        """The recipe's task."""
+        return self.recipe.task()
+
+    @cached_property
+    def episodes(self) -> tuple[int, bool]:
+        """Their length, and whether they are sequential. A file's single slots need no file."""
+        keywords = IDS.get(self.recipe.env_id, {}) | self.recipe.keywords
+        single = keywords.get("episode_length", 1) == 1 and "allowance" not in self.columns
+        if single and keywords.get("scenario") == "replay":
+            return 1, False
+        return self.task.episode_length, self.task.sequential
+
     def to_dict(self) -> dict[str, Any]:
         """Return the content of `manifest.json`."""
         content = {
-            "format_version": FORMAT_VERSION,
-            "recipe": asdict(self.recorded or self.recipe),
+            "format_version": FORMAT_VERSION if self.recipe.policies else 1,
+            "recipe": (self.recorded or self.recipe).to_dict(),
             "versions": self.versions,
             "columns": self.columns,
             "shards": [shard._asdict() for shard in self.shards],
@@ -118,7 +136,8 @@ def new_manifest(folder: Path, recipe: Recipe, example: Columns) -> Manifest:
         name: {"dtype": values.dtype.name, "shape": list(values.shape[1:])}
         for name, values in example.items()
     }
-    columns["status"]["dtype"] = STATUS_NAMES.dtype.str
+    if "status" in columns:
+        columns["status"]["dtype"] = STATUS_NAMES.dtype.str
     return Manifest(folder, recipe, columns, versions("dualconn", "numpy", "numba", "pyarrow"))
 
 

@@ -1,25 +1,27 @@
 """Export to Minari's local store."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from agents.baselines import BASELINES
 from agents.datasets.manifest import Manifest
-from agents.datasets.reader import read_rows
-from agents.datasets.rows import Columns, slots_from
-from dualconn_env.core.streams import first_episode
+from agents.datasets.reader import in_runs, read_rows
+from agents.datasets.transitions import TRANSITIONS
+from agents.evaluation.run import evaluate
+from dualconn_env.core.playthrough import scores_of
 from dualconn_env.core.task import BaseTask
+from dualconn_env.suites import make_suite
 from dualconn_support.progress import progress_bar
 from oracle.runtime.checks import check_integer
 
 _PACKED_SLOTS, _MOST_PACKED_SLOTS = 1_000, 100_000
-_INFOS = ("cost", "feasible", "shortfall", "expert_cost")
-_PLAYED = ("observation", "action", "reward")
+_INFOS = ("cost", "feasible", "shortfall", "expert_cost", "expert_action", "policy", "log_prob")
 
 
 def check_minari(dataset_id: str) -> Path:
@@ -49,7 +51,7 @@ def export_minari(
 ) -> Path:
     """See `Dataset.to_minari`."""
     folder = check_minari(dataset_id)
-    recipe, task = manifest.recipe, manifest.recipe.task()
+    recipe, task = manifest.recipe, manifest.task
     length = task.episode_length
     if length == 1 and not task.sequential:
         packed = _PACKED_SLOTS if slots_per_episode is None else slots_per_episode
@@ -62,9 +64,10 @@ def export_minari(
     from minari.dataset.minari_storage import MinariStorage
     from minari.storage import get_dataset_path
 
-    recipe.task()  # Gymnasium would import a module that a stored id names.
+    # The id has made a task, so it names no module for Gymnasium to import.
     with gymnasium.make(recipe.env_id, **recipe.keywords) as env:
         spec = env.spec
+    played = " + ".join(policy["name"] for policy in recipe.policies) or recipe.expert
     # Minari ignores hidden folders, so a killed export leaves no half of a dataset.
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=get_dataset_path()) as hidden:
         partial = Path(hidden, "dataset")
@@ -74,9 +77,10 @@ def export_minari(
             {
                 "dataset_id": dataset_id,
                 "minari_version": minari.__version__,
-                "algorithm_name": f"dualconn {recipe.expert}",
+                "algorithm_name": f"dualconn {played}",
                 "description": f"{recipe.rows:,} slots of {recipe.env_id}",
-                "dualconn_recipe": asdict(recipe),
+                "dualconn_recipe": recipe.to_dict(),
+                **_reference_scores(task),
             }
         )
         storage.update_episodes(_episodes(manifest, task, length, progress))
@@ -90,56 +94,46 @@ def export_minari(
 def _episodes(manifest: Manifest, task: BaseTask, length: int, progress: bool) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
-    recipe, packed = manifest.recipe, task.episode_length == 1 and not task.sequential
-    first = first_episode(np.random.default_rng(recipe.seed))
-    infos = [*_INFOS, *(f"expert_{name}" for name in task.expert_stats)]
-    names = [
-        *_PLAYED,
-        *infos,
-        *([*task.allocation_fields, *task.stored_fields] if task.sequential else []),
-    ]
-    runs = _runs(read_rows(manifest, names, range(recipe.rows)), length)
+    recipe = manifest.recipe
+    wanted = [*_INFOS, *(f"expert_{name}" for name in task.expert_stats)]
+    infos = [name for name in wanted if name in manifest.columns]
+    runs = in_runs(read_rows(manifest, [*TRANSITIONS, *infos], range(recipe.rows)), length)
     with progress_bar("Writing Minari", recipe.rows, progress) as advance:
         for number, run in enumerate(runs):
-            steps = len(run["reward"])
-            last = run["observation"][-1:] if packed else _closing(task, first + number, run)
-            ends = np.arange(steps) == steps - 1
             fields: dict[str, Any] = {
-                "observations": np.concatenate([run["observation"], last]),
-                "actions": run["action"],
-                "rewards": run["reward"],
-                "terminations": packed | (ends & task.sequential),
-                "truncations": ends & (not packed and not task.sequential),
+                "observations": np.concatenate(
+                    [run["observations"], run["next_observations"][-1:]]
+                ),
+                "actions": run["actions"],
+                "rewards": run["rewards"],
+                "terminations": run["terminals"],
+                "truncations": run["timeouts"],
                 "infos": {name: _after_reset(run[name]) for name in infos},
             }
             # Only the first episode follows a seeded reset; HDF5 holds no larger integer.
             seed = recipe.seed if number == 0 and recipe.seed < 2**63 else None
             yield EpisodeBuffer(id=number, seed=seed, **fields)
-            advance(steps)
+            advance(len(run["rewards"]))
 
 
-def _closing(task: BaseTask, episode: int, run: Columns) -> np.ndarray:
-    """The observation that ends an episode is in no row: it is of one slot further on."""
-    following = task.draw(np.array([episode], np.uint64), np.array([len(run["reward"])]))
-    if task.sequential:
-        last: Any = {name: values[-1:] for name, values in run.items()}
-        following = task.carry(slots_from(last, task.slot_type), last, following)
-    return task.observe(following)
+def _reference_scores(task: BaseTask) -> dict[str, Any]:
+    """The mean returns of random actions and of the reference, in the test suite's episodes."""
+    try:
+        slots = make_suite(task, "test").slots
+    except ValueError as error:
+        warnings.warn(f"the export has no reference scores: {error}", stacklevel=4)
+        return {}
+    random = evaluate("random", task.env_id, **task.keywords | {"split": "test"})
+    actions = BASELINES["random"].start()(task, slots)
+    least = scores_of(task, slots, actions)["reward"].mean()
+    most = least + (random.regret or 0.0) * random.per_slot["servable"].mean()
+    return {
+        "ref_min_score": float(least * task.episode_length),
+        "ref_max_score": float(most * task.episode_length),
+        "num_episodes_average_score": -(-len(slots) // task.episode_length),
+    }
 
 
 def _after_reset(values: np.ndarray) -> np.ndarray:
     """Minari keeps the reset's info first, with the steps' keys. Ours is empty, so pad."""
     return np.insert(values, 0, np.nan if values.dtype.kind == "f" else False, axis=0)
-
-
-def _runs(parts: Iterable[Columns], length: int) -> Iterator[Columns]:
-    """Cut consecutive rows anew, into runs of `length` and a last one that may be shorter."""
-    rest: Columns = {}
-    for part in parts:
-        rows = {name: np.concatenate([rest[name], part[name]]) for name in rest} or part
-        end = len(rows["reward"]) // length * length
-        for start in range(0, end, length):
-            yield {name: values[start : start + length] for name, values in rows.items()}
-        rest = {name: values[end:] for name, values in rows.items()}
-    if len(rest["reward"]):
-        yield rest

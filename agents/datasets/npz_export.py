@@ -8,9 +8,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from agents.datasets.manifest import Manifest
-from agents.datasets.reader import column_type
+from agents.datasets.reader import column_type, columns_of
 from agents.datasets.rows import STATUS_NAMES
-from agents.datasets.shards import decode_shard
 from dualconn_support.progress import progress_bar
 from dualconn_support.storage import atomic, check_output
 
@@ -42,7 +41,7 @@ def export_npz(
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array_header_1_0(member, header)
                 for shard in shards:
-                    values = decode_shard(shard, [name])[name]
+                    values = columns_of(manifest, shard, [name])[name]
                     values = STATUS_NAMES[values] if name == "status" else values
                     member.write(np.asarray(values, dtype).tobytes())
                     advance()

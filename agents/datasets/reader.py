@@ -1,18 +1,20 @@
 """Read the columns of a dataset's shards, for `Dataset`, its batches and its exports."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from agents.datasets.manifest import Manifest
 from agents.datasets.rows import Columns
 from agents.datasets.shards import decode_shard
+from agents.datasets.transitions import TRANSITIONS, derive
 from oracle.solution import FEASIBLE, OPTIMAL
 
 
 def column_type(manifest: Manifest, name: str) -> tuple[np.dtype, tuple[int, ...]]:
     """The dtype of a column, and the shape of one row of it."""
-    column = manifest.columns[name]
+    column = manifest.columns.get(name) or manifest.columns[TRANSITIONS[name]]
     return np.dtype(column["dtype"]), tuple(column["shape"])
 
 
@@ -30,7 +32,27 @@ def read_shard(
     manifest: Manifest, index: int, names: list[str], solved_only: bool, rows: slice = slice(None)
 ) -> Columns:
     """Return some rows and columns of one shard, checked against its checksum."""
-    needed = list(dict.fromkeys([*names, "status"])) if solved_only else names
-    shard = decode_shard(manifest.read(index), needed)
+    shard = columns_of(manifest, manifest.read(index), [*names, *["status"] * solved_only])
     kept = np.isin(shard["status"][rows], (OPTIMAL, FEASIBLE)) if solved_only else slice(None)
     return {name: shard[name][rows][kept] for name in names}
+
+
+def columns_of(manifest: Manifest, source: bytes | str, names: list[str]) -> Columns:
+    """A shard's stored columns and transitions, from its content or its path."""
+    read, stored = partial(decode_shard, source), manifest.columns
+    derived = {name: derive(manifest, name, read) for name in names if name not in stored}
+    return read([name for name in dict.fromkeys(names) if name in stored]) | derived
+
+
+def in_runs(parts: Iterable[Columns], length: int) -> Iterator[Columns]:
+    """Cut consecutive rows anew, into runs of `length` and a last one that may be shorter."""
+    rest: Columns = {}
+    count = 0
+    for part in parts:
+        rows = {name: np.concatenate([rest[name], part[name]]) for name in rest} or part
+        whole, count = divmod(len(next(iter(rows.values()))), length)
+        for start in range(0, whole * length, length):
+            yield {name: values[start : start + length] for name, values in rows.items()}
+        rest = {name: values[whole * length :] for name, values in rows.items()}
+    if count:
+        yield rest

@@ -41,13 +41,8 @@ class Evaluator:
 
     def admit(self, adapter: Adapter) -> BaseTask:
         """Return the task as the policy sees it and acts in it, or raise `IncompatiblePolicy`."""
-        task = self._asked
         with self._blamed(adapter):
-            taken = task.keyword_values()
-            if own := {k: v for k, v in adapter.interface.items() if v != taken.get(k, v)}:
-                task = make_task(str(task.env_id), **task.keywords | own)
-            adapter.check(task)
-        return task
+            return adapter.task_for(self._asked)
 
     def measure(self, method: str | None, seeds: list[tuple[Adapter, BaseTask]]) -> Evaluation:
         """The result of one admitted adapter, or of a named `method` over its seeds."""

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 from agents.baselines import BASELINES
 from agents.evaluation.adapters.policies import Adapter, WrappedPolicy, Wrappers
-from agents.evaluation.adapters.resolve import adapter_of
+from agents.evaluation.adapters.resolve import adapter_of, environment_of
 from agents.evaluation.evaluator import Evaluator, IncompatiblePolicy
 from agents.evaluation.result import Evaluation
 from agents.stored.method import method_of
-from agents.stored.sources import means_training_env, runs_of_sweep
+from agents.stored.sources import runs_of_sweep
 from dualconn_env.core.keywords import refuse_unknown
-from dualconn_env.registry import DEFAULT_ID, all_keywords
+from dualconn_env.registry import all_keywords
 from dualconn_env.shifts import SHIFTS
 
 Policies = Sequence[Any] | Mapping[str, Any]
@@ -88,7 +88,7 @@ def compare(
     options: dict[str, Any] = {"repair": repair, "reference": reference, "slots": slots}
     options |= {"split": split, "workers": workers}
     entries = _entries(policies, allow_pickle, keywords)
-    env_id, keywords = _environment([p for _, seeds in entries for p in seeds], env_id, keywords)
+    env_id, keywords = environment_of([p for _, seeds in entries for p in seeds], env_id, keywords)
     evaluator = Evaluator(env_id, keywords, progress=progress, **options)
     checked = [(method, [(p, evaluator.admit(p)) for p in seeds]) for method, seeds in entries]
     return [evaluator.measure(method, seeds) for method, seeds in checked]
@@ -185,19 +185,3 @@ def _not_seeds(records: list[dict[str, Any]]) -> str | None:
             return f"they differ in {key}"
     seeds = [record["seed"] for record in records if "seed" in record]
     return "two have the same seed" if len(set(seeds)) < len(seeds) else None
-
-
-def _environment(
-    adapters: list[Adapter], env_id: str | None, keywords: dict[str, Any]
-) -> tuple[str, dict[str, Any]]:
-    homes = [adapter.home for adapter in adapters if adapter.home]
-    homes = [home for home in homes if means_training_env(*home, env_id, keywords)]
-    if not homes:
-        return env_id or DEFAULT_ID, keywords
-    merged = [(home_id, own | keywords) for home_id, own in homes]
-    if any(home != merged[0] or not home[0] for home in merged):
-        raise ValueError(
-            "these policies were trained on different environments: choose one with --env "
-            "(in Python, env_id), or evaluate them one by one"
-        )
-    return merged[0]

@@ -50,6 +50,13 @@ class Playthrough:
         """Whether every slot has been played."""
         return self.played == len(self.slots)
 
+    def waiting(self) -> np.ndarray:
+        """The next slot of each episode that is under way; if none is, of the next episode."""
+        unplayed = np.flatnonzero(~self._taken)
+        episodes, firsts = np.unique(unplayed // self.length, return_index=True)
+        found = unplayed[firsts[: max((episodes < self._dealt).sum(), 1)]]
+        return found if len(found) else np.array([len(self.slots) - 1])
+
     def batch(self, width: int, **options: bool) -> Episodes:
         """Return `width` rows that draw their episodes from here; `options` are `Episodes`'s."""
         episodes = Episodes(_FixedSource(self, width), **options)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.evaluation.adapters.layers import is_instance
+from agents.evaluation.adapters.sampling import Sampler, is_distribution, mode_of
 
 _ADAPTER = (
     "For another library's policy, such as Tianshou's or skrl's, pass a function: "
@@ -21,14 +21,15 @@ class Caller:
 
     Attributes:
         seconds: The time spent in the policy.
+        sampler: If there is one, it draws the actions of a policy that has a distribution.
         notes: What its user should know about how it was called.
     """
 
     by_row = False
     """Whether the policy sees one observation at a time, and so cannot tell episodes apart."""
 
-    def __init__(self, policy: Any) -> None:
-        self.policy, self.seconds = policy, 0.0
+    def __init__(self, policy: Any, sampler: Sampler | None) -> None:
+        self.policy, self.sampler, self.seconds = policy, sampler, 0.0
         self.notes: set[str] = set()
         self._state: Any = None
         self._reset = getattr(policy, "reset", None)
@@ -40,7 +41,8 @@ class Caller:
 
     def one_episode_at_a_time(self, length: int) -> bool:
         """Whether episodes of this length must come in turn, and not side by side."""
-        return self._reset is not None or (self.by_row and length > 1)
+        logged = self.sampler is not None  # If it fails then, the row must be known.
+        return self._reset is not None or (self.by_row and (length > 1 or logged))
 
     def act(self, observations: Any, starts: np.ndarray) -> Any:
         """Return an action for each row; `starts` marks the rows whose episode begins now."""
@@ -56,6 +58,9 @@ class Caller:
     def _call(self, observations: Any, starts: np.ndarray) -> Any:
         raise NotImplementedError
 
+    def _actions(self, answer: Any, rows: int) -> Any:
+        return each_array(_to_numpy, self.sampler.action(answer, rows) if self.sampler else answer)
+
     def _with_state(self, function: Callable[..., Any], takes: set[str], *given: Any) -> Any:
         """Call `function`, with as much of stable-baselines3's signature as it takes."""
         observations, starts = given
@@ -70,13 +75,17 @@ class Caller:
 
 
 class _Predictor(Caller):
-    def __init__(self, policy: Any) -> None:
-        super().__init__(policy)
+    def __init__(self, policy: Any, sampler: Sampler | None) -> None:
+        super().__init__(policy, sampler)
         self._takes = _keywords_of(policy.predict)
 
     def _call(self, observations: Any, starts: np.ndarray) -> Any:
-        actions = self._with_state(self.policy.predict, self._takes, observations, starts)
-        return each_array(_to_numpy, actions)
+        if (
+            drawn := self.sampler and self.sampler.sb3_action(self.policy, observations)
+        ) is not None:
+            return drawn
+        answer = self._with_state(self.policy.predict, self._takes, observations, starts)
+        return self._actions(answer, len(starts))
 
 
 class _Function(Caller):
@@ -84,14 +93,14 @@ class _Function(Caller):
 
     def _call(self, observations: Any, starts: np.ndarray) -> Any:
         rows = (row_of(observations, row) for row in range(len(starts)))
-        return stacked([each_array(_to_numpy, self.policy(seen)) for seen in rows])
+        return stacked([self._actions(self.policy(seen), 1) for seen in rows])
 
 
 class _Module(Caller):
     """A torch module gets a batch as a tensor, in evaluation mode and without gradients."""
 
-    def __init__(self, policy: Any) -> None:
-        super().__init__(policy)
+    def __init__(self, policy: Any, sampler: Sampler | None) -> None:
+        super().__init__(policy, sampler)
         self._takes, self._called = set(_named(policy.forward)), False
         self._single: Caller | None = None
 
@@ -113,7 +122,7 @@ class _Module(Caller):
         try:
             tensors = each_array(self._to_tensor, observations)
             result = self._with_state(self.policy, self._takes, tensors, starts)
-            actions = each_array(_to_numpy, result)
+            actions = self._actions(result, len(starts))
             if isinstance(actions, np.ndarray) and actions.shape[:1] != starts.shape:
                 raise ValueError(f"for {len(starts)} observation(s) it returns {actions.shape}")
             return actions
@@ -121,7 +130,9 @@ class _Module(Caller):
             if not first:
                 raise
             # It may be written as a function of one NumPy observation.
-            self._single = _Function(self.policy)
+            self._single = _Function(self.policy, self.sampler)
+            if self.sampler:
+                self.sampler.take()
             try:
                 return self._single.act(observations, starts)
             except (TypeError, ValueError, RuntimeError, AttributeError, LookupError):
@@ -136,9 +147,9 @@ class _Module(Caller):
 class _ByAgent(Caller):
     """A policy for each user of one cell, whose rows are its users."""
 
-    def __init__(self, policies: Mapping[str, Any]) -> None:
-        super().__init__(None)
-        self._callers = {agent: caller_of(policy) for agent, policy in policies.items()}
+    def __init__(self, policies: Mapping[str, Any], sampler: Sampler | None) -> None:
+        super().__init__(None, None)
+        self._callers = {agent: caller_of(policy, sampler) for agent, policy in policies.items()}
 
     def one_episode_at_a_time(self, length: int) -> bool:
         return True
@@ -157,17 +168,17 @@ class _ByAgent(Caller):
         return stacked(actions)
 
 
-def caller_of(policy: Any) -> Caller:
+def caller_of(policy: Any, sampler: Sampler | None = None) -> Caller:
     """Return a fresh caller for any kind of policy object."""
     torch = sys.modules.get("torch")
     if hasattr(policy, "predict"):
-        return _Predictor(policy)
+        return _Predictor(policy, sampler)
     if torch is not None and isinstance(policy, torch.nn.Module):
-        return _Module(policy)
+        return _Module(policy, sampler)
     if isinstance(policy, Mapping):
-        return _ByAgent(policy)
+        return _ByAgent(policy, sampler)
     if callable(policy) and not inspect.isclass(policy):
-        return _Function(policy)
+        return _Function(policy, sampler)
     kind = f"the class {policy.__name__}" if inspect.isclass(policy) else type(policy).__name__
     raise TypeError(
         "a policy is a name, a path, an object with predict(), a torch module, or a function from "
@@ -203,30 +214,13 @@ def stacked(rows: list[Any]) -> Any:
 def _to_numpy(value: Any) -> Any:
     """A copy, since a policy may write its next answer into the same array."""
     torch = sys.modules.get("torch")
-    if torch is not None and isinstance(value, torch.distributions.Distribution):
-        value = _mode_of(value)
-    elif is_instance(value, "stable_baselines3.common.distributions", "Distribution"):
-        value = value.mode()
+    value = mode_of(value) if is_distribution(value) else value
     if torch is not None and isinstance(value, torch.Tensor):
         value = value.detach().cpu()
         value = (value.float() if value.dtype == torch.bfloat16 else value).numpy()
     if isinstance(value, tuple) and any(np.ndim(part) for part in value):
         return tuple(map(_to_numpy, value))
     return np.array(value)
-
-
-def _mode_of(distribution: Any) -> Any:
-    """A squashed distribution has no mode of its own: its action is its base's, transformed."""
-    try:
-        return distribution.mode
-    except RuntimeError:  # Which `NotImplementedError` is.
-        if not hasattr(distribution, "base_dist"):
-            kind = type(distribution).__name__
-            raise ValueError(f"it returns a {kind}, which has no mode: return an action") from None
-    action = _mode_of(distribution.base_dist)
-    for transform in getattr(distribution, "transforms", ()):
-        action = transform(action)
-    return action
 
 
 def _named(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

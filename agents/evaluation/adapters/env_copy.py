@@ -34,6 +34,7 @@ _SHARED = (
 )
 # These would write the suite's episodes into the user's logs and videos.
 _RECORDERS = (Monitor, VecMonitor, RecordVideo, VecVideoRecorder, HumanRendering)
+_OF_TRAINING = ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger")
 _PARCEL = "dualconn_parcel"
 
 
@@ -48,16 +49,8 @@ def copy_of(env: Any) -> Any:
         ) from error
 
 
-class _Packer(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self.shared: list[Any] = []
-
-    def persistent_id(self, value: Any) -> int | None:
-        if not issubclass(type(value), _SHARED):
-            return None
-        self.shared.append(value)
-        return len(self.shared) - 1
+class EnvPickler(cloudpickle.Pickler):
+    """Pickles environments with all their wrappers, and models without what they trained on."""
 
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
@@ -67,12 +60,26 @@ class _Packer(cloudpickle.Pickler):
             return _same, (None,)
         if issubclass(kind, io.IOBase):
             return (io.StringIO if issubclass(kind, io.TextIOBase) else io.BytesIO), ()
+        if issubclass(kind, BaseAlgorithm):
+            return _blank, (kind,), vars(value) | dict.fromkeys(_OF_TRAINING)
         if issubclass(kind, SubprocVecEnv):
             return _in_one_process, (_parcels_of(value),)
         if is_env(value):
             own = {name: v for name, v in vars(value).items() if name != "class_attributes"}
             return _blank, (kind,), own, None, None, _fill
         return super().reducer_override(value)
+
+
+class _Packer(EnvPickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.shared: list[Any] = []
+
+    def persistent_id(self, value: Any) -> int | None:
+        if not issubclass(type(value), _SHARED):
+            return None
+        self.shared.append(value)
+        return len(self.shared) - 1
 
 
 def _pack(env: Any) -> tuple[bytes, list[Any]]:

@@ -8,6 +8,8 @@ from agents.baselines import BASELINES
 from agents.evaluation.adapters import rollouts
 from agents.evaluation.adapters.callers import Caller, caller_of
 from agents.evaluation.adapters.layers import frozen_statistics, wrapper_names
+from agents.evaluation.adapters.rollouts import Progress
+from agents.evaluation.adapters.sampling import Sampler
 from agents.evaluation.adapters.spaces import (
     check_not_normalised,
     check_spaces,
@@ -36,11 +38,13 @@ class WrappedPolicy:
         policy: Anything that `evaluate` takes, but a baseline.
         wrappers: A function from our environment to the wrapped one, or a list to apply in turn.
         multi_agent: Whether it is one user's policy, for the PettingZoo environment.
+        deterministic: Log its likeliest actions in a dataset, as `evaluate` plays, and not samples.
     """
 
     policy: Any
     wrappers: Wrappers | None = None
     multi_agent: bool = False
+    deterministic: bool = False
 
 
 class Adapter:
@@ -62,12 +66,28 @@ class Adapter:
         self.notes: list[str] = []
         self.doubts: list[str] = []
 
-    def check(self, task: BaseTask) -> None:
-        """Raise an error if it must not play the task. Call this before `play`."""
+    def task_for(self, task: BaseTask) -> BaseTask:
+        """The task as it sees it and acts in it, checked. Call this, or `check`, before `play`."""
+        taken = task.keyword_values()
+        if own := {k: v for k, v in self.interface.items() if v != taken.get(k, v)}:
+            task = make_task(str(task.env_id), **task.keywords | own)
+        self.check(task)
+        return task
 
-    def play(self, run: Playthrough, progress: rollouts.Progress) -> float:
-        """Play every slot, and return the seconds that deciding took."""
+    def check(self, task: BaseTask) -> None:
+        """Raise an error if it must not play the task."""
+
+    def play(self, run: Playthrough, progress: Progress, sampler: Sampler | None = None) -> float:
+        """Play every slot, with a call of `progress` after each step; return the time to decide."""
         raise NotImplementedError
+
+    def description(self) -> dict[str, Any]:
+        """JSON values that say what kind of policy it is."""
+        return {"kind": "baseline"}
+
+    def own_code(self) -> list[Any]:
+        """The functions and objects in it that may be its user's."""
+        return []
 
     def episode_length(self, task: BaseTask) -> int:
         """The slots that it plays as one episode."""
@@ -77,15 +97,14 @@ class Adapter:
 class BaselineAdapter(Adapter):
     def __init__(self, name: str, baseline: str) -> None:
         super().__init__(name)
-        self._baseline = BASELINES[baseline]
-        self.interface = self._baseline.interface
+        self.baseline, self.interface = baseline, BASELINES[baseline].interface
 
     def check(self, task: BaseTask) -> None:
-        if problem := self._baseline.misfit(task):
+        if problem := BASELINES[self.baseline].misfit(task):
             raise ValueError(problem)
 
-    def play(self, run: Playthrough, progress: rollouts.Progress) -> float:
-        return rollouts.play_baseline(self._baseline, run, progress)
+    def play(self, run: Playthrough, progress: Progress, sampler: Sampler | None = None) -> float:
+        return rollouts.play_baseline(BASELINES[self.baseline], run, progress)
 
 
 class ObjectAdapter(Adapter):
@@ -94,6 +113,7 @@ class ObjectAdapter(Adapter):
     def __init__(self, name: str, given: WrappedPolicy) -> None:
         super().__init__(name)
         self._policy, self._wrappers = given.policy, given.wrappers
+        self._deterministic = given.deterministic
         self.per_user = given.multi_agent or isinstance(given.policy, Mapping)
         caller_of(given.policy)
         if mode := getattr(getattr(given.policy, "action_space", None), "action_mode", None):
@@ -119,8 +139,21 @@ class ObjectAdapter(Adapter):
                 f"action_mode {task.action_mode!r}, with no wrappers; its spaces fit that"
             )
 
-    def play(self, run: Playthrough, progress: rollouts.Progress) -> float:
-        caller = caller_of(self._policy)
+    def description(self) -> dict[str, Any]:
+        names = [getattr(each, "__name__", type(each).__name__) for each in self._wrapping()]
+        told = {"wrappers": names, "per_user": self.per_user, "deterministic": self._deterministic}
+        return {"kind": type(self._policy).__name__} | {k: v for k, v in told.items() if v}
+
+    def own_code(self) -> list[Any]:
+        agents = self._policy.values() if isinstance(self._policy, Mapping) else [self._policy]
+        return [*agents, *self._wrapping()]
+
+    def _wrapping(self) -> Sequence[Any]:
+        given = self._wrappers
+        return given if isinstance(given, Sequence) else [] if given is None else [given]
+
+    def play(self, run: Playthrough, progress: Progress, sampler: Sampler | None = None) -> float:
+        caller = caller_of(self._policy, None if self._deterministic else sampler)
         if (env := self._wrapped(run)) is None:
             rollouts.play_batches(caller, run, self.per_user, progress)
         else:
@@ -132,16 +165,14 @@ class ObjectAdapter(Adapter):
         if self._wrappers is None:
             return None
         env = env_on(run, self.per_user)
-        for wrap in self._wrappers if isinstance(self._wrappers, Sequence) else [self._wrappers]:
+        for wrap in self._wrapping():
             if not callable(wrap):
                 raise ValueError("`wrappers` must be functions that wrap the environment they get")
             env = wrap(env)
         rollouts.check_playable(env)
         return env
 
-    def _play_through(
-        self, env: Any, caller: Caller, run: Playthrough, progress: rollouts.Progress
-    ) -> None:
+    def _play_through(self, env: Any, caller: Caller, run: Playthrough, progress: Progress) -> None:
         check_spaces(self._policy, *spaces_of(env))
         with frozen_statistics(env) as blank:
             rollouts.play_wrapped(caller, env, run, progress)

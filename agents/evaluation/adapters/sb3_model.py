@@ -48,6 +48,13 @@ class SB3Adapter(ObjectAdapter):
                 "it was trained behind VecNormalize, which its environment now lacks"
             )
 
+    def description(self) -> dict[str, Any]:
+        own = wrapper_names(self._env) if self._wrappers is None else []
+        return super().description() | ({"wrappers": own} if own else {})
+
+    def own_code(self) -> list[Any]:
+        return [*super().own_code(), *layers_of(self._env)]
+
     def _same_spaces(self, own: BaseTask, task: BaseTask) -> bool:
         if self._wrappers is not None:  # They are checked once it is wrapped.
             return True

@@ -24,8 +24,8 @@ def dataset(tmp_path):
 def test_npz_holds_every_column_and_the_manifest(tmp_path, dataset):
     dataset.to_npz(tmp_path / "out.npz")
     with np.load(tmp_path / "out.npz", allow_pickle=False) as stored:
-        assert stored.files == [*dataset.columns, "manifest"]
-        for name, values in dataset.arrays().items():
+        assert stored.files == [*dataset.columns, *dataset.transitions(), "manifest"]
+        for name, values in (dataset.arrays() | dataset.transitions()).items():
             assert stored[name].dtype == values.dtype and np.array_equal(stored[name], values)
         assert json.loads(stored["manifest"].item()) == dataset.manifest
 

@@ -54,11 +54,11 @@ def test_a_killed_run_resumes_to_the_same_bytes(tmp_path):
 def test_an_interrupt_keeps_every_finished_shard(tmp_path, folder, monkeypatch):
     make_shard, made = writer._make_shard, []
 
-    def interrupted_once(recipe, index):
+    def interrupted_once(recipe, behaviour, index):
         made.append(index)
         if len(made) == 4:
             raise KeyboardInterrupt
-        return make_shard(recipe, index)
+        return make_shard(recipe, behaviour, index)
 
     monkeypatch.setattr(writer, "_make_shard", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
