@@ -9,7 +9,6 @@ from agents.datasets.noise import noise_of, noisy, players_of, policy_seeds, uni
 from agents.datasets.playing import Log
 from agents.datasets.recipe import Recipe
 from agents.datasets.rows import STATUS_NAMES, Columns
-from dualconn_env.core.episodes import Episodes
 from dualconn_env.core.playthrough import in_lockstep
 from dualconn_env.core.task import BaseTask
 
@@ -76,10 +75,10 @@ def _played(
     columns: Columns = {}
     labelled &= recipe.expert is not None
     for episodes, at in in_lockstep(task, slots):
-        # Users go last, as in an instance: with several APs, the gains are (aps, users).
-        step = {name: np.moveaxis(episodes.slots[name], 1, -1) for name in task.stored_fields}
-        step["observation"] = episodes.observations
-        labels = _labels(episodes, recipe) if labelled or actions is None else {}
+        step, labels = states_of(task, episodes.slots), {}
+        if labelled or actions is None:
+            solution = episodes.solution(method=recipe.expert or "exact", **recipe.expert_options)
+            labels = labels_of(task, episodes.slots, solution)
         chosen = labels["expert_action"] if actions is None else actions[at]
         action = noisy(chosen, None if noise is None else noise[at], task.action_layout)
         _, rewards, _, _, infos = episodes.step(action)
@@ -89,14 +88,19 @@ def _played(
     return columns
 
 
-def _labels(episodes: Episodes, recipe: Recipe) -> Columns:
-    task = episodes.task
-    solution = episodes.solution(method=recipe.expert or "exact", **recipe.expert_options)
+def states_of(task: BaseTask, slots: np.ndarray) -> Columns:
+    """Users go last, as in an instance: with several APs, the gains are `(aps, users)`."""
+    fields = {name: np.moveaxis(slots[name], 1, -1) for name in task.stored_fields}
+    return fields | {"observation": task.observe(slots)}
+
+
+def labels_of(task: BaseTask, slots: np.ndarray, solution: Any) -> Columns:
+    """The columns of the expert's solution of these slots."""
     status = np.asarray(solution.status).astype(str)
     return {
         "status": (status[:, None] == STATUS_NAMES).argmax(axis=1).astype(np.int8),
         "lower_bound": solution.lower_bound,
-        "expert_action": episodes.expert_actions(),
+        "expert_action": task.encode(slots, solution),
         **{f"expert_{name}": getattr(solution, name) for name in ("cost", *task.allocation_fields)},
         **{f"expert_{name}": solution.stats[name] for name in task.expert_stats},
     }

@@ -13,6 +13,8 @@ class Algorithm(NamedTuple):
     learning_rate: float
     explores: bool = False
     """Whether it is reinforcement learning."""
+    imitates: bool = False
+    """Whether it learns from labels."""
 
     def load(self) -> Any:
         """Import the learner's class."""
@@ -25,6 +27,7 @@ ALGORITHMS = {
     "ppo": Algorithm(_SB3, 4_000_000, 512, 3e-3, explores=True),
     "sac": Algorithm(_SB3, 500_000, 256, 1e-3, explores=True),
     "td3": Algorithm(_SB3, 500_000, 256, 1e-3, explores=True),
-    "bc": Algorithm("agents.training.cloning:Cloning", 8_000_000, 256, 3e-3),
+    "bc": Algorithm("agents.training.cloning:Cloning", 8_000_000, 256, 3e-3, imitates=True),
+    "dagger": Algorithm("agents.training.dagger:Dagger", 1_000_000, 256, 6e-3, imitates=True),
     "direct": Algorithm("agents.training.direct:Direct", 8_000_000, 256, 3e-3),
 }

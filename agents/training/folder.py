@@ -36,7 +36,7 @@ def record_of(settings: Settings, step: int, earlier: dict[str, Any] | None) -> 
 
 def completed(record: dict[str, Any]) -> dict[str, Any]:
     """A run's record, with the defaults of the settings that are newer than the run."""
-    return {"gamma": 0.0} | record
+    return {"gamma": 0.0, "rows": None} | record
 
 
 def write_config(folder: Path, record: dict[str, Any]) -> None:

@@ -26,7 +26,7 @@ from dualconn_env.scenarios.replay import SPLITS
 
 _OPTIONAL = (
     *("steps", "network", "width", "depth", "batch_size", "learning_rate"),
-    *("dataset", "init", "multi_agent", "tensorboard", "gamma"),
+    *("dataset", "init", "multi_agent", "tensorboard", "gamma", "rows"),
 )
 _SAMPLE_USERS = 32_768
 _HEARD = (-1.5, 1.5)
@@ -88,7 +88,11 @@ def checksums(settings: Settings, task: BaseTask) -> dict[str, str]:
 
 
 def _check_dataset(dataset: Dataset, settings: Settings, task: BaseTask) -> None:
-    if not (dataset.statuses.get("optimal") or dataset.statuses.get("feasible")):
+    if settings.algorithm == "dagger" and (
+        dataset.expert is None or dataset.task.users != task.users
+    ):
+        raise ValueError(f"DAgger starts from a dataset with labels, and with {task.users} users")
+    if dataset.expert and not dataset.statuses.keys() & {"optimal", "feasible"}:
         raise ValueError(f"the expert solved no row of {dataset.path}: there is nothing to clone")
     if dataset.keywords.get("split", "train") != "train":
         raise ValueError("the dataset is not from the train split: do not train on it")

@@ -63,6 +63,7 @@ def train(
     learning_rate: float | None = None,
     gamma: float | None = None,
     dataset: PathLike | None = None,
+    rows: int | None = None,
     init: PathLike | None = None,
     multi_agent: str | None = None,
     tensorboard: bool = False,
@@ -75,13 +76,15 @@ def train(
     Ctrl-C writes a checkpoint and raises `KeyboardInterrupt`; `resume` goes on from there.
 
     Args:
-        algorithm: `"ppo"`, `"sac"`, `"td3"`, `"bc"` (cloning) or `"direct"` (through the physics).
+        algorithm: `"ppo"`, `"sac"`, `"td3"`, `"bc"` (cloning), `"dagger"`, or `"direct"` (through
+            the physics).
         env_id: By default that of `dataset` or `init`, or else `DualConn-8-v0`.
         out: The run folder, which must be new or empty. By default a new one under `runs/`.
         steps: Slots to learn from.
         network: `"set"`, `"capped-set"`, `"plain-set"` or `"mlp"`, of `depth` layers of `width`.
         gamma: The discount of PPO, SAC and TD3: by default 0.999 under data plans, else 0.
-        dataset: For `"bc"`; without one, it writes its own into the run folder.
+        dataset: What `"bc"` clones, or `"dagger"` starts from.
+        rows: How many states the expert labels for `"dagger"`, or for `"bc"` without a dataset.
         init: A policy whose weights to start from.
         multi_agent: `"team"` or `"individual"`: train one user's policy, on that reward.
         threads: For torch. Networks of the default size gain little from more.
@@ -99,6 +102,7 @@ def train(
         learning_rate=learning_rate,
         gamma=gamma,
         dataset=dataset,
+        rows=rows,
         init=init,
         multi_agent=multi_agent,
         tensorboard=tensorboard,

@@ -20,6 +20,10 @@ _WIDE_MLP_RATE = 7e-4
 _MUON_RATE = 6e-3
 # The bill is not discounted, and the time left is observed, so the discount is kept slight.
 _DISCOUNT, _EPISODES_A_BATCH = 0.999, 32
+MAX_LABELLED_USERS = 2**24
+"""The most rows times users that DAgger holds: about 2 GB with one AP."""
+# By default it labels a row for so many steps, but no more than so many validation suites.
+_PASSES, _VALIDATIONS = 8, 20
 _WARM_UP, _FINE_TUNING_RATE = 0.01, 0.1
 
 PathLike = str | os.PathLike[str]
@@ -44,6 +48,7 @@ class Settings:
     multi_agent: str | None = None
     tensorboard: bool = False
     gamma: float = 0.0
+    rows: int | None = None
 
     def __post_init__(self) -> None:
         most = PPO_ROLLOUT_SLOTS if self.algorithm == "ppo" else MAX_BATCH
@@ -55,6 +60,7 @@ class Settings:
             "depth": check_integer("depth", self.depth, least=2, most=32),
             "learning_rate": check_scalar("learning_rate", self.learning_rate, positive=True),
             "gamma": check_scalar("gamma", self.gamma),
+            "rows": None if self.rows is None else check_integer("rows", self.rows),
             "tensorboard": bool(self.tensorboard),
         }
         vars(self).update(checked)  # NumPy's numbers become Python's, which JSON can hold.
@@ -62,8 +68,11 @@ class Settings:
             raise ValueError(f"gamma is the discount, from 0 to 1, not {self.gamma}")
         if self.gamma and not ALGORITHMS[self.algorithm].explores:
             raise ValueError(f"gamma is for ppo, sac and td3: {self.algorithm!r} discounts nothing")
-        if self.dataset is not None and self.algorithm != "bc":
-            raise ValueError(f"a dataset is for the algorithm 'bc', not {self.algorithm!r}")
+        for name in ("dataset", "rows"):
+            if getattr(self, name) and not ALGORITHMS[self.algorithm].imitates:
+                raise ValueError(f"{name} is for 'bc' and 'dagger', not for {self.algorithm!r}")
+        if self.dataset and self.rows and self.algorithm == "bc":
+            raise ValueError("rows sizes the dataset that 'bc' writes: give it or a dataset")
         if self.keywords.get("split", "train") != "train":
             raise ValueError(f"training uses the train split, not {self.keywords['split']!r}")
         if self.multi_agent is not None:
@@ -135,6 +144,11 @@ def complete(algorithm: str, task: BaseTask, **given: Any) -> Settings:
         defaults["gamma"] = _DISCOUNT
     if task.sequential and algorithm == "direct":
         defaults["batch_size"] = min(_EPISODES_A_BATCH * task.span, MAX_BATCH)
+    if algorithm == "dagger":
+        steps, most = given.get("steps", usual.steps), MAX_LABELLED_USERS // task.users
+        affordable = _VALIDATIONS * task.validation_size if task.costly_reference else most // 8
+        defaults["rows"] = min(-(-check_integer("steps", steps) // _PASSES), affordable, most)
+        check_integer("rows", given.get("rows", 1), most=most)
     if "init" in given:
         defaults["learning_rate"] *= _FINE_TUNING_RATE
     return Settings(algorithm, str(task.env_id), keywords=task.keywords, **defaults | given)

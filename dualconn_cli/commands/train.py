@@ -12,7 +12,7 @@ from dualconn_cli.options import with_options
 if TYPE_CHECKING:
     from agents import Evaluation
 
-_ALGORITHMS = "ppo (the default), sac, td3, bc (cloning) or direct (descent through the physics)."
+_ALGORITHMS = "ppo (the default), sac, td3, bc (cloning), dagger or direct (through the physics)."
 _NETWORKS = "set (with the budget layer), capped-set (also the caps), set-policy, plain-set or mlp."
 
 
@@ -33,7 +33,8 @@ def command(
         float | None,
         Option(help="The discount of ppo, sac and td3: 0.999 under data plans, else 0."),
     ] = None,
-    dataset: Annotated[Path | None, Option(help="For bc; without one it writes its own.")] = None,
+    dataset: Annotated[Path | None, Option(help="What bc clones, or dagger starts from.")] = None,
+    rows: Annotated[int | None, Option(help="How many states the expert labels.")] = None,
     init: Annotated[
         str | None, Option(metavar="POLICY", help="Start from this run's or policy's weights.")
     ] = None,
@@ -68,6 +69,7 @@ def command(
         "learning_rate": learning_rate,
         "gamma": gamma,
         "dataset": dataset,
+        "rows": rows,
         "init": init,
         "multi_agent": multi_agent,
         "tensorboard": tensorboard or None,

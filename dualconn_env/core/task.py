@@ -199,6 +199,10 @@ class BaseTask(ABC):
         """Return the `following` slots with the state that `sent` leaves behind in `slots`."""
         return following
 
+    def worth_left(self, slots: np.ndarray, sent: Any, stats: dict[str, Any]) -> np.ndarray:
+        """The reward that the state which `sent` leaves is worth, by the expert's `stats`."""
+        return np.zeros(len(slots))
+
     def solve_ahead(
         self, slots: np.ndarray, later: Callable[[], np.ndarray], memory: dict[str, Any], **how: Any
     ) -> Any:

@@ -14,8 +14,10 @@ FEATURES: dict[str, dict[str, object]] = {
 
 _ONE_SLOT = "the paper's algorithms solve one slot with one AP, and serve everyone"
 _ALONE = "a user who decides alone has no gradient for its choice, or for later slots: use 'ppo'"
-_ONE_CHOICE = "it follows one of association, admission and allowances at a time: use 'ppo' or 'bc'"
-_UNSEEN = "it needs to set the powers itself: use 'ppo' or 'bc', and the network 'set-policy'"
+_ONE_CHOICE = (
+    "it follows one of association, admission and allowances at a time: use 'ppo' or 'dagger'"
+)
+_UNSEEN = "it needs to set the powers itself: use 'ppo', 'bc' or 'dagger', with 'set-policy'"
 REFUSED: dict[tuple[str, ...], str] = {
     ("several APs", "ap_position"): "ap_position places the only AP: give ap_positions",
     ("one AP", "ap_radius"): "it is the radius of the APs' circle: give aps too",
@@ -32,7 +34,7 @@ REFUSED: dict[tuple[str, ...], str] = {
     ("direct", "several APs", "data plans"): _ONE_CHOICE,
     ("direct", "admission", "data plans"): _ONE_CHOICE,
     **{(method, "assisted actions"): _UNSEEN for method in ("direct", "set", "capped-set")},
-    **{(method, "discrete actions"): "use 'ppo' or 'bc'" for method in ("sac", "td3")},
+    **{(method, "discrete actions"): "use 'ppo' or 'dagger'" for method in ("sac", "td3")},
     **{
         (network, "discrete actions"): "only the network 'set-policy' has a head for them"
         for network in ("plain-set", "mlp")

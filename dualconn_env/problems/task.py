@@ -189,6 +189,11 @@ class Task(BaseTask):
             following["allowance"] = self.plans.left_after(slots, sent, self.servable(slots))
         return following
 
+    def worth_left(self, slots: np.ndarray, sent: Any, stats: dict[str, Any]) -> np.ndarray:
+        assert self.plans
+        rates = self.plans.left_after(slots, sent, self.servable(slots)) / self.plans.slot_duration
+        return -self.reward_of_cost((stats["price"] * rates).sum(axis=1) / GIGABIT, slots)
+
     def instance(self, slots: np.ndarray) -> Any:
         return records.instance_of(slots, self.cell)
 
