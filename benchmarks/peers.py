@@ -26,8 +26,9 @@ class Answer(NamedTuple):
 def solve_scip(instance: Instance, tolerance: float = 1e-6, time_limit: float = 60.0) -> Answer:
     """Solve one problem with SCIP; the status is "optimal", "infeasible" or "unknown"."""
     model = _new_model(tolerance, time_limit)
-    inverse_noise, shares, offloaded = _add_slot(model, instance)
-    model.setObjective(_mean_price(instance, offloaded, _scaled(instance)[2]))
+    inverse_noise, shares, offloaded, power = _add_slot(model, instance)
+    energy = _energy(instance, power) * (1 / (instance.demand.sum() or 1))
+    model.setObjective(_mean_price(instance, offloaded, _scaled(instance)[2]) + energy)
     status, seconds = _optimise(model)
     if status != "optimal":
         silent = np.zeros(instance.users)
@@ -84,7 +85,7 @@ def scip_bracket(
 def _add_aps(
     model: Any, instance: MultiApInstance, outage_price: float | None = None
 ) -> tuple[Any, Any]:
-    """Add one problem; return its bill but for the BS, times 1e9, and `(users,)` BS rates."""
+    """Add one problem; return its cost but for BS traffic, times 1e9, and `(users,)` BS rates."""
     from pyscipopt import exp, quicksum
 
     power_ap = [model.addVar(ub=cap) for cap in instance.max_power_ap]
@@ -101,7 +102,8 @@ def _add_aps(
         model.addCons(exp(nats) - 1 <= snr_bs[i] * power_bs[i])
         model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
     outage = (outage_price or 0) * (instance.demand * dropped).sum()
-    return (instance.price_ap[:, None] * bits).sum() + outage, to_bs
+    energy = _energy(instance, np.add(power_ap, power_bs))
+    return (instance.price_ap[:, None] * bits).sum() + outage + energy, to_bs
 
 
 def _add_ap(model: Any, instance: Instance, power_ap: list[Any]) -> tuple[list[Any], list[Any]]:
@@ -150,8 +152,8 @@ def _tune(model: Any) -> None:
     )
 
 
-def _add_slot(model: Any, instance: Instance) -> tuple[Any, list[Any], list[Any]]:
-    """Add one problem's constraints; return its inverse noise share, shares and offloaded nats."""
+def _add_slot(model: Any, instance: Instance) -> tuple[Any, list[Any], list[Any], Any]:
+    """Add one problem; return its inverse noise share, shares, offloaded nats and total powers."""
     from pyscipopt import exp, quicksum
 
     snr_ap, snr_bs, nats = _scaled(instance)
@@ -168,7 +170,12 @@ def _add_slot(model: Any, instance: Instance) -> tuple[Any, list[Any], list[Any]
         model.addCons(shares[i] * inverse_noise <= snr_ap[i] * power_ap[i])
         model.addCons(exp(ratio * (nats[i] - offloaded[i])) - 1 <= snr_bs[i] * power_bs[i])
         model.addCons(power_ap[i] + power_bs[i] <= instance.max_power[i])
-    return inverse_noise, shares, offloaded
+    return inverse_noise, shares, offloaded, np.add(power_ap, power_bs)
+
+
+def _energy(instance: Instance | MultiApInstance, power: np.ndarray) -> Any:
+    """The cost of `(users,)` total powers, times 1e9."""
+    return (1e9 * instance.price_energy * power).sum() if np.any(instance.price_energy) else 0.0
 
 
 def _optimise(model: Any) -> tuple[str, float]:

@@ -1,11 +1,14 @@
 """Seeded problems over ranges far wider than any environment's, crowded at the awkward places."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from oracle import Instance, MultiApInstance
 from oracle.feasibility import is_feasible
+from oracle.instance import MAX_PRICE_ENERGY
+
+Batch = TypeVar("Batch", Instance, MultiApInstance)
 
 
 def wide_batch(seed: int, count: int, users: int | None = None) -> Instance:
@@ -48,6 +51,20 @@ def with_mixed_prices(batch: Instance, seed: int) -> Instance:
     special = rng.choice([0, batch.price_ap, batch.price_ap + 1e-6, 5, 10, 10, 10 - 1e-9], shape)
     drawn = rng.random(shape) < rng.choice([0, 0.5, 1], (shape[0], 1))
     return batch.replace(price_bs=np.where(drawn, rng.uniform(0, 18, shape), special))
+
+
+def with_energy_prices(batch: Batch, seed: int) -> Batch:
+    """Price energy from next to nothing up to the limit: alike, scattered, or for only some users.
+
+    In most problems, full power costs about as much as the bill, where the trade-off is hardest.
+    """
+    rng, shape = np.random.default_rng([seed, 2]), batch.demand.shape
+    column = (shape[0], 1)
+    matched = 4e-8 * batch.demand.mean(axis=1, keepdims=True) * _log_uniform(rng, 0.01, 10, column)
+    centre = np.where(rng.random(column) < 0.7, matched, _log_uniform(rng, 1e-9, 1e4, column))
+    free = rng.random(shape) < rng.choice([0, 0, 0, 0.3], column)
+    prices = _around(rng, centre, shape, decades=2).clip(1e-12, MAX_PRICE_ENERGY)
+    return batch.replace(price_energy=np.where(free, 0.0, prices))
 
 
 def wide_with_aps(seed: int, count: int, users: int | None = None) -> MultiApInstance:

@@ -8,11 +8,11 @@ import numpy as np
 from benchmarks import stress_limits
 from benchmarks.peers import Answer, solve_scip, within_caps
 from benchmarks.report import Row
-from benchmarks.solver_draws import wide_batch, with_mixed_prices
+from benchmarks.solver_draws import wide_batch, with_energy_prices, with_mixed_prices
 from dualconn_support.progress import progress_bar
 from oracle import Instance, Solution, solve
-from oracle.instance import user_arrays
-from tests.checker import check_allocation, cost_of, rates_of
+from oracle.instance import Floats, user_arrays
+from tests.checker import check_allocation, cost_of, energy_of, outage_of, power_bs_for, rates_of
 
 BATCH = 100
 OUTAGE_PRICE = 20.0
@@ -31,25 +31,31 @@ def run(quick: bool) -> list[Row]:
     """Run every stress test; `quick` runs a slice of each."""
     batches = 10 if quick else 1000
     return [
-        _wide_row(batches, None, show=not quick),
-        _wide_row(batches, OUTAGE_PRICE, show=not quick),
-        _wide_row(batches // 2, None, show=not quick, mixed=True),
-        _wide_row(batches // 2, OUTAGE_PRICE, show=not quick, mixed=True),
-        _scip_row(10 if quick else 1300, 5 if quick else 1000, show=not quick),
+        wide_row(batches, None, show=not quick),
+        wide_row(batches, OUTAGE_PRICE, show=not quick),
+        wide_row(batches // 2, None, show=not quick, mixed=True),
+        wide_row(batches // 2, OUTAGE_PRICE, show=not quick, mixed=True),
+        scip_row(10 if quick else 1300, 5 if quick else 1000, show=not quick),
         *stress_limits.run(),
     ]
 
 
 def check_wide(
-    seed: int, outage_price: float | None, node_limit: int = 1_000_000, mixed: bool = False
+    seed: int,
+    outage_price: float | None,
+    node_limit: int = 1_000_000,
+    mixed: bool = False,
+    energy: bool = False,
 ) -> Solution:
     """Solve one wide batch, and assert that its allocations and its bounds are sound.
 
-    `mixed` gives each user its own BS price.
+    `mixed` gives each user its own BS price, and `energy` a price of energy.
     """
     batch = wide_batch(seed, BATCH)
     if mixed:
         batch = with_mixed_prices(batch, seed)
+    if energy:
+        batch = with_energy_prices(batch, seed)
     solution = solve(batch, outage_price=outage_price, node_limit=node_limit)
     check_allocation(batch, solution, outage_price=outage_price)
     # Another order of users and another tolerance make another tree, which must respect the bound.
@@ -58,6 +64,16 @@ def check_wide(
     rival = solve(harder, tolerance=1e-9, outage_price=outage_price, node_limit=2000)
     check_allocation(harder, rival, outage_price=outage_price)
     sampled = cheapest_sampled(batch, solution, np.random.default_rng(seed))
+    # The optimum at another price of energy is an allocation too. At zero, another bound finds it.
+    for factor in (0.0, 0.7) if energy else ():
+        cheaper = harder.replace(price_energy=factor * harder.price_energy)
+        other = solve(cheaper, outage_price=outage_price, node_limit=2000)
+        check_allocation(cheaper, other, outage_price=outage_price)
+        rates = cost_of(harder, other.rate_ap, other.rate_bs) + outage_of(
+            harder, other, outage_price
+        )
+        cost = rates + energy_of(harder, other.power_ap, other.power_bs)
+        sampled = np.minimum(sampled, np.where(np.isfinite(other.cost), cost, np.inf))
     beaten = np.flatnonzero(np.minimum(rival.cost, sampled * (1 + HAIR)) < solution.lower_bound)
     assert not beaten.size, f"seed {seed}: the bounds of rows {beaten.tolist()} are beaten"
     return solution
@@ -82,7 +98,16 @@ def cheapest_sampled(
     most_ap, most_bs = rates_of(batch, power_ap, power_bs)
     served = np.all(most_ap + most_bs >= batch.demand * (1 + HAIR), axis=-1)
     rate_ap = np.minimum(most_ap, batch.demand)
-    return np.where(served, cost_of(batch, rate_ap, batch.demand - rate_ap), np.inf).min(axis=0)
+    cost = _least_cost(batch, power_ap, power_bs, rate_ap, batch.demand * (1 + HAIR) - rate_ap)
+    return np.where(served, cost, np.inf).min(axis=0)
+
+
+def _least_cost(
+    instance: Instance, power_ap: Floats, power_bs: Floats, rate_ap: Floats, rate_bs: Floats
+) -> Floats:
+    """The cost of these rates, with the BS's power cut to what its rate needs."""
+    power_bs = np.fmin(power_bs, power_bs_for(instance, rate_bs))
+    return cost_of(instance, rate_ap, rate_bs) + energy_of(instance, power_ap, power_bs)
 
 
 def judge(instance: Instance, ours: Solution, theirs: Answer) -> str:
@@ -96,29 +121,31 @@ def judge(instance: Instance, ours: Solution, theirs: Answer) -> str:
         return AGREE
     if ours.cost < theirs.cost:
         return SCIP_MISSED
-    rate_ap, rate_bs = rates_of(instance, *within_caps(instance, theirs))
+    rate_ap, rate_bs = rates_of(instance, *(powers := within_caps(instance, theirs)))
     delivered = np.minimum(rate_ap + rate_bs, instance.demand)
     rate_ap = np.minimum(rate_ap, delivered)
-    cost = cost_of(instance, rate_ap, delivered - rate_ap)
+    cost = _least_cost(instance, *powers, rate_ap, delivered - rate_ap)
     if solve(instance.replace(demand=delivered * (1 - HAIR))).lower_bound > cost:
         return UNEXPLAINED
     return SCIP_UNDERSTATED if np.all(delivered == instance.demand) else SCIP_FELL_SHORT
 
 
-def against_scip(seed: int) -> str:
+def against_scip(seed: int, energy: bool = False) -> str:
     """Judge one wide problem, with few enough users for SCIP."""
-    instance = wide_batch(seed, 1, users=1 + seed % 6)[0]
+    batch = wide_batch(seed, 1, users=1 + seed % 6)
+    instance = (with_energy_prices(batch, seed) if energy else batch)[0]
     return judge(instance, solve(instance), solve_scip(instance, time_limit=5.0))
 
 
-def _wide_row(batches: int, outage_price: float | None, show: bool, mixed: bool = False) -> Row:
+def wide_row(batches: int, outage_price: float | None, show: bool, **prices: bool) -> Row:
+    """Check batches of wide problems. `prices` are the last keywords of `check_wide`."""
     counts: Counter[str] = Counter()
     faults, slowest, widest = [], 0.0, 0.0
     with progress_bar("Wide problems", batches, show) as advance:
         for seed in range(batches):
             start = time.perf_counter()
             try:
-                solution = check_wide(seed, outage_price, node_limit=100_000, mixed=mixed)
+                solution = check_wide(seed, outage_price, node_limit=100_000, **prices)
             except AssertionError as fault:
                 faults.append(f"seed {seed}: {fault}")
             else:
@@ -133,16 +160,17 @@ def _wide_row(batches: int, outage_price: float | None, show: bool, mixed: bool 
         f"{len(faults)} faults; slowest batch of {BATCH}: {slowest:.1f} s"
     )
     kind = "with admission" if outage_price else "plain"
-    kind += ", prices by user" if mixed else ""
+    kind += ", prices by user" if prices.get("mixed") else ""
     measure = f"{batches * BATCH:,} wide problems, {kind}: the checker, and bounds cross-checked"
     return Row(measure, "; ".join([result, *faults[:3]]), "no fault", not faults)
 
 
-def _scip_row(count: int, needed: int, show: bool) -> Row:
+def scip_row(count: int, needed: int, show: bool, energy: bool = False) -> Row:
+    """Judge wide problems beside SCIP's answers."""
     verdicts: Counter[str] = Counter({AGREE: 0, UNEXPLAINED: 0})
     with progress_bar("Against SCIP", count, show) as advance:
         for seed in range(count):
-            verdicts[against_scip(seed)] += 1
+            verdicts[against_scip(seed, energy)] += 1
             advance()
     return Row(
         f"{count:,} wide problems of 1 to 6 users against SCIP, within 1e-5",

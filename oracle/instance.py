@@ -13,6 +13,8 @@ from oracle.runtime.checks import check_array, check_scalar
 Floats = NDArray[np.float64]
 
 MAX_USERS = 4096
+MAX_PRICE_ENERGY = 1e4
+"""Dollars per joule. A milliwatt then costs more than a gigabit a second at the paper's prices."""
 
 USER_FIELDS = ("gain_ap", "gain_bs", "demand", "max_power_ap", "max_power_bs", "max_power")
 USER = np.dtype([(name, np.float64) for name in USER_FIELDS])
@@ -48,6 +50,7 @@ class BaseInstance(ABC):
     max_power: Floats
     price_ap: Any
     price_bs: Any
+    price_energy: Any = 0.0
 
     def __init__(
         self,
@@ -63,14 +66,18 @@ class BaseInstance(ABC):
         max_power: ArrayLike = PAPER_CAPS["max_power"],
         price_ap: ArrayLike = PAPER_CELL.price_ap,
         price_bs: ArrayLike = PAPER_CELL.price_bs,
+        price_energy: ArrayLike = 0.0,
     ) -> None:
         per_user = (gain_ap, gain_bs, demand, max_power_ap, max_power_bs, max_power)
         arrays = {name: check_array(name, v) for name, v in zip(USER_FIELDS, per_user, strict=True)}
         gains = arrays.pop("gain_ap")
         self._check_gains(gains.shape, shape := arrays["gain_bs"].shape)
         gains.flags.writeable = False
-        if (prices := check_array("price_bs", price_bs)).ndim:
-            arrays["price_bs"] = prices
+        prices = {
+            "price_bs": check_array("price_bs", price_bs),
+            "price_energy": check_price_energy(price_energy),
+        }
+        arrays |= {name: price for name, price in prices.items() if price.ndim}
         for name, array in arrays.items():
             if array.shape not in ((), shape[-1:], shape, (*shape[:-1], 1)):
                 raise ValueError(
@@ -83,8 +90,7 @@ class BaseInstance(ABC):
             bandwidth_bs=check_scalar("bandwidth_bs", bandwidth_bs, positive=True),
             noise_density=check_scalar("noise_density", noise_density, positive=True),
         )
-        if not prices.ndim:
-            vars(self)["price_bs"] = float(prices)
+        vars(self).update({name: float(v) for name, v in prices.items() if not v.ndim})
         for name, value in (("bandwidth_ap", bandwidth_ap), ("price_ap", price_ap)):
             vars(self)[name] = self._ap_field(name, value)
 
@@ -135,8 +141,8 @@ class Instance(BaseInstance):
 
     Users are the last axis: gains of shape `(users,)` make one problem, and `(n, users)` a batch.
     Demands and caps may be scalars or per user; they are stored as read-only arrays of the gains'
-    shape. So is a `price_bs` given per user, while a scalar one stays a float. The other fields are
-    scalars. A zero gain or cap is a link that is down.
+    shape. So is a `price_bs` or `price_energy` given per user, while a scalar one stays a float.
+    The other fields are scalars. A zero gain or cap is a link that is down.
 
     Args:
         gain_ap, gain_bs: Linear power gains to the access point (AP) and the base station (BS).
@@ -146,6 +152,7 @@ class Instance(BaseInstance):
         noise_density: W/Hz.
         max_power_ap, max_power_bs, max_power: W, on each link and on their sum.
         price_ap, price_bs: Dollars per gigabit.
+        price_energy: Dollars per joule that a user transmits, on either link.
 
     Raises:
         ValueError: A field is not finite, is negative or has the wrong shape; it is named.
@@ -164,6 +171,24 @@ class Instance(BaseInstance):
 
     def _ap_field(self, name: str, value: ArrayLike) -> float:
         return check_scalar(name, value, positive=name == "bandwidth_ap")
+
+
+def check_price_energy(value: ArrayLike, name: str = "price_energy") -> Floats:
+    """Return prices in dollars per joule as an array, or raise an error that names them."""
+    if type(value) is float and value == 0.0:  # The default should not slow a small instance.
+        return np.zeros(())
+    if (most := (prices := check_array(name, value)).max(initial=0.0)) > MAX_PRICE_ENERGY:
+        raise ValueError(
+            f"{name} reaches {most:g}; the limit is {MAX_PRICE_ENERGY:,.0f} dollars per joule. At "
+            "the paper's prices, a trade-off with the bill lies between about 0.01 and 10"
+        )
+    return prices
+
+
+def prices_energy(instance: BaseInstance) -> bool:
+    """Whether any user's energy has a price."""
+    price = instance.price_energy
+    return price > 0.0 if type(price) is float else bool(price.any())
 
 
 def cell_of(instance: Instance) -> Cell:
@@ -185,9 +210,9 @@ def unpriced_cell_of(instance: Instance) -> Cell:
 
 
 def user_arrays(instance: BaseInstance) -> dict[str, Floats]:
-    """Return the fields that have a value a user: `USER_FIELDS`, and `price_bs` if per user."""
-    names = (*USER_FIELDS, "price_bs") if np.ndim(instance.price_bs) else USER_FIELDS
-    return {name: getattr(instance, name) for name in names}
+    """Return the fields that have a value a user: `USER_FIELDS`, and the prices given per user."""
+    prices = [name for name in ("price_bs", "price_energy") if np.ndim(getattr(instance, name))]
+    return {name: getattr(instance, name) for name in (*USER_FIELDS, *prices)}
 
 
 def records_of(instance: Instance, dtype: np.dtype = USER) -> np.ndarray:

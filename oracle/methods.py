@@ -3,10 +3,11 @@
 import functools
 import importlib
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any, overload
 
-from oracle.instance import Instance
+from oracle.instance import Instance, prices_energy
 from oracle.runtime.checks import check_scalar
 from oracle.several_aps.instance import MultiApInstance
 from oracle.several_aps.solution import MultiApSolution
@@ -40,7 +41,8 @@ def solve(
 
     Args:
         instance: One problem or a batch. A `MultiApInstance` gives a solution that also has `ap`.
-        method: `"exact"`, which is certified, or the paper's `"cen"` or `"dis"`, which are not.
+        method: `"exact"`, which is certified, or the paper's `"cen"` or `"dis"`, which are not,
+            and which ignore `price_energy` when they choose.
         tolerance: The relative gap between `cost` and `lower_bound` that counts as optimal. Only
             the exact method uses it.
         options: The method's own: see `docs/oracle.md` and `docs/paper.md`.
@@ -65,6 +67,12 @@ def solve(
         options["tolerance"] = tolerance
     else:
         check_scalar("tolerance", tolerance, positive=True)
+    if method != "exact" and prices_energy(instance):
+        warnings.warn(
+            f"method {method!r} ignores price_energy: it seeks the least bill, and its cost then "
+            "includes whatever energy that takes. Only the exact method weighs the two",
+            stacklevel=2,
+        )
     solution = function(instance, **options)
     return solution if instance.is_batch else solution[0]
 

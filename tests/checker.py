@@ -40,6 +40,23 @@ def cost_of(instance, rate_ap, rate_bs):
     return (instance.price_ap * rate_ap + instance.price_bs * rate_bs).sum(-1) / 1e9
 
 
+def energy_of(instance, power_ap, power_bs):
+    """What these powers cost, in dollars per second."""
+    return (instance.price_energy * (power_ap + power_bs)).sum(-1)
+
+
+def power_bs_for(instance, rate_bs):
+    """The power that carries these rates to the BS: equation (2), solved. NaN with no link."""
+    noise = instance.bandwidth_bs * instance.noise_density
+    with np.errstate(all="ignore"):
+        return noise * np.expm1(rate_bs * np.log(2) / instance.bandwidth_bs) / instance.gain_bs
+
+
+def outage_of(instance, solution, outage_price):
+    """The bill for the users who are dropped, in dollars per second."""
+    return (outage_price or 0) * (instance.demand * ~solution.admitted).sum(-1) / 1e9
+
+
 def check_allocation(instance, solution, *, outage_price=None, tolerance=1e-7):
     """Assert that a solution, single or batch, meets every constraint and is billed rightly.
 
@@ -53,10 +70,13 @@ def check_allocation(instance, solution, *, outage_price=None, tolerance=1e-7):
     dropped = ~solution.admitted & allocated[..., None]
     _check_links(instance, solution, served, tolerance)
     _require(~dropped | (outage_price is not None), "a user is dropped with no outage_price")
-    outage = (outage_price or 0) * (instance.demand * dropped).sum(-1) / 1e9
+    outage = outage_of(instance, solution, outage_price)
     bill = cost_of(instance, solution.rate_ap, solution.rate_bs) + outage
-    billed = np.isclose(solution.cost, bill, rtol=ROUNDING, atol=0)
+    energy = energy_of(instance, solution.power_ap, solution.power_bs)
+    billed = np.isclose(solution.cost, bill + energy, rtol=ROUNDING, atol=0)
     _require(~allocated | billed, "cost is not the bill")
+    apart = np.isclose(solution.energy_cost, energy, rtol=ROUNDING, atol=0)
+    _require(apart, "energy_cost is not what the powers cost")
 
 
 def plan_bill(instance, rate_ap, rate_bs, allowance, slot_duration=1.0):

@@ -41,7 +41,7 @@ def branch(work: Workspace, node: Node, bound: Bound, probe: Probe, cell: Cell) 
     if user < 0 or (bottom < top and probe.bound - value > probe.cost - probe.bound):
         user = _unservable_user(work, bound, probe)
     if user >= 0:
-        share = _split_share(work.members[user], work.choices[probe.row, user], probe.share)
+        share = split_share(work.members[user], work.choices[probe.row, user], probe.share)
         if math.isnan(share):
             return False
         lower, upper = split_user(work, cut, user, share, bottom, cell)
@@ -77,7 +77,7 @@ def _unservable_user(work: Workspace, bound: Bound, probe: Probe) -> int:
 
 
 @inner_kernel
-def _split_share(member: Any, choices: Any, share: float) -> float:
+def split_share(member: Any, choices: Any, share: float) -> float:
     """Where to split a user that the bound leaves at `share`; NaN if nothing is left to split."""
     if member.floor < 0.0:
         return DROPPED

@@ -114,7 +114,7 @@ def _relax_user(
     """Move the outer choices to the bottom ends of two lines that enclose the user's shares."""
     low, low_cost, high, high_cost = choices.low, choices.low_cost, choices.high, choices.high_cost
     if low > max(member.least, member.floor):
-        low = _rising_end(member, low, bottom, top, cell)
+        low = rising_end(member, low, bottom, top, cell)
     if not prefers_ap(member, cell):
         # Only the least share is of use, and the bill is convex in it, so a tangent bounds it.
         rate = cell.bandwidth_ap / LN2 * (low - choices.low) / (1.0 - choices.low)
@@ -124,7 +124,7 @@ def _relax_user(
     if high == member.snr * top:
         high = member.snr * bottom
     elif high < member.ceiling:
-        high = _falling_end(member, high, bottom, top, cell)
+        high = falling_end(member, high, bottom, top, cell)
     if low != choices.low:
         low_cost = cost_of(member, low, cell)
     if high != choices.high:
@@ -154,7 +154,8 @@ def _offer(choices: Any, low: float, low_cost: float, high: float, high_cost: fl
 
 
 @inner_kernel
-def _falling_end(member: Any, high: float, bottom: float, top: float, cell: Cell) -> float:
+def falling_end(member: Any, high: float, bottom: float, top: float, cell: Cell) -> float:
+    """At `bottom`, a line above the upper edge that the cap on total power sets at `top`."""
     watts = noise_ap(cell) / (member.gain_ap * top)
     end = high
     for _ in range(1 if cell.bandwidth_ap >= cell.bandwidth_bs else 2):
@@ -166,7 +167,8 @@ def _falling_end(member: Any, high: float, bottom: float, top: float, cell: Cell
 
 
 @inner_kernel
-def _rising_end(member: Any, low: float, bottom: float, top: float, cell: Cell) -> float:
+def rising_end(member: Any, low: float, bottom: float, top: float, cell: Cell) -> float:
+    """At `bottom`, a line below the lower edge that the cap on total power sets at `top`."""
     watts = noise_ap(cell) / (member.gain_ap * top)
     end = low
     for _ in range(1 if cell.bandwidth_ap >= cell.bandwidth_bs else 2):

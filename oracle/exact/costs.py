@@ -3,8 +3,22 @@
 from typing import Any
 
 from oracle.instance import Cell
-from oracle.physics import bill_at, rate_of_share
-from oracle.runtime.compiling import inlined_kernel
+from oracle.physics import bill_at, noise_bs, power_bs_of_rate, power_of_share, rate_of_share
+from oracle.runtime.compiling import by_field, inlined_kernel, inner_kernel
+
+
+@inlined_kernel
+def _own_price(user: Any) -> float:
+    return user.price_energy
+
+
+@inlined_kernel
+def _no_price(user: Any) -> float:
+    return 0.0
+
+
+price_energy_of = by_field("price_energy", _own_price, _no_price)
+"""A user's price of energy, from a record that may have none."""
 
 
 @inlined_kernel
@@ -28,3 +42,21 @@ def cost_of(member: Any, share: float, cell: Cell) -> float:
         return member.outage
     rate_ap = rate_ap_of(member, share, cell)
     return bill_at(rate_ap, member.demand - rate_ap, cell.price_ap, member.price_bs)
+
+
+@inner_kernel
+def powers_of(
+    member: Any, share: float, rate_bs: float, noise_share: float, cell: Cell
+) -> tuple[float, float]:
+    """The powers for a share and a BS rate, held to the caps that rounding may have crossed."""
+    power_ap = power_of_share(share, noise_share, member.gain_ap, cell)
+    power_ap = min(power_ap, member.max_power_ap, member.max_power)
+    power_bs = min(power_bs_of_rate(rate_bs, member.gain_bs, cell), member.power_bs)
+    if power_ap + power_bs <= member.max_power:
+        return power_ap, power_bs
+    # Take the excess from the link on which a watt carries less.
+    yield_ap = cell.bandwidth_ap * share / power_ap
+    yield_bs = cell.bandwidth_bs / (power_bs + noise_bs(cell) / member.gain_bs)
+    if yield_ap < yield_bs:
+        return member.max_power - power_bs, power_bs
+    return power_ap, member.max_power - power_ap

@@ -38,11 +38,11 @@ def split_user(
         interval = _is_interval(member, outer, inner, cell)
         if i == user:
             above = below = True
-        elif _are_twins(member, pivot) and prefers_ap(member, cell) == prefers_ap(pivot, cell):
-            above, below = _is_confined_higher(member, pivot), _is_confined_higher(pivot, member)
+        elif are_twins(member, pivot) and prefers_ap(member, cell) == prefers_ap(pivot, cell):
+            above, below = is_confined_higher(member, pivot), is_confined_higher(pivot, member)
         elif ranked and interval:
-            above = _outranks(outer, inner, pivot, pivot_outer, pivot_inner, bottom)
-            below = _outranks(pivot_outer, pivot_inner, member, outer, inner, bottom)
+            above = outranks(outer, inner, pivot, pivot_outer, pivot_inner, bottom)
+            below = outranks(pivot_outer, pivot_inner, member, outer, inner, bottom)
         elif max(member.floor, pivot.floor) < 0.0 <= member.ceiling:
             above = _can_replace(member, inner, pivot, pivot_outer, cell)
             below = _can_replace(pivot, pivot_inner, member, outer, cell)
@@ -88,41 +88,42 @@ def _is_interval(member: Any, outer: Any, inner: Any, cell: Cell) -> bool:
 
 
 @inlined_kernel
-def _are_twins(one: Any, other: Any) -> bool:
+def are_twins(one: Any, other: Any) -> bool:
     """Whether two users are the same but for rounding, as when they stand on one circle."""
     return (
-        _same(one.gain_ap, other.gain_ap)
-        and _same(one.gain_bs, other.gain_bs)
-        and _same(one.demand, other.demand)
-        and _same(one.max_power_ap, other.max_power_ap)
-        and _same(one.max_power_bs, other.max_power_bs)
-        and _same(one.max_power, other.max_power)
-        and _same(one.price_bs, other.price_bs)
-        and _same(one.outage, other.outage)
+        same(one.gain_ap, other.gain_ap)
+        and same(one.gain_bs, other.gain_bs)
+        and same(one.demand, other.demand)
+        and same(one.max_power_ap, other.max_power_ap)
+        and same(one.max_power_bs, other.max_power_bs)
+        and same(one.max_power, other.max_power)
+        and same(one.price_bs, other.price_bs)
+        and same(one.outage, other.outage)
     )
 
 
 @inner_kernel
 def _pays_no_less(one: Any, other: Any) -> bool:
     """Whether a bit moved to the AP saves a user at least what it saves the other."""
-    return one.price_bs >= other.price_bs or _same(one.price_bs, other.price_bs)
+    return one.price_bs >= other.price_bs or same(one.price_bs, other.price_bs)
 
 
 @inner_kernel
-def _same(one: float, other: float) -> bool:
+def same(one: float, other: float) -> bool:
+    """Whether two numbers differ by no more than rounding."""
     return one == other or abs(one - other) <= NUDGE * min(one, other)
 
 
 @inner_kernel
-def _is_confined_higher(one: Any, other: Any) -> bool:
+def is_confined_higher(one: Any, other: Any) -> bool:
     """Whether neither the floor nor the ceiling of a user is below its twin's."""
-    return (one.floor >= other.floor or _same(one.floor, other.floor)) and (
-        one.ceiling >= other.ceiling or _same(one.ceiling, other.ceiling)
+    return (one.floor >= other.floor or same(one.floor, other.floor)) and (
+        one.ceiling >= other.ceiling or same(one.ceiling, other.ceiling)
     )
 
 
 @inner_kernel
-def _outranks(
+def outranks(
     outer: Any, inner: Any, other: Any, other_outer: Any, other_inner: Any, bottom: float
 ) -> bool:
     """Whether both ends of a user's interval are at least `other`'s at every noise share.

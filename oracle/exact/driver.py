@@ -11,6 +11,7 @@ import numpy as np
 from dualconn_support.progress import progress_bar
 from oracle.exact.search import advance
 from oracle.exact.state import (
+    ENERGY_USER,
     MEMORY,
     PRICED_USER,
     STOPS,
@@ -21,11 +22,18 @@ from oracle.exact.state import (
     new_workspace,
 )
 from oracle.feasibility import refuse_unresolvable
-from oracle.instance import USER_FIELDS, Cell, Instance, unpriced_cell_of
+from oracle.instance import (
+    USER_FIELDS,
+    BaseInstance,
+    Cell,
+    Instance,
+    prices_energy,
+    unpriced_cell_of,
+)
 from oracle.physics import GIGABIT
 from oracle.runtime.checks import check_integer, check_scalar
 from oracle.runtime.threads import share_rows, thread_count
-from oracle.solution import STATUSES, Solution
+from oracle.solution import STATUSES, Solution, energy_cost
 
 LEAST_TOLERANCE = 1e-10
 MOST_NODES = 1_000_000
@@ -66,14 +74,19 @@ def solve_exact(
     users, cell = priced_records_of(instance, outage_price), unpriced_cell_of(instance)
     with progress_bar("Solving", len(users), progress) as count:
         answers = solve_records(users, cell, options, thread_count(threads), seconds, count)
-    return Solution(**solution_fields(answers))
+    return Solution(**solution_fields(instance, answers))
 
 
-def solution_fields(answers: Answers, **stats: Any) -> dict[str, Any]:
+def solution_fields(instance: BaseInstance, answers: Answers, **stats: Any) -> dict[str, Any]:
     """The fields of a batch's `Solution`, with any more `stats`."""
     fields = answers._asdict()
     own = {"nodes": fields.pop("nodes"), "stopped_by": STOPS[fields.pop("stop")]}
-    return fields | {"status": STATUSES[answers.status], "stats": own | stats}
+    energy = energy_cost(instance, answers.power_ap, answers.power_bs)
+    return fields | {
+        "status": STATUSES[answers.status],
+        "energy_cost": energy,
+        "stats": own | stats,
+    }
 
 
 def check_options(tolerance: float, node_limit: int) -> Options:
@@ -86,19 +99,26 @@ def check_options(tolerance: float, node_limit: int) -> Options:
     return Options(tolerance, check_integer("node_limit", node_limit))
 
 
+def user_type_of(instance: BaseInstance) -> np.dtype:
+    """The records that the search needs for an instance. They decide which bound it uses."""
+    return ENERGY_USER if prices_energy(instance) else PRICED_USER
+
+
 def priced_records_of(instance: Instance, outage_price: float | None = None) -> np.ndarray:
-    """Return `(n, users)` records of `state.PRICED_USER`, if the solver can resolve them."""
+    """Return `(n, users)` records of `user_type_of` it, if the solver can resolve them."""
     rows = len(instance.demand) if instance.is_batch else 1
-    users = np.empty((rows, instance.users), PRICED_USER)
+    users = np.empty((rows, instance.users), user_type_of(instance))
     write_users(users, instance, outage_price)
     return users
 
 
 def write_users(users: Any, instance: Instance, outage_price: float | None) -> None:
-    """Fill records of `state.PRICED_USER`, or a mapping from their fields' names to arrays."""
+    """Fill the instance's records, or a mapping from their fields' names to arrays."""
     refuse_unresolvable(instance)
     for name in _GIVEN_FIELDS:
         users[name][...] = getattr(instance, name)
+    if prices_energy(instance):
+        users["price_energy"][...] = instance.price_energy
     users["outage"].fill(math.inf)
     if outage_price is not None:
         price = check_scalar("outage_price", outage_price)
@@ -117,7 +137,7 @@ def solve_records(
     seconds: float = math.inf,
     count: Callable[[int], None] = lambda rows: None,
 ) -> Answers:
-    """Solve `(n, users)` records of `state.PRICED_USER`, which are trusted.
+    """Solve `(n, users)` records from `priced_records_of`, which are trusted.
 
     This is the entry for a method that solves the same users at many prices or costs of dropping.
     `count` is told how many more rows are done.
@@ -141,7 +161,7 @@ def _solve_chunks(
     count: Callable[[int], None],
     chunks: Iterator[range],
 ) -> Iterator[None]:
-    work = new_workspace(users.shape[1])
+    work = new_workspace(users.shape[1], users.dtype)
     search = work.search[0]
     for chunk in chunks:
         search["row"] = row = chunk.start

@@ -23,8 +23,8 @@ _MOST_STEPS = 3
 _ROUNDING = 1e-14
 # A step goes this far, relatively, past a change of mind, so that near-twins change together.
 _OVERSTEP = 1e-12
-# What the shares may sum to: 1, and the rounding of that sum.
-_WHOLE = 1.0 + 4e-16
+WHOLE = 1.0 + 4e-16
+"""What the shares may sum to: 1, and the rounding of that sum."""
 
 
 class Basket(NamedTuple):
@@ -166,7 +166,7 @@ def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
     for i in range(len(row)):
         share, own_cost = _choice(row[i], price)
         cost, used = cost + own_cost, used + max(share, 0.0)
-    return Basket(price, noise_share, cost, noise_share * (1.0 - SLACK) - (_WHOLE - used))
+    return Basket(price, noise_share, cost, noise_share * (1.0 - SLACK) - (WHOLE - used))
 
 
 @inlined_kernel

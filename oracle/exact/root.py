@@ -9,7 +9,7 @@ from oracle.exact.costs import cost_of, prefers_ap
 from oracle.exact.heap import Node, push
 from oracle.exact.kinks import first_noise_share, noise_share_needed
 from oracle.exact.sets import forget
-from oracle.exact.state import DROPPED, NUDGE, SOLVED, Workspace
+from oracle.exact.state import DROPPED, NUDGE, Workspace
 from oracle.feasibility import least_shares
 from oracle.instance import Cell, Floats
 from oracle.runtime.compiling import inner_kernel
@@ -20,9 +20,6 @@ from oracle.shares import limits_of
 def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> None:
     """Set up the search for `(users,)` records of `state.PRICED_USER`; `scratch` is as long."""
     search, members = work.search[0], work.members
-    search.running, search.stop = True, SOLVED
-    search.nodes = search.open_nodes = search.cuts = 0
-    search.closed_bound = search.cost = math.inf
     total_snr, rest, has_choice = 0.0, 1.0, False
     for i in range(len(members)):
         member = members[i]
@@ -35,7 +32,7 @@ def begin(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> No
     top = _take_favourites(members, cell)
     settled = top > 0.0
     if not settled:
-        top = _take_least(members, users, scratch, cell)
+        top = take_least(members, users, scratch, cell)
     if top <= 0.0:
         return
     search.cost, search.noise_share = 0.0, top
@@ -105,7 +102,7 @@ def _noise_share_left(members: np.ndarray, cell: Cell) -> float:
 
 
 @inner_kernel
-def _take_least(members: np.ndarray, users: np.ndarray, shares: Floats, cell: Cell) -> float:
+def take_least(members: np.ndarray, users: np.ndarray, shares: Floats, cell: Cell) -> float:
     """Drop whoever may be dropped, and give the rest their least shares.
 
     Returns the noise share, which no allocation exceeds; at most zero if there is no allocation.

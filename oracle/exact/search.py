@@ -1,11 +1,12 @@
 """The best-bound-first search, from a problem's records to its answer. It can pause at any node."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from oracle.exact.costs import rate_ap_of
+from oracle.exact.costs import powers_of, rate_ap_of
+from oracle.exact.energy.node import begin as begin_with_energy
+from oracle.exact.energy.node import explore as explore_with_energy
 from oracle.exact.heap import pop
 from oracle.exact.node import cutoff_of, explore
 from oracle.exact.root import begin
@@ -18,13 +19,25 @@ from oracle.exact.state import (
     Options,
     Workspace,
 )
-from oracle.instance import Cell
-from oracle.physics import noise_bs, power_bs_of_rate, power_of_share
-from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
+from oracle.instance import Cell, Floats
+from oracle.runtime.compiling import by_field, inlined_kernel, inner_kernel, nonallocating_kernel
 from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL
 
 # A call returns after this many users times nodes, some milliseconds, so that Python can look up.
 _EFFORT = 300_000
+
+_begin = by_field("price_energy", begin_with_energy, begin)
+_explore = by_field("price_energy", explore_with_energy, explore)
+
+
+@inlined_kernel
+def start(users: np.ndarray, scratch: Floats, cell: Cell, work: Workspace) -> None:
+    """Start the search on one problem's `(users,)` records; `scratch` is as long."""
+    search = work.search[0]
+    search.running, search.stop = True, SOLVED
+    search.nodes = search.open_nodes = search.cuts = 0
+    search.closed_bound = search.cost = math.inf
+    _begin(users, scratch, cell, work)
 
 
 @nonallocating_kernel
@@ -34,14 +47,15 @@ def advance(
     """Answer rows from `search.row` up to `end`, and return the first that is not answered.
 
     It returns early for a pause, or for more memory.
-    `users` is `(n, users)` records of `state.PRICED_USER`. The cell's own BS price is not read.
+    `users` is `(n, users)` records of `state.PRICED_USER` or `state.ENERGY_USER`. The cell's own
+    BS price is not read.
     """
     search, members = work.search[0], work.members
     for _ in range(_EFFORT // (len(members) + 8)):
         if not search.running:
             if search.row == end:
                 break
-            begin(users[search.row], answers.rate_ap[search.row], cell, work)
+            start(users[search.row], answers.rate_ap[search.row], cell, work)
         if search.open_nodes == 0 or work.heap[0].bound >= cutoff_of(search, options.tolerance):
             search.stop = SOLVED
         elif search.nodes >= options.node_limit:
@@ -52,7 +66,7 @@ def advance(
             if search.open_nodes == len(work.heap) or search.cuts + len(members) >= len(work.cuts):
                 break
             search.nodes += 1
-            bound = explore(work, pop(search, work.heap), options.tolerance, cell)
+            bound = _explore(work, pop(search, work.heap), options.tolerance, cell)
             search.closed_bound = min(search.closed_bound, bound)
             continue
         _finish(work, cell, options, answers)
@@ -88,25 +102,9 @@ def _finish(work: Workspace, cell: Cell, options: Options, answers: Answers) -> 
         if admitted:
             rate_ap = rate_ap_of(member, member.best, cell)
             rate_bs = member.demand - rate_ap
-            power_ap, power_bs = _powers(member, rate_bs, noise_share, cell)
+            power_ap, power_bs = powers_of(member, member.best, rate_bs, noise_share, cell)
         answers.admitted[row, i] = admitted
         answers.rate_ap[row, i], answers.rate_bs[row, i] = rate_ap, rate_bs
         answers.power_ap[row, i], answers.power_bs[row, i] = power_ap, power_bs
     search.running = False
     search.row += 1
-
-
-@inner_kernel
-def _powers(member: Any, rate_bs: float, noise_share: float, cell: Cell) -> tuple[float, float]:
-    """The powers of the best allocation, held to the caps that rounding may have crossed."""
-    power_ap = power_of_share(member.best, noise_share, member.gain_ap, cell)
-    power_ap = min(power_ap, member.max_power_ap, member.max_power)
-    power_bs = min(power_bs_of_rate(rate_bs, member.gain_bs, cell), member.power_bs)
-    if power_ap + power_bs <= member.max_power:
-        return power_ap, power_bs
-    # Take the excess from the link on which a watt carries less.
-    yield_ap = cell.bandwidth_ap * member.best / power_ap
-    yield_bs = cell.bandwidth_bs / (power_bs + noise_bs(cell) / member.gain_bs)
-    if yield_ap < yield_bs:
-        return member.max_power - power_bs, power_bs
-    return power_ap, member.max_power - power_ap

@@ -46,6 +46,20 @@ MEMBER = _record(
 )
 """A user during a search."""
 
+ENERGY_USER = _record("price_energy " + " ".join(PRICED_USER.names or ()))
+"""A user whose energy has a price, in dollars per joule.
+
+That field is first, or Numba would hand such a user to a kernel compiled for a `PRICED_USER`.
+"""
+
+ENERGY_MEMBER = _record(
+    "price_energy "
+    + " ".join(MEMBER.names or ())
+    + " discount drain"  # as in `energy/costs.py`
+    + " noise_cost"  # of the BS power that is received as loud as the noise
+    + " convex_low convex_high turn_saving"  # where its cost is convex, and its saving at the turn
+)
+
 SET = _record("noise_share low high hole_low hole_high low_cost high_cost")
 """A user's `oracle.shares.ShareSet` at a noise share, before any cut, and the bills at its ends.
 
@@ -63,6 +77,17 @@ As the price of a share rises, the user takes `high` below `high_until`, then `l
 # The rows of `Workspace.choices`. Over a node's range of noise shares: the exact choices at its
 # bottom, at its top and at a point inside, and the relaxed ones at its bottom.
 INNER, OUTER, PROBE, RELAXED = range(4)
+
+ENERGY_CHOICES = _record(
+    " ".join(f"{at} {at}_cost {at}_saving {at}_bend" for at in ("low", "high", "last"))
+    + " hole_low hole_high"
+    + " rebate"  # what a relaxation takes off the cost of every share
+    + " share cost over over_cost under under_cost"  # at the last price, and in the two baskets
+    + " part",  # of the way from `under` to `over`, in the allocation being built
+    "servable",
+)
+"""A user's interval when energy has a price. Its ends and its `last` stationary point are each an
+`energy.costs.Point`."""
 
 NODE = _record("bound bottom top price", "cut")
 """A range of noise shares, a chain of cuts, and the parent's bound and price of a share."""
@@ -111,13 +136,14 @@ class Answers(NamedTuple):
     stop: NDArray[np.int64]
 
 
-def new_workspace(users: int) -> Workspace:
+def new_workspace(users: int, user_type: np.dtype) -> Workspace:
     """Return room for a typical search; the driver enlarges the heap and the cuts on demand."""
+    energy = user_type == ENERGY_USER
     return Workspace(
         search=np.zeros(1, SEARCH),
-        members=np.empty(users, MEMBER),
-        sets=np.empty((1 + PLACES, users), SET),
-        choices=np.empty((4, users), CHOICES),
+        members=np.empty(users, ENERGY_MEMBER if energy else MEMBER),
+        sets=np.empty((0 if energy else 1 + PLACES, users), SET),
+        choices=np.empty((4, users), ENERGY_CHOICES if energy else CHOICES),
         heap=np.empty(256, NODE),
         cuts=np.empty(256 + 8 * users, CUT),
     )

@@ -13,7 +13,7 @@ from oracle.physics import GIGABIT, bill, power_of_share, rate_of_share
 from oracle.runtime.checks import check_scalar
 from oracle.runtime.compiling import kernel
 from oracle.runtime.threads import share_rows, thread_count
-from oracle.solution import FEASIBLE, INFEASIBLE, STATUSES, UNKNOWN, Solution
+from oracle.solution import FEASIBLE, INFEASIBLE, STATUSES, UNKNOWN, Solution, energy_cost
 
 STEP_TOP = 0.005
 SMALLEST_STEP_TOP = 1e-6
@@ -109,6 +109,7 @@ def _solution(
     power_ap, power_bs, rate_ap, rate_bs = allocation = np.zeros((4, *records.shape))
     cost = np.full(len(records), np.inf)
     _allocate(records, cell, shares, found, allocation, cost)
+    cost += (energy := energy_cost(instance, power_ap, power_bs))
     cheapest_bill = min(cell.price_ap, cell.price_bs) * records["demand"].sum(-1) / GIGABIT
     return Solution(
         status=STATUSES[status],
@@ -120,6 +121,7 @@ def _solution(
         rate_bs=rate_bs,
         admitted=np.repeat(found[:, None], records.shape[1], axis=1),
         stats=stats,
+        energy_cost=energy,
     )
 
 

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core import event, types
+from numba.extending import overload, register_jitable
 
 from oracle.runtime.interpreting import interpreted
 from oracle.runtime.kernel_cache import cache_in
@@ -60,6 +60,31 @@ def inner_kernel(function: Function, **options: Any) -> Function:
 def inlined_kernel(function: Function) -> Function:
     """An `inner_kernel` that is copied into its callers: a call would cost as much as its work."""
     return inner_kernel(function, forceinline=True)
+
+
+def by_field(name: str, having: Function, lacking: Function) -> Function:
+    """An inner kernel that is `having` if any of its records has this field, and else `lacking`.
+
+    Types decide, so the choice costs nothing, and a kernel that is never chosen is never compiled.
+    """
+
+    def chosen(*arguments: Any) -> Any:
+        return (having if _has_field(arguments, name) else lacking)(*arguments)
+
+    def implement(*arguments: Any) -> Any:
+        function = having if _has_field(arguments, name) else lacking
+        return lambda *arguments: function(*arguments)
+
+    options = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+    overload(chosen, jit_options=options, strict=False)(implement)
+    return cast(Function, chosen)
+
+
+def _has_field(value: Any, name: str) -> bool:
+    """For values or their Numba types: records, arrays of them, and tuples of those."""
+    if isinstance(value, tuple | types.BaseTuple):
+        return any(_has_field(part, name) for part in value)
+    return name in (getattr(getattr(value, "dtype", None), "fields", None) or ())
 
 
 @functools.cache

@@ -14,7 +14,7 @@ _MOST_NODES = 1_000_000
 def descend(batch: MultiApInstance, ap: Integers, outage_price: float | None = None) -> Integers:
     """From each `(n, users)` association, move and swap users until that saves nothing more."""
     users, cells = records_and_cells(batch, outage_price)
-    improved, solver = np.array(ap, np.int64, order="C"), new_solver(batch.users)
+    improved, solver = np.array(ap, np.int64, order="C"), new_solver(batch.users, users.dtype)
     for row in range(len(users)):
         problem, now = problem_of(users[row], cells), association_of(improved[row], batch.aps)
         most_nodes = solver.nodes.item() + _MOST_NODES

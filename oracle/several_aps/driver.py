@@ -46,7 +46,7 @@ def solve_several_aps(
     with progress_bar("Solving", len(users), progress) as count:
         found = search_records(users, cells, options, thread_count(threads), seconds, count)
     answers, ap, branches = found
-    return MultiApSolution(**solution_fields(answers, branches=branches), ap=ap)
+    return MultiApSolution(**solution_fields(instance, answers, branches=branches), ap=ap)
 
 
 def search_records(
@@ -68,7 +68,7 @@ def search_records(
     deadline = time.monotonic() + seconds
 
     def worker(chunks: Iterator[range]) -> Iterator[None]:
-        solver = new_solver(size)
+        solver = new_solver(size, users.dtype)
         for (row,) in chunks:
             search = Search(problem_of(users[row], cells), options, deadline, solver)
             yield from search.run()

@@ -4,16 +4,22 @@ A user's shares lie within those that it has at a noise share of 1, and an AP's 
 At any price on that budget, a user's priced bill is least at its least or its largest share, or
 with no AP. The sum of those, less the price, is a floor under the cost of a set of users. The
 noise share is at least any one user's share over its best SNR, so one user may pay for that too.
+
+If a user's energy has a price, its least cost may lie in between, and its AP power is least at a
+noise share of 1.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.instance import Floats
-from oracle.physics import bill_at, rate_of_share
-from oracle.runtime.compiling import inner_kernel, kernel
+from oracle.exact.costs import price_energy_of
+from oracle.exact.energy.costs import cheapest, enrol, forget, offer
+from oracle.exact.state import ENERGY_CHOICES, ENERGY_MEMBER
+from oracle.instance import Cell, Floats
+from oracle.physics import bill_at, power_bs_of_rate, power_of_share, rate_of_share
+from oracle.runtime.compiling import by_field, inner_kernel, kernel
 from oracle.several_aps.problem import Problem, cell_at, first_of
 from oracle.shares import limits_of, shares_within
 
@@ -33,7 +39,7 @@ class Estimates(NamedTuple):
     shares: Floats
     """`(aps, users, 2)`: the least and the largest share."""
     costs: Floats
-    """`(aps, users, 2)`: the bills at those shares."""
+    """`(aps, users, 2)`: the costs at those shares."""
     snr: Floats
     """`(aps, users)`: at the most power allowed."""
     prices: Floats
@@ -57,6 +63,7 @@ def estimates_of(problem: Problem) -> Estimates:
             _tabulate(problem, ap, i, table)
         for i in range(users):
             _price(problem, ap, i, table)
+    _reprice(problem, table)
     return table
 
 
@@ -71,6 +78,40 @@ def _price(problem: Problem, ap: int, i: int, table: Estimates) -> None:
         table.surcharges[ap, i, j] = loud - plain if loud > plain else 0.0
 
 
+@kernel
+def _price_with_energy(problem: Problem, table: Estimates) -> None:
+    """Write the values and surcharges of `_price` again, for costs that are not concave."""
+    member, choices = np.empty(1, ENERGY_MEMBER), np.empty(1, ENERGY_CHOICES)
+    for ap, i in np.ndindex(problem.users.shape):
+        (low, high), cell = table.shares[ap, i], cell_at(problem.cells, ap)
+        if not 0.0 < high < math.inf:
+            continue
+        enrol(member[0], problem.users[ap, i], cell)
+        forget(choices[0])
+        offer(member[0], choices[0], low, high, cell)
+        drain, outside = member[0].drain, problem.outside[i]
+        for j, price in enumerate(table.prices[ap]):
+            # The noise share and the AP's energy cost at least twice their geometric mean.
+            noise = max(drain + price / table.snr[ap, i], 2.0 * math.sqrt(price * drain / high))
+            plain = min(_least(member[0], choices[0], price + drain, cell), outside)
+            loud = min(_least(member[0], choices[0], price + noise, cell), outside)
+            table.values[ap, i, j], table.surcharges[ap, i, j] = plain, max(loud - plain, 0.0)
+
+
+@inner_kernel
+def _least(member: Any, choices: Any, price: float, cell: Cell) -> float:
+    share, cost, _ = cheapest(member, choices, price, cell)
+    return cost + price * share
+
+
+@inner_kernel
+def _keep_prices(problem: Problem, table: Estimates) -> None:
+    pass
+
+
+_reprice = by_field("price_energy", _price_with_energy, _keep_prices)
+
+
 @inner_kernel
 def _tabulate(problem: Problem, ap: int, i: int, table: Estimates) -> None:
     user, cell = problem.users[ap, i], cell_at(problem.cells, ap)
@@ -79,10 +120,15 @@ def _tabulate(problem: Problem, ap: int, i: int, table: Estimates) -> None:
     if ends.low > ends.high:
         return
     shares, costs = table.shares[ap, i], table.costs[ap, i]
-    shares[0], shares[1] = ends.low, ends.high if cell.price_ap < user.price_bs else ends.low
+    may_pay = cell.price_ap < user.price_bs or price_energy_of(user) > 0.0
+    shares[0], shares[1] = ends.low, ends.high if may_pay else ends.low
     for end in range(2):
         rate = user.demand if shares[end] >= limits.full else rate_of_share(shares[end], cell)
         costs[end] = bill_at(rate, user.demand - rate, cell.price_ap, user.price_bs)
+        if price_energy_of(user) > 0.0:
+            power = min(power_bs_of_rate(user.demand - rate, user.gain_bs, cell), limits.power_bs)
+            power += power_of_share(shares[end], 1.0, user.gain_ap, cell)
+            costs[end] += price_energy_of(user) * power
     if shares[1] > shares[0]:
         slope = max(costs[0] - costs[1], 0.0) / (shares[1] - shares[0])
         table.prices[ap, i] = min(slope, table.prices[ap, -1])

@@ -7,6 +7,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from oracle.exact.costs import price_energy_of
 from oracle.exact.driver import priced_records_of
 from oracle.instance import Cell, Floats, Instance
 from oracle.physics import GIGABIT, bill_at
@@ -21,7 +22,7 @@ class Problem(NamedTuple):
     """Costs are in dollars per second."""
 
     users: np.ndarray
-    """`(aps, users)` records of `oracle.exact.state.PRICED_USER`: each user as each AP sees it."""
+    """`(aps, users)` records from `priced_records_of`: each user as each AP sees it."""
     cells: Floats
     """`(aps, 4)`: the fields of each AP's `Cell`, but for the BS price."""
     outside: Floats
@@ -59,12 +60,15 @@ def problem_of(users: np.ndarray, cells: Floats) -> Problem:
     for i in range(len(outside)):
         user = users[0, i]
         on_bs = bill_at(0.0, user.demand, 0.0, user.price_bs)
-        needs_ap = least_share(user, cell_at(cells, 0))[0] > 0.0
-        outside[i] = user.outage if needs_ap else on_bs
+        least, power_bs = least_share(user, cell_at(cells, 0))
+        alone = on_bs + price_energy_of(user) * power_bs
+        outside[i] = user.outage if least > 0.0 else min(alone, user.outage)
         most = max(on_bs, user.outage if user.outage < math.inf else 0.0)
         for ap in range(len(cells)):
             most = max(most, cell_at(cells, ap).price_ap * user.demand / GIGABIT)
-        dearest += most
+        dearest += most + price_energy_of(user) * min(
+            user.max_power, user.max_power_ap + user.max_power_bs
+        )
     return Problem(users, cells, outside, 2.0 * dearest if dearest > 0.0 else 1.0)
 
 

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oracle.exact.root import begin
-from oracle.exact.search import advance
+from oracle.exact.search import advance, start
 from oracle.exact.state import (
     CUT,
     MEMORY,
     NODE,
-    PRICED_USER,
     Answers,
     Options,
     Workspace,
@@ -30,7 +28,7 @@ class Solver(NamedTuple):
     """One thread's memory for the exact method, with room for all the users."""
 
     users: np.ndarray
-    """`(users,)` records of `PRICED_USER`."""
+    """`(users,)` records, of the problem's type."""
     work: Workspace
     answers: Answers
     nodes: Integers
@@ -48,11 +46,11 @@ class Served(NamedTuple):
     senders_cost: float
 
 
-def new_solver(users: int) -> Solver:
+def new_solver(users: int, user_type: np.dtype) -> Solver:
     """Return the memory for solving sets of up to this many users."""
     room = {"heap": np.empty(MOST_NODES + 2, NODE), "cuts": np.empty(8 * MOST_NODES, CUT)}
-    work = new_workspace(users)._replace(**room)
-    return Solver(np.empty(users, PRICED_USER), work, new_answers(1, users), np.zeros(1, np.int64))
+    work = new_workspace(users, user_type)._replace(**room)
+    return Solver(np.empty(users, user_type), work, new_answers(1, users), np.zeros(1, np.int64))
 
 
 @nonallocating_kernel
@@ -81,7 +79,7 @@ def serve(
     cell, answers, work = cell_at(problem.cells, ap), solver.answers, _narrowed(solver.work, size)
     search, records = work.search[0], solver.users[:size].reshape(1, size)
     search.row = 0
-    begin(records[0], answers.rate_ap[0], cell, work)
+    start(records[0], answers.rate_ap[0], cell, work)
     if search.cost < math.inf:
         search.cost = min(search.cost, known)
     nodes = 0

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from oracle.exact.costs import price_energy_of
 from oracle.physics import bill_at, rate_of_share
 from oracle.runtime.compiling import inner_kernel
 from oracle.several_aps.estimates import WHOLE, Estimates
@@ -24,7 +25,7 @@ MOST_VERTICES = 128
 def vertex_floor(
     problem: Problem, table: Estimates, ap: int, users: int, vertices: np.ndarray
 ) -> float:
-    """The floor, or zero if it would take too long. `vertices` is scratch, of `VERTEX`."""
+    """The floor, or zero if there is no quick one. `vertices` is scratch, of `VERTEX`."""
     loudest, room, cost = _loudest(table, ap, users), WHOLE, 0.0
     rest, flexible = users, 0
     while rest:
@@ -32,6 +33,8 @@ def vertex_floor(
         low = table.shares[ap, i, 0]
         if low == math.inf:
             cost += problem.outside[i]
+        elif price_energy_of(problem.users[ap, i]) > 0.0:
+            return 0.0  # Its cost is not concave.
         elif low > 0.0 and problem.outside[i] < math.inf:
             return 0.0  # It may be dropped, which is a third choice.
         else:
