@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks import stress_limits
 from benchmarks.enumeration import enumerate_associations
 from benchmarks.report import Row
-from benchmarks.solver_draws import around_aps, wide_with_aps
+from benchmarks.solver_draws import around_aps, wide_with_aps, with_energy_prices
 from oracle import MultiApInstance, MultiApSolution, solve
 from oracle.several_aps import partitions
 from oracle.several_aps.instance import MAX_AP_USERS, MAX_APS
@@ -30,7 +30,7 @@ solve(batch[0], time_limit=0)
 def run(quick: bool) -> list[Row]:
     """Run every stress test; `quick` runs a slice of each."""
     batches = 2 if quick else 100
-    wide = [_wide_row(batches, price) for price in (None, OUTAGE_PRICE)]
+    wide = [wide_row(batches, price) for price in (None, OUTAGE_PRICE)]
     return [*wide, _largest_row(quick), interrupt()]
 
 
@@ -45,9 +45,12 @@ def by_prices_alone(instance: MultiApInstance, **options: Any) -> MultiApSolutio
         return solve(instance, **options)
 
 
-def check_wide(seed: int, outage_price: float | None) -> list[MultiApSolution]:
+def check_wide(
+    seed: int, outage_price: float | None, energy: bool = False
+) -> list[MultiApSolution]:
     """Solve one wide batch both ways, and assert that each agrees with enumeration."""
     batch = wide_with_aps(seed, BATCH)
+    batch = with_energy_prices(batch, seed) if energy else batch
     known = [enumerate_associations(batch[row], outage_price=outage_price) for row in range(BATCH)]
     ways: list[Callable[..., MultiApSolution]] = [solve, by_prices_alone]
     solutions = [way(batch, outage_price=outage_price, node_limit=10**6, threads=1) for way in ways]
@@ -59,12 +62,15 @@ def check_wide(seed: int, outage_price: float | None) -> list[MultiApSolution]:
     return solutions
 
 
-def _wide_row(batches: int, outage_price: float | None) -> Row:
+def wide_row(batches: int, outage_price: float | None, energy: bool = False) -> Row:
+    """Check batches of wide problems."""
     counts: Counter[str] = Counter()
     faults = []
     for seed in range(batches):
         try:
-            counts.update(str(s) for each in check_wide(seed, outage_price) for s in each.status)
+            counts.update(
+                str(s) for each in check_wide(seed, outage_price, energy) for s in each.status
+            )
         except AssertionError as fault:
             faults.append(f"seed {seed}: {fault}")
     result = ", ".join(f"{number:,} {status}" for status, number in counts.most_common())

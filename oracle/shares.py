@@ -24,8 +24,9 @@ from oracle.runtime.compiling import kernel
 MAX_SINR = 1e10
 """Above this, a share is too close to 1 for a float to tell its rate to the solvers' tolerance."""
 
-# Where sets are cut off. It is out of reach below `MAX_SINR`, and unlike 1 it has a finite rate.
-_MAX_SHARE = 1.0 - 0.1 / MAX_SINR
+MAX_SHARE = 1.0 - 0.1 / MAX_SINR
+"""Where sets are cut off. It is out of reach below `MAX_SINR`, and unlike 1 has a finite rate."""
+
 _NEWTON_STEPS = 100
 _ROUNDING = 1e-15
 
@@ -66,7 +67,7 @@ def limits_of(user: Any, cell: Cell) -> Limits:
     """The part of `feasible_shares` that does not depend on the noise share."""
     least, power_bs = least_share(user, cell)
     snr = min(user.max_power_ap, user.max_power) * user.gain_ap / noise_ap(cell)
-    return Limits(least, min(share_of_rate(user.demand, cell), _MAX_SHARE), snr, power_bs)
+    return Limits(least, min(share_of_rate(user.demand, cell), MAX_SHARE), snr, power_bs)
 
 
 @kernel
@@ -92,7 +93,7 @@ def shares_within(user: Any, limits: Limits, noise_share: float, cell: Cell) -> 
     power_ap = min(watts * high, user.max_power)
     if power_ap + limits.power_bs <= user.max_power:
         return ShareSet(low, high, high, high)
-    power_bs = 0.0 if high == limits.full < _MAX_SHARE else power_bs_at(user, high, cell)
+    power_bs = 0.0 if high == limits.full < MAX_SHARE else power_bs_at(user, high, cell)
     low_fits = watts * low + limits.power_bs <= user.max_power
     high_fits = power_ap + power_bs <= user.max_power
     convex = cell.bandwidth_ap >= cell.bandwidth_bs

@@ -75,9 +75,15 @@ def _cost_at(member: Any, choices: Any, share: float, cell: Cell) -> float:
 @inner_kernel
 def _is_interval(member: Any, outer: Any, inner: Any, cell: Cell) -> bool:
     """Whether the user is admitted, and wants the most of an interval throughout the node."""
-    if not prefers_ap(member, cell):
+    if not prefers_ap(member, cell) or member.floor < 0.0 or inner.low_cost == np.inf:
         return False
-    if member.floor < 0.0 or inner.low_cost == np.inf or inner.hole_low < inner.hole_high:
+    return has_no_hole(member, outer, inner, cell)
+
+
+@inlined_kernel
+def has_no_hole(member: Any, outer: Any, inner: Any, cell: Cell) -> bool:
+    """Whether a user's set is one interval from `inner`, which is not empty, up to `outer`."""
+    if inner.hole_low < inner.hole_high:
         return False
     # When W < B, a second interval may appear in the range, unless total power never binds in it.
     return (

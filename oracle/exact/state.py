@@ -81,7 +81,7 @@ INNER, OUTER, PROBE, RELAXED = range(4)
 ENERGY_CHOICES = _record(
     " ".join(f"{at} {at}_cost {at}_saving {at}_bend" for at in ("low", "high", "last"))
     + " hole_low hole_high"
-    + " rebate"  # what a relaxation takes off the cost of every share
+    + " rebate tilt"  # what a relaxation takes off the cost at `low`, and for each unit above
     + " share cost over over_cost under under_cost"  # at the last price, and in the two baskets
     + " part",  # of the way from `under` to `over`, in the allocation being built
     "servable",

@@ -156,8 +156,8 @@ def _respond(
         share, cost, give = DROPPED, member.outage, 0.0
         if choices.servable:
             drain = member.drain * inverse
-            share, cost, give = cheapest(member, choices, price + drain, cell)
-            cost += drain * share - choices.rebate
+            share, cost, give = cheapest(member, choices, price + drain - choices.tilt, cell)
+            cost += drain * share - choices.rebate - choices.tilt * (share - choices.low)
             if member.floor < 0.0 and member.outage < cost + price * share:
                 share, cost, give = DROPPED, member.outage, 0.0
         choices.share, choices.cost = share, cost

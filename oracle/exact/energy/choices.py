@@ -49,7 +49,7 @@ def list_choices(members: np.ndarray, row: np.ndarray, noise_share: float, cell:
     for i in range(len(members)):
         member, choices = members[i], row[i]
         low, high, choices.hole_low, choices.hole_high = confined(member, noise_share, cell)
-        choices.servable, choices.rebate = low <= high, 0.0
+        choices.servable, choices.rebate, choices.tilt = low <= high, 0.0, 0.0
         if low <= high:
             offer(member, choices, low, high, cell)
         elif member.floor >= 0.0:
@@ -75,18 +75,22 @@ def relax(
         if low > max(member.least, member.floor):
             low = min(rising_end(member, low, bottom, top, cell), high)
         offer(member, choices, low, high, cell)
-        choices.rebate = _rebate(member, exact, choices, 1.0 / bottom - 1.0 / top)
+        _set_rebate(exact, choices, member.drain * (1.0 / bottom - 1.0 / top))
 
 
 @inlined_kernel
-def _rebate(member: Any, exact: Any, relaxed: Any, width: float) -> float:
-    """Half the largest second derivative of the cost along a line, as it runs from 0 to 1.
+def _set_rebate(exact: Any, relaxed: Any, pull: float) -> None:
+    """Take off half the largest second derivative of the cost along a line, as it runs from 0 to 1.
 
-    If the share moves by `d`, that is `bend * d ** 2 + 2 * drain * width * d`, which is largest on
-    one of the two outer lines. `bend * (1 - share) ** 2` is monotonic in the share.
+    If the share moves by `d`, that is `n (d / u) ** 2 + 2 pull d`, where `u = 1 - share`, and
+    `n = bend u ** 2` is monotonic in the share. On a line that rises it is at most the lower
+    line's. On one that falls it is at most the upper line's, in proportion to its nearness to that.
     """
-    rest = ((1.0 - exact.low) / (1.0 - exact.high)) ** 2
-    bend, most = max(exact.low_bend * rest, exact.high_bend, 0.0), 0.0
-    for move in (relaxed.low - exact.low, relaxed.high - exact.high):
-        most = max(most, move * (0.5 * bend * move + member.drain * width))
-    return most
+    n = max(exact.low_bend * (1.0 - exact.low) ** 2, exact.high_bend * (1.0 - exact.high) ** 2, 0.0)
+    rise, fall = relaxed.low - exact.low, exact.high - relaxed.high
+    on_low = 0.5 * n * (rise / (1.0 - relaxed.low)) ** 2 + pull * rise
+    on_high = max(0.5 * n * (fall / (1.0 - exact.high)) ** 2 - pull * fall, 0.0)
+    if relaxed.low < relaxed.high:
+        relaxed.rebate, relaxed.tilt = on_low, on_high / (relaxed.high - relaxed.low)
+    else:
+        relaxed.rebate, relaxed.tilt = on_low + on_high, 0.0

@@ -10,9 +10,17 @@ from typing import Any, NamedTuple
 
 from oracle.exact.costs import rate_ap_of
 from oracle.instance import Cell
-from oracle.physics import GIGABIT, LN2, bill_at, noise_ap, noise_bs, power_bs_of_rate
+from oracle.physics import (
+    GIGABIT,
+    LN2,
+    bill_at,
+    noise_ap,
+    noise_bs,
+    power_bs_of_rate,
+    rate_of_share,
+)
 from oracle.runtime.compiling import inlined_kernel, inner_kernel
-from oracle.shares import limits_of
+from oracle.shares import MAX_SHARE, limits_of
 
 _NEWTON_STEPS = 200
 _ROUNDING = 1e-15
@@ -67,6 +75,8 @@ def _find_convex_part(member: Any, least: Point, full: Point, cell: Cell) -> Non
 def point_at(member: Any, share: float, cell: Cell) -> Point:
     """Evaluate a share from the user's least to its full one."""
     rate_ap, ratio = rate_ap_of(member, share, cell), cell.bandwidth_ap / cell.bandwidth_bs
+    if share >= MAX_SHARE:  # A set that is cut off does not reach the whole demand.
+        rate_ap = min(rate_of_share(share, cell), rate_ap)
     rate_bs, inverse = member.demand - rate_ap, 1.0 / (1.0 - share)
     energy = member.price_energy * min(
         power_bs_of_rate(rate_bs, member.gain_bs, cell), member.power_bs

@@ -1,14 +1,15 @@
 """Split one user's shares, and pass the split on to the users that rank above and below it.
 
 If a share saves one user at least what it saves another, and both ends of its interval are at least
-the other's, swapping their shares so that the first has the larger never costs more. Without this,
+the other's, swapping their shares so that the first has the larger never costs more. Of two users
+who differ only in their price of energy, the one with the lower is admitted first. Without this,
 ties multiply the tree.
 """
 
 from typing import Any
 
 from oracle.exact.cuts import add_cut
-from oracle.exact.dominance import are_twins, is_confined_higher, outranks, same
+from oracle.exact.dominance import are_twins, has_no_hole, is_confined_higher, outranks, same
 from oracle.exact.energy.choices import confined
 from oracle.exact.state import DROPPED, OUTER, Workspace
 from oracle.instance import Cell
@@ -38,17 +39,23 @@ def split_user(
 @inner_kernel
 def _ranks_above(work: Workspace, i: int, j: int, ends: tuple[float, float], cell: Cell) -> bool:
     one, other, outer = work.members[i], work.members[j], work.choices[OUTER]
-    if are_twins(one, other) and same(one.price_energy, other.price_energy):
-        return is_confined_higher(one, other)
-    # When W < B, a set may have a hole.
-    if min(one.floor, other.floor) < 0.0 or cell.bandwidth_ap < cell.bandwidth_bs:
+    if are_twins(one, other):
+        if same(one.price_energy, other.price_energy):
+            return is_confined_higher(one, other)
+        if max(one.floor, other.floor) < 0.0:  # Then the split is on admission.
+            return one.price_energy < other.price_energy and is_confined_higher(one, other)
+    if min(one.floor, other.floor) < 0.0:
         return False
     if outer[i].high < outer[j].high or outer[i].low < outer[j].low:
         return False
     if not _saves_no_less(one, other, outer[i], outer[j], ends, cell):
         return False
     inner, other_inner = confined(one, ends[0], cell), confined(other, ends[0], cell)
-    return outranks(outer[i], inner, other, outer[j], other_inner, ends[0])
+    return (
+        has_no_hole(one, outer[i], inner, cell)
+        and has_no_hole(other, outer[j], other_inner, cell)
+        and outranks(outer[i], inner, other, outer[j], other_inner, ends[0])
+    )
 
 
 @inlined_kernel
