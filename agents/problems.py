@@ -30,6 +30,8 @@ def _rivals(task: Task, per_user: bool) -> list[str]:
     kinds = {
         "stale" if name in ("delay", "noise") else name for name in task.features - {"history"}
     }
+    if kinds - {"admission"} == {"energy"}:
+        return ["energy-blind", "share-price"]
     if len(kinds) > 1:
         return [
             "stale-oracle" if "stale" in kinds else "plan-blind" if task.plans else "local-search",
@@ -55,7 +57,7 @@ def _defaults(task: Task, algorithm: str) -> dict[str, Any]:
     if task.aps:
         network = "capped-set" if levels and not task.rules.admission else "plain-set"
         return {"network": network} | (_WITH_SAMPLED_APS if algorithm == "direct" else {})
-    more = task.history or task.plans or task.env_id == MIXED_ID
+    more = task.history or task.plans or task.energy or task.env_id == MIXED_ID
     return {"network": "capped-set" if levels and more else "set"}
 
 

@@ -19,6 +19,7 @@ from dualconn_cli.text_layout import (
     table,
 )
 from oracle import Instance, Status
+from oracle.instance import prices_energy
 from oracle.physics import GIGABIT
 
 _MOST_NAMES = 16
@@ -61,11 +62,11 @@ def _details(answer: Answer, method: str) -> Iterator[str]:
 def summary(answers: Iterable[Answer]) -> Iterator[str]:
     """Yield a line for each instance, then the count of each status."""
     rows: list[Sequence[str]] = [
-        ("", "", "", "cost", "lower bound", "traffic", "demand that"),
-        ("instance", "users", "status", "$/s", "$/s", "on the AP", "can be met"),
+        ("", "", "", "cost", "lower bound", "traffic", "demand that", "bill", "power"),
+        ("instance", "users", "status", "$/s", "$/s", "on the AP", "can be met", "$/s", "mW"),
     ]
     statuses: collections.Counter[str] = collections.Counter()
-    dropping = False
+    dropping = priced = False
     for answer in answers:
         solution, users = answer.solution, len(answer.users)
         statuses[str(solution.status)] += 1
@@ -73,14 +74,20 @@ def summary(answers: Iterable[Answer]) -> Iterator[str]:
             served = int(solution.admitted.sum())
             count = str(users) if served == users else f"{served}/{users}"
             costs = (money(solution.cost), money(solution.lower_bound, down=True))
-            figures = (*costs, _offloaded(answer), "100%" if served == users else "-")
-            dropping |= served < users
+            figures: tuple[str, ...] = (
+                *costs,
+                _offloaded(answer),
+                "100%" if served == users else "-",
+            )
+            figures += (f"{solution.bill:.4g}", f"{solution.power * 1e3:.4g}")
+            dropping, priced = dropping or served < users, priced or solution.energy_cost > 0
         else:
             fraction = answer.feasible_fraction
             count = str(users)
-            figures = ("-", "-", "-", "-" if fraction is None else percent_down(fraction))
+            figures = ("-", "-", "-", "-" if fraction is None else percent_down(fraction), "-", "-")
         rows.append((answer.name, count, str(solution.status), *figures))
-    yield from table(rows)
+    # There is room for the bill and the power only in place of the lower bound.
+    yield from table([(*row[:4], *row[7:], *row[5:7]) if priced else row[:7] for row in rows])
     yield ""
     yield f"{statuses.total():,} instances: " + ", ".join(f"{n:,} {s}" for s, n in statuses.items())
     if dropping:
@@ -104,6 +111,8 @@ def constants(instance: Any, aps: list[str] | None = None) -> Iterator[str]:
     yield from entry("Noise", f"{density:.4g} W/Hz ({_dbm(density)} dBm/Hz)")
     caps = {"AP": instance.max_power_ap, "BS": instance.max_power_bs, "total": instance.max_power}
     yield from entry("Power caps", ", ".join(f"{k} {span(v * 1e3)} mW" for k, v in caps.items()))
+    if prices_energy(instance):
+        yield from entry("Energy", f"{span(instance.price_energy, 6)} $/J")
 
 
 def _allocation(answer: Answer, instance: Instance) -> Iterator[str]:
@@ -125,9 +134,11 @@ def _allocation(answer: Answer, instance: Instance) -> Iterator[str]:
         own = zip(solution.ap, solution.rate_ap, strict=True)
         aps = ["", "AP", *(answer.aps[ap] if rate else "-" for ap, rate in own), ""]
         rows = [(row[0], ap, *row[1:]) for row, ap in zip(rows, aps, strict=False)]
-    if np.ptp(instance.price_bs):
-        prices = ["BS price", "$/Gbit", *(f"{price:g}" for price in instance.price_bs), ""]
-        rows = [(*row, price) for row, price in zip(rows, prices, strict=True)]
+    by_user = {("BS price", "$/Gbit"): instance.price_bs, ("energy", "$/J"): instance.price_energy}
+    for heading, prices in by_user.items():
+        if np.ptp(prices):
+            column = [*heading, *(f"{price:g}" for price in prices), ""]
+            rows = [(*row, cell) for row, cell in zip(rows, column, strict=True)]
     yield from table(rows)
 
 
@@ -148,10 +159,16 @@ def _cost(answer: Answer, instance: Any) -> Iterator[str]:
     if solution.cost and (solution.rate_ap + solution.rate_bs).any():
         text += f", with {_offloaded(answer)} of the traffic on the AP"
     yield from entry("Cost", text)
+    if prices_energy(instance):
+        yield from entry("Bill", f"{money(solution.bill)} $/s of the cost")
+        power = f"{solution.power * 1e3:.4g} mW in all"
+        yield from entry(
+            "Power", f"{power}, which is {money(solution.energy_cost)} $/s of the cost"
+        )
     if not solution.admitted.all():
         price_ap = instance.price_ap[solution.ap] if answer.aps else instance.price_ap
         sent = price_ap * solution.rate_ap + instance.price_bs * solution.rate_bs
-        outage = money(solution.cost - sent.sum() / GIGABIT)
+        outage = money(solution.bill - sent.sum() / GIGABIT)
         yield from entry(
             "Dropped", f"{_names(answer, ~solution.admitted)}; {outage} $/s of the cost"
         )

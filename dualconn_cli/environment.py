@@ -17,7 +17,10 @@ _CHANNELS = (
     f"Replay this file's gains and demands ({REPLAY_ID}). The flags below say how to read it."
 )
 _ENV = "The environment, such as DualConn-8-v0; or FILE.py:ID for a scenario of your own."
-_MODE = "ap_power, split, joint; or the assisted priority, price, association, admission, margin."
+_MODE = (
+    "ap_power, split, joint; or the assisted priority, portion, price, association, admission, "
+    "margin."
+)
 _IMPORT = "Run this file, which registers the scenario of a stored run or dataset. Repeatable."
 _SET = "A keyword of the environment, such as users=6 or demand_max=8Mbps. Repeatable."
 
@@ -27,6 +30,7 @@ Environment = tuple[str | None, dict[str, Any]]
 # Keywords that take the units of a quantity with another name.
 _QUANTITIES = {"demand_min": "demand", "demand_max": "demand", "outage_price": "price_bs"}
 _QUANTITIES |= {"allowance_rate_min": "demand", "allowance_rate_max": "demand"}
+_QUANTITIES |= {"price_energy_min": "price_energy", "price_energy_max": "price_energy"}
 _CONSTANTS = ("bandwidth", "noise_density", "max_power", "price")
 # A path loss would come out as a gain, and so is left to the environment.
 _KEPT_AS_TEXT = ("path", "path_loss_ap", "path_loss_bs")

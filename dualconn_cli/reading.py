@@ -26,6 +26,9 @@ def reading_options(
     max_power: Annotated[str | None, text("POWER", "On both links together. [350mW]")] = None,
     price_ap: Annotated[str | None, text("PRICE", "In dollars per gigabit. [2]")] = None,
     price_bs: Annotated[str | None, text("PRICE", "[10]")] = None,
+    price_energy: Annotated[
+        str | None, text("PRICE", "In $/J or $/kWh; or one for each user. [0]")
+    ] = None,
     transmit_power_ap: Annotated[
         str | None, text("POWER", "At which the file's received power was measured.")
     ] = None,

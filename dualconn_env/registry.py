@@ -12,6 +12,7 @@ import numpy as np
 from dualconn_env.core.definitions import DEFINITIONS, definition_of
 from dualconn_env.core.keywords import defaults_of, refuse_unknown
 from dualconn_env.core.task import BaseTask
+from dualconn_env.problems.energy import EnergyPrices
 from dualconn_env.problems.plans import PLAN_KEYWORDS, PLAN_LENGTH, DataPlans
 from dualconn_env.problems.task import Task
 from dualconn_env.scenarios.presets import PRESETS, preset_of
@@ -53,6 +54,7 @@ IDS: dict[str, dict[str, Any]] = {
         "slot_duration": 0.005,
         "history": 2,
     },
+    "DualConn-Energy-v0": {"price_energy_min": 0.01, "price_energy_max": 0.3},
 }
 
 
@@ -145,6 +147,7 @@ def all_keywords() -> set[str]:
     classes: list[Any] = [
         Task,
         DataPlans,
+        EnergyPrices,
         *(d.code for d in DEFINITIONS.values() if _is_problem(d.code)),
     ]
     return set().union(*map(defaults_of, classes), *(preset_of(n).keywords() for n in scenarios))

@@ -27,6 +27,7 @@ FINGERPRINTS = {
     "DualConn-Mixed-v0": "fff5a22b2903a5c8",
     "DualConn-Plans-v0": "55ffb07c4178735d",
     "DualConn-Campus-v0": "a4a2ecb3384f5487",
+    "DualConn-Energy-v0": "c2a0861ef52aed9d",
 }
 
 _FIRST_EPISODES = {"test": TEST_EPISODES, "validation": VALIDATION_EPISODES}

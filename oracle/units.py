@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 
 
 class Unit(NamedTuple):
-    """A power of ten of the SI unit, on a linear scale or in decibels (-10 a decade for a loss)."""
+    """A multiple of the SI unit, on a linear scale or in decibels (-10 a decade for a loss)."""
 
     name: str
     exponent: int = 0
     decibels_a_decade: int = 0
+    divisor: float = 1.0
 
     def to_si(self, value: Any) -> Any:
         """Convert a float, or an array of floats."""
         if self.decibels_a_decade:
             return 10.0 ** (value / self.decibels_a_decade + self.exponent)
+        value = value / self.divisor
         # 10 ** -3 is not a float exactly, so dividing keeps 350 mW equal to 0.35 W.
         return value * 10.0**self.exponent if self.exponent >= 0 else value / 10.0**-self.exponent
 
@@ -51,12 +53,18 @@ UNITS = {
     "max_power": _POWER,
     "price_ap": _PRICE,
     "price_bs": _PRICE,
+    "price_energy": [
+        Unit("$/J"),
+        Unit("$/kJ", -3),
+        Unit("$/Wh", 0, 0, 3600),
+        Unit("$/kWh", -3, 0, 3600),
+    ],
 }
 """Each quantity's units. A bare number is in the first."""
 
 _SPELLINGS = {"lin": "linear", "watt": "w", "watts": "w", "μw": "uw", "bps": "bits", "bs": "bits"}
 _SPELLINGS |= {prefix + short: prefix + "bits" for prefix in "kmg" for short in ("bps", "bs")}
-_SPELLINGS |= {"gb": "gbit", "mb": "mbit", "gigabit": "gbit"}
+_SPELLINGS |= {"gb": "gbit", "mb": "mbit", "gigabit": "gbit", "joule": "j", "joules": "j"}
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _VOLUME = re.compile(r"([kmgt]?)((?<=\w)i)?(bits?|bytes?|b)", re.IGNORECASE)
 _BYTES = re.compile(r"(?i:byte)|(?<![dD])B(?:ps|[/_ ]|$)")
@@ -80,7 +88,7 @@ def plain_text(text: str) -> str:
 def find_unit(quantity: str, text: str) -> Unit:
     """Return the quantity's unit that `text` spells, in any case, or say which it has."""
     units, text = UNITS[quantity], text.strip(" _()[]{}")
-    if _BYTES.search(text) and quantity.startswith("price"):
+    if _BYTES.search(text) and units is _PRICE:
         raise ValueError(
             f"{text!r} is a price a byte: prices are in $/Gbit (the paper writes $/GB, "
             "but its tables count gigabits)"

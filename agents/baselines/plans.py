@@ -13,7 +13,7 @@ from scipy.special import expit
 from agents.baselines.baseline import Baseline
 from agents.baselines.constants import FITTED
 from dualconn_env.problems.hindsight import plan_episode
-from dualconn_env.slots.records import as_known, extended
+from dualconn_env.slots.records import PRICE_ENERGY, as_known, extended
 from oracle import Plan, Solution
 
 # A plan for a sampled future is only a guess, so it need not be close.
@@ -143,6 +143,8 @@ class Replanning:
             seen = np.array([slots[row] for slots in self._past])
             return seen[generator.integers(len(seen), size=count)]
         future = extended(drawn, now.dtype)
+        if task.energy:
+            future[PRICE_ENERGY] = now[PRICE_ENERGY]
         if count == left:
             future[0] = now
         return future

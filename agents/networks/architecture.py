@@ -29,6 +29,7 @@ _MEANINGS = {
     "admit": "admission control",
     "ap": "a choice of AP",
     "allowance": "data plans",
+    "price_energy": "each user's price of energy",
     "planned_fraction": "the scale of stale channels",
 }
 
@@ -42,6 +43,7 @@ class Architecture:
         stale: Whether it keeps margins for channels that it does not know.
         per_user: Whether it is one user's, who also observes a broadcast.
         guesses_caps: Whether it guesses which proportion of power caps its layer should assume.
+        energy: Whether it may be quieter than the caps allow, since energy has a price.
     """
 
     network: str
@@ -53,6 +55,7 @@ class Architecture:
     stale: bool = False
     per_user: bool = False
     guesses_caps: bool = False
+    energy: bool = False
 
     @classmethod
     def for_task(
@@ -61,7 +64,16 @@ class Architecture:
         """The architecture that fits a task's observations and actions."""
         layouts = task.observation_layout, task.action_layout
         stale = bool(task.features & {"delay", "noise"})
-        whole = cls(network, width, depth, task.action_mode, *layouts, stale, per_user)
+        whole = cls(
+            network,
+            width,
+            depth,
+            task.action_mode,
+            *layouts,
+            stale,
+            per_user,
+            energy="energy" in task.features,
+        )
         return whole.resized(1, whole.aps) if per_user else whole
 
     @classmethod

@@ -69,18 +69,29 @@ class Links(NamedTuple):
 
 
 def fill(
-    links: Links, scores: Tensor, floor: Tensor, ceiling: Tensor, most_shift: float = math.inf
+    links: Links,
+    scores: Tensor,
+    floor: Tensor,
+    ceiling: Tensor,
+    most_shift: float = math.inf,
+    least_noise: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Return the shares `(batch, users)` and the noise share `(batch, 1)`, in float64.
 
     With a `most_shift` of zero, a user whose score is negative leaves room on the AP unused.
+    `least_noise`, `(batch, 1)`, keeps that much for the noise even if no cap needs it.
     """
     room = ceiling - floor
-    given = torch.stack([scores, floor, room, *links], dim=-1).detach().numpy()
+    least_noise = torch.zeros_like(room[:, :1]) if least_noise is None else least_noise
+    given = (
+        torch.stack([scores, floor, room, *links, least_noise.expand_as(room)], dim=-1)
+        .detach()
+        .numpy()
+    )
     shift, slope = torch.from_numpy(_shifts(given, most_shift)).unbind(-1)
     filled = torch.sigmoid(scores + shift[:, None])
     shares = floor + room * filled
-    needed = links.noise_needed(shares).amax(1, keepdim=True)
+    needed = links.noise_needed(shares).amax(1, keepdim=True).clamp(min=least_noise)
     if shares.requires_grad:
         # This is zero, and carries the shift's gradient (the implicit function theorem).
         total = shares.sum(1, keepdim=True) + needed
@@ -119,7 +130,7 @@ def _shifts(users: np.ndarray, most: float) -> np.ndarray:
 @inner_kernel
 def _total(slot: np.ndarray, odds: np.ndarray, shift: float) -> float:
     """The shares at this shift, and the noise share that they need, as `Links.noise_needed`."""
-    total, needed, factor = 0.0, 0.0, math.exp(-shift)
+    total, needed, factor = 0.0, slot[0, 9], math.exp(-shift)
     for index in range(len(slot)):
         share = slot[index, 1] + slot[index, 2] / (1.0 + odds[index] * factor)
         snr_ap, snr_bs, cap_bs, cap_sum = (

@@ -11,8 +11,9 @@ from agents.networks.caps_guess import CapsGuess
 from agents.networks.forecast import Forecast
 from dualconn_env.problems.actions.powers import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.problems.observations import AP_DECADES, LINK, SHARE_SCALE
+from dualconn_env.slots.records import PRICE_ENERGY
 
-PLAN_INPUTS = 8
+PLAN_INPUTS, _ENERGY_INPUTS = 8, 8
 _SCORE_SCALE, _MOST_SCORE = 8.0, 200.0
 _SILENT_SNR = 1e-9
 
@@ -34,8 +35,10 @@ class CappedInputs(nn.Module):
         self._plans = layout.columns("allowance", "clock") if "allowance" in layout else None
         self.caps = CapsGuess() if architecture.guesses_caps else None
         self.forecast = Forecast(layout) if architecture.stale else None
+        self._architecture = architecture
         self.size = (
             16
+            + _ENERGY_INPUTS * architecture.energy
             + PLAN_INPUTS * bool(self._plans)
             + architecture.guesses_caps
             + (self.forecast.size if self.forecast else 0)
@@ -63,6 +66,8 @@ class CappedInputs(nn.Module):
             parts.append(self.forecast(users, links))
         if self.caps:
             parts.append((self.caps(users) > 0)[..., None].expand(-1, users.shape[1], 1))
+        if self._architecture.energy:
+            parts.append(_of_energy(links, _prices(self._architecture, users)))
         parts += self.of_plans(users)
         return torch.cat([part.to(observations.dtype) for part in parts], dim=-1)
 
@@ -95,6 +100,36 @@ def _of_links(links: Links) -> Tensor:
         2 * spare.clamp(min=-1),
         torch.log(mean * count + 0.05),
         2 / count.sqrt(),
+    )
+    return torch.stack(torch.broadcast_tensors(*values), dim=-1)
+
+
+def _prices(architecture: Architecture, users: Tensor) -> Tensor:
+    """`(batch, users)` prices of energy over a typical one; all 1 if they are not observed."""
+    if PRICE_ENERGY not in architecture.observed:
+        return torch.ones(users.shape[:2], dtype=torch.float64)
+    return 10 ** architecture.observed.read(users, PRICE_ENERGY).detach().double()
+
+
+def _quiet(links: Links, prices: Tensor) -> Tensor:
+    """`(batch, 1)`: the scale of the best noise share, which is the root of the AP's energy."""
+    drain = prices * links.share_for(links.demand) / links.snr_ap
+    return (0.05 * drain.sum(1, keepdim=True) + 1e-12).sqrt().clamp(max=0.5)
+
+
+def _of_energy(links: Links, prices: Tensor) -> Tensor:
+    """What a unit of share costs in the AP's energy, and saves in the BS's at two powers."""
+    quiet = _quiet(links, prices)
+    on_ap, on_bs = prices / (links.snr_ap * quiet), prices / links.snr_bs
+    values = (
+        2 * torch.log10(prices).clamp(-3, 3),
+        prices.clamp(max=5),
+        torch.log10(on_ap).clamp(-4, 3) + 1,
+        on_ap.clamp(max=5),
+        torch.log10(on_bs).clamp(-3, 3),
+        2 * torch.log1p(on_bs),
+        2 * torch.log1p(on_bs + prices),
+        2 * torch.log10(quiet) + 3,
     )
     return torch.stack(torch.broadcast_tensors(*values), dim=-1)
 
@@ -138,7 +173,11 @@ def levels(
     part = (named["noise"] * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
     scores = (_SCORE_SCALE * named["score"]).clamp(-_MOST_SCORE, _MOST_SCORE)
     most_shift = 0.0 if "allowance" in architecture.observed else math.inf
-    if architecture.guesses_caps:
+    least_noise = None
+    if architecture.energy:
+        quiet = _quiet(links, _prices(architecture, users))
+        least_noise = noise_share = (quiet * torch.exp(2 * part.clamp(-5, 5))).clamp(max=1.0)
+    elif architecture.guesses_caps:
         # Over many kinds of cell, a limit that is set too high has no gradient to bring it back.
         # So it stays near the noise share that these scores would need with no limit.
         unlimited = fill(links, scores, floor, full, most_shift)[1]
@@ -147,7 +186,7 @@ def levels(
         loudest = (full / links.snr_ap).amax(1, keepdim=True).clamp(max=1.0)
         noise_share = loudest * torch.exp((2 * part - 0.5).clamp(max=1.0))
     ceiling = torch.maximum(torch.minimum(full, noise_share * links.snr_ap), floor)
-    shares, noise_share = fill(links, scores, floor, ceiling, most_shift)
+    shares, noise_share = fill(links, scores, floor, ceiling, most_shift, least_noise)
     # A level asks for an SNR on the known channel.
     snr = shares / noise_share * (known_snr / links.snr_ap) + _SILENT_SNR
     return torch.log(snr / MIDDLE_SNR) / (2 * LEVEL_EXPONENT)

@@ -33,7 +33,10 @@ def descent_loss(actor: SeveralApActor, task: Task, slots: np.ndarray, width: fl
     views = views_of(slots, best.numpy())
     played = play(task, views, actor.levels(observations, outputs, best).tanh())
     demands = torch.from_numpy(views["demand"].sum(axis=1)).view(len(slots), -1)
-    cost = (played.relative_cost.view_as(demands) * demands).sum(1) / demands.sum(1).clamp(min=1.0)
-    whole = Played(cost, *(each.view(len(slots), -1) for each in played[1:]))
+    cost, penalty = (
+        (each.view_as(demands) * demands).sum(1) / demands.sum(1).clamp(min=1.0)
+        for each in (played.relative_cost, played.penalty)
+    )
+    whole = Played(cost, *(each.view(len(slots), -1) for each in played[1:3]), penalty)
     powers = of_played(task, whole, width)
     return _CHOICE_WEIGHT * choices + (powers * torch.from_numpy(task.servable(slots))).mean()

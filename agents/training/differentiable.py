@@ -10,7 +10,9 @@ from torch import Tensor
 from dualconn_env.core.layout import Layout
 from dualconn_env.problems.actions.powers import LEVEL_EXPONENT, MIDDLE_SNR
 from dualconn_env.problems.task import Task
+from dualconn_env.slots.records import PRICE_ENERGY
 from oracle.instance import USER_FIELDS
+from oracle.physics import GIGABIT
 
 _TINY = 1e-30
 _FIELDS = (*USER_FIELDS, "known_gain_ap", "known_gain_bs")
@@ -22,6 +24,7 @@ class Played(NamedTuple):
     relative_cost: Tensor  # (n,) the cost over the all-BS bill
     headroom: Tensor  # (n, users) what the links could carry beyond the demand, as a part of it
     rate_bs: Tensor  # (n, users) bit/s
+    penalty: Tensor  # (n,) what the reward loses if the slot is infeasible
 
     @property
     def shortfall(self) -> Tensor:
@@ -76,9 +79,17 @@ def play(task: Task, slots: np.ndarray, actions: Tensor, free: Tensor | None = N
         + rules.shortfall_price * (demand - rate_ap - rate_bs)
         + rules.outage_price * (user["demand"] - demand)
     )
-    reference = rules.reference_price * user["demand"].sum(1)
+    reference = (rules.reference_price * user["demand"].sum(1)).clamp(min=_TINY)
+    penalty = torch.full_like(reference, rules.infeasible_penalty)
+    if task.energy:
+        if "level_bs" not in values:
+            needed = torch.expm1(rate_bs * (math.log(2) / cell.bandwidth_bs))
+            least = _power(needed, user["gain_bs"] / noise_bs, power_bs)
+            power_bs = torch.where(rate_bs < demand - rate_ap, power_bs, least)
+        bill = bill + GIGABIT * torch.tensor(slots[PRICE_ENERGY]) * (power_ap + power_bs * admitted)
+        penalty += GIGABIT * torch.from_numpy(task.power_penalties(slots).sum(axis=1)) / reference
     headroom = torch.where(demand > 0, (carries_ap + carries_bs) / demand.clamp(min=_TINY) - 1, 1.0)
-    return Played(bill.sum(1) / reference.clamp(min=_TINY), headroom, rate_bs)
+    return Played(bill.sum(1) / reference, headroom, rate_bs, penalty)
 
 
 def snr_of_level(level: Tensor) -> Tensor:

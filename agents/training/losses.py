@@ -98,4 +98,4 @@ def _smoothed(task: Task, played: Played, width: float) -> Tensor:
 
 def _negative_reward(task: Task, played: Played, infeasible: Tensor) -> Tensor:
     penalty = task.rules.shortfall_weight * played.shortfall
-    return played.relative_cost + penalty + task.rules.infeasible_penalty * infeasible
+    return played.relative_cost + penalty + played.penalty * infeasible

@@ -9,6 +9,7 @@ FEATURES: dict[str, dict[str, object]] = {
     "history": {"history": 1},
     "delay": {"delay": 1},
     "noise": {"estimation_noise": 0.01},
+    "energy": {"price_energy_min": 0.01, "price_energy_max": 0.3},
 }
 """Each feature's name, and keywords that turn it on."""
 

@@ -13,6 +13,7 @@ class Rules(NamedTuple):
     """The terms of the reward, with their defaults filled in. Prices are in dollars a gigabit."""
 
     stale: bool
+    energy: bool
     admission: bool
     outage_price: float
     shortfall_price: float
@@ -24,6 +25,7 @@ class Rules(NamedTuple):
 def make_rules(
     cell: Cell,
     stale: bool,
+    energy: bool,
     outage_price: float | None,
     shortfall_weight: float,
     infeasible_penalty: float | None,
@@ -38,6 +40,7 @@ def make_rules(
     penalty = max(dearest / reference, 1.0) if infeasible_penalty is None else infeasible_penalty
     return Rules(
         stale=bool(stale),
+        energy=energy,
         admission=outage_price is not None,
         outage_price=outage,
         shortfall_price=dearest,

@@ -1,6 +1,7 @@
 """The offloading problem as a task: a scenario, an action mode and any features, put together."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,13 @@ from dualconn_env.problems import observations
 from dualconn_env.problems.actions.access import ALLOCATION, OneAp, SeveralAps
 from dualconn_env.problems.actions.modes import ONE_AP_MODES, POWER_MODES, decisions_of
 from dualconn_env.problems.actions.solved import Solved
+from dualconn_env.problems.energy import (
+    ENERGY_FIELD,
+    EnergyPrices,
+    energy_costs,
+    most_energy_costs,
+    observe_prices,
+)
 from dualconn_env.problems.features import refuse
 from dualconn_env.problems.hindsight import Hindsight, plan_episode
 from dualconn_env.problems.outcome import Outcome
@@ -24,9 +32,9 @@ from dualconn_env.scenarios.base import Scenario
 from dualconn_env.scenarios.presets import PRESETS, preset_of
 from dualconn_env.scenarios.replay import InOrder
 from dualconn_env.slots import records
-from dualconn_env.slots.records import KNOWN_GAINS, MAX_HISTORY, PAST_GAINS
+from dualconn_env.slots.records import KNOWN_GAINS, MAX_HISTORY, PAST_GAINS, PRICE_ENERGY
 from oracle import Instance, MultiApInstance, Solution
-from oracle.instance import USER_FIELDS, Cell
+from oracle.instance import USER_FIELDS, Cell, prices_energy
 from oracle.physics import GIGABIT, noise_ap
 from oracle.runtime.checks import check_integer
 from oracle.several_aps.instance import MAX_AP_USERS
@@ -45,6 +53,7 @@ class Task(BaseTask):
         access: What solves one slot, and plays it given its powers.
         control: What plays, encodes and repairs the actions of its mode.
         plans: The data plans, if there are any.
+        energy: The prices of energy, if it has any.
     """
 
     problem = "the offloading problem"
@@ -65,7 +74,7 @@ class Task(BaseTask):
         self.action_mode = action_mode
         self.episode_length = check_integer("episode_length", episode_length)
         self.history = check_integer("history", history, least=0, most=MAX_HISTORY)
-        self.scenario, plan = _scenario_and_plan(scenario, parameters)
+        self.scenario, plan, prices = _shared_out(scenario, parameters)
         self.users, self.aps, self.trace = (
             self.scenario.users,
             self.scenario.aps,
@@ -74,7 +83,9 @@ class Task(BaseTask):
         self._scoring = (outage_price, shortfall_weight, infeasible_penalty)
         self.plans = DataPlans(self.scenario, self.episode_length, **plan) if plan else None
         self.sequential = self.plans is not None
-        knowledge = self.scenario.knowledge
+        energy, knowledge = EnergyPrices(self.users, **prices), self.scenario.knowledge
+        self.energy = energy if energy.present else None
+        self._penalises_power = infeasible_penalty is None
         present = {
             "several APs": self.aps,
             "admission": outage_price is not None,
@@ -82,16 +93,24 @@ class Task(BaseTask):
             "history": self.history,
             "delay": knowledge.delay or (self.scenario.stale and not knowledge.stale),
             "noise": knowledge.estimation_noise,
+            "energy": self.energy,
         }
         self.features = frozenset(name for name, has in present.items() if has)
         self._decisions = decisions_of(action_mode, self.features)
         self.assisted = action_mode not in POWER_MODES
+        if self.energy and action_mode == "priority":
+            warnings.warn(
+                "'priority' actions cannot express the optimum when energy has a price, as it may "
+                "leave several users between their least and largest shares: 'portion' actions can",
+                stacklevel=2,
+            )
         self._set_cell(self.scenario.cell, self.scenario.feasible_only)
         self._name_fields()
         self._size_suites()
 
     def _set_cell(self, cell: Cell, feasible_only: bool) -> None:
-        self.cell, self.rules = cell, make_rules(cell, self.scenario.stale, *self._scoring)
+        self.cell = cell
+        self.rules = make_rules(cell, self.scenario.stale, bool(self.energy), *self._scoring)
         mode = ONE_AP_MODES["ap_power" if self._decisions else self.action_mode](cell, self.rules)
         self.access: Any = SeveralAps(mode, self.aps) if self.aps else OneAp(mode)
         self.control: Any = (
@@ -102,10 +121,12 @@ class Task(BaseTask):
     def _name_fields(self) -> None:
         """Each feature adds its fields to the slot, the observation, the action and the outcome."""
         drawn, planned = records.slot_type_of(self.aps, self.history), self.sequential
-        state = [(name, "f8") for name in DataPlans.slot_fields]
-        self.slot_type = np.dtype(drawn.descr + state) if planned else drawn
+        priced = (PRICE_ENERGY,) * bool(self.energy)
+        added = [(name, "f8") for name in DataPlans.slot_fields * planned + priced]
+        self.slot_type = np.dtype(drawn.descr + added) if added else drawn
         observed = (
             observations.link_fields(self.history)
+            + (ENERGY_FIELD,) * bool(self.energy and self.energy.observed)
             + (PLAN_FIELDS + (PACE,) * self.assisted) * planned
         )
         self.observation_layout = Layout((self.users, self.aps)[: 1 + bool(self.aps)], observed)
@@ -116,7 +137,7 @@ class Task(BaseTask):
         unstored = ("x", "y", *(() if self.rules.stale else KNOWN_GAINS))
         self.stored_fields = tuple(n for n in self.slot_type.names or () if n not in unstored)
         known = KNOWN_GAINS * (self.rules.stale or not self.aps)
-        self.problem_fields = USER_FIELDS + known + ("allowance", "slots_left") * planned
+        self.problem_fields = USER_FIELDS + known + ("allowance", "slots_left") * planned + priced
         self.constants = self.cell._asdict()
         self.problem_constants = (*self.cell, self.rules.outage_price)
         if self.plans and self.plans.slot_duration != 1:
@@ -140,7 +161,8 @@ class Task(BaseTask):
     def keyword_values(self) -> dict[str, Any]:
         plan = defaults_of(DataPlans) if self.plans else {}
         length = {"episode_length": self.episode_length}
-        return defaults_of(Task) | length | plan | self.scenario.values | self.arguments
+        defaults = defaults_of(Task) | defaults_of(EnergyPrices)
+        return defaults | length | plan | self.scenario.values | self.arguments
 
     def draw(self, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self._draw_from(self.scenario, episodes, steps)
@@ -156,8 +178,12 @@ class Task(BaseTask):
 
     def _draw_from(self, scenario: Scenario, episodes: np.ndarray, steps: np.ndarray) -> np.ndarray:
         slots = scenario.draw(episodes, steps, self.history)
+        if self.plans or self.energy:
+            slots = records.extended(slots, self.slot_type)
         if self.plans:
-            self.plans.begin(slots := records.extended(slots, self.slot_type), episodes, steps)
+            self.plans.begin(slots, episodes, steps)
+        if self.energy:
+            self.energy.begin(slots, episodes)
         return slots
 
     def rejections(self, episodes: np.ndarray, steps: np.ndarray) -> int:
@@ -167,6 +193,8 @@ class Task(BaseTask):
         self.check_slots(slots)
         layout = self.observation_layout
         entries = observations.observe(slots, self.cell, self.history, layout.width)
+        if self.energy and self.energy.observed:
+            layout.read(entries, PRICE_ENERGY)[...] = observe_prices(slots)[..., None]
         if self.plans:
             self.plans.observe(slots, entries[..., layout.columns("allowance").start :])
         return entries.reshape(len(slots), layout.size)
@@ -181,7 +209,16 @@ class Task(BaseTask):
             free = self.plans.free_rates(slots, self.servable(slots))
             usual, (cell, rules) = self.plans.mean_demand * self.users, self.access.mode.terms
             rescore(slots["demand"].copy(), free, sent, cell, rules, usual, scores)
+        if self.energy:
+            spent = energy_costs(slots, sent["power_ap"], sent["power_bs"]).sum(axis=1)
+            scores["cost"] += spent
+            spent += self.power_penalties(slots).sum(axis=1) * ~scores["feasible"]
+            scores["reward"] += self.reward_of_cost(spent, slots)
         return scores, sent
+
+    def power_penalties(self, slots: np.ndarray) -> np.ndarray:
+        """`(n, users)` dollars per second, which an infeasible action's reward counts as a cost."""
+        return most_energy_costs(slots) * self._penalises_power
 
     def carry(self, slots: np.ndarray, sent: Any, following: np.ndarray) -> np.ndarray:
         if self.plans:
@@ -206,6 +243,10 @@ class Task(BaseTask):
                     + f", aps={getattr(instance, 'aps', 0)}"
                     * bool(self.aps)
                 )
+        if prices_energy(instance) and not self.energy:
+            raise ValueError(
+                "the instance has a price_energy and the environment has none: make it with one"
+            )
         task, given = copy.copy(self), records.slots_of(instance)
         task._set_cell(records.shared_cell(instance), False)  # noqa: SLF001
         if self.plans and task.cell != self.cell:
@@ -220,6 +261,8 @@ class Task(BaseTask):
         slots = drawn.copy() if self.plans else np.empty((len(drawn), self.users), self.slot_type)
         for name in given.dtype.names or ():
             slots[name] = given[name]
+        if self.energy:
+            slots[PRICE_ENERGY] = instance.price_energy
         if self.history:
             slots[PAST_GAINS] = records.gains_of(given)[:, :, None]
         return task, slots
@@ -302,6 +345,8 @@ class Task(BaseTask):
             rules.shortfall_price * played.unserved + rules.outage_price * demand * ~played.admitted
         )
         short = played.unserved > SHORTFALL_TOLERANCE * demand
+        spent = energy_costs(slots, played.power_ap, played.power_bs)
+        bill += GIGABIT * (spent + self.power_penalties(slots) * short)
         loss = bill / rules.reference_price + rules.shortfall_weight * played.unserved
         loss += rules.infeasible_penalty * short * demand
         scale = plans.mean_demand if plans else demand
@@ -328,15 +373,17 @@ class Task(BaseTask):
         draw(figure, Scene(slot, played, past, servable[0], self.scenario, self.plans))
 
 
-def _scenario_and_plan(name: str, given: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
-    """Share the keywords out. A scenario that has a `slot_duration` is given it too."""
-    preset = preset_of(name)
+def _shared_out(
+    name: str, given: dict[str, Any]
+) -> tuple[Scenario, dict[str, Any], dict[str, Any]]:
+    """The scenario, and the keywords of data plans and of energy. It gets all that it takes too."""
+    preset, priced = preset_of(name), defaults_of(EnergyPrices)
     own, planned = preset.keywords(), defaults_of(DataPlans) if given.keys() & PLAN_KEYWORDS else {}
     takers = {
         k: [repr(n) for n, p in PRESETS.items() if k in p.keywords()] for k in given.keys() - own
     }
     hints = {k: f"it is for scenario={' or '.join(each)}" for k, each in takers.items() if each}
-    refuse_unknown(given, [*own, *defaults_of(Task), *planned, *PLAN_KEYWORDS], hints)
+    refuse_unknown(given, [*own, *defaults_of(Task), *planned, *PLAN_KEYWORDS, *priced], hints)
     unset = {"slot_duration"} if planned and given.get("slot_duration", 1) is None else set()
     if given.get("aps") or given.get("ap_positions") is not None:
         check_integer("users, with several APs,", given.get("users", 1), most=MAX_AP_USERS)
@@ -346,4 +393,6 @@ def _scenario_and_plan(name: str, given: dict[str, Any]) -> tuple[Scenario, dict
             key for key, value in given.items() if not np.array_equal(value, own.get(key, ()))
         )
         refuse("several APs" if scenario.aps else "one AP", *changed)
-    return scenario, {key: value for key, value in given.items() if key in planned}
+    plan, prices = ({k: v for k, v in given.items() if k in part} for part in (planned, priced))
+    stated = {} if scenario.price_energy is None else {PRICE_ENERGY: scenario.price_energy}
+    return scenario, plan, prices | stated

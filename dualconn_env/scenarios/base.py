@@ -39,6 +39,7 @@ class Scenario:
         values: Its keywords, with their defaults filled in.
         disc: Its map, if it has one.
         day: Its traffic, if that rises and falls over a day.
+        price_energy: Each user's, `(users,)`, if it is the scenario that says so.
     """
 
     users: int
@@ -51,6 +52,7 @@ class Scenario:
     disc: Disc | None = None
     day: Traffic | None = None
     trace: Trace | None = None
+    price_energy: np.ndarray | None = None
 
     @property
     def stale(self) -> bool:

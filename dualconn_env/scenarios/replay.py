@@ -50,11 +50,15 @@ class Replay(Scenario):
                 "whose gain_ap is (slots, aps, users), which sets aps by itself"
             )
         self._rows = slots_of(instance).view(slot_type_of(self.aps))
-        for name in PAPER_CAPS:
-            if (self._rows[name] != self._rows[name][0]).any():
+        prices = np.broadcast_to(instance.price_energy, self._rows.shape)
+        lasting = {name: self._rows[name] for name in PAPER_CAPS} | {"price_energy": prices}
+        for name, values in lasting.items():
+            if (values != values[0]).any():
                 raise ValueError(
                     f"{name} changes between the slots of {self.path}: only gains and demands may"
                 )
+        if prices.any() or reading.get("price_energy") is not None:
+            self.price_energy = prices[0]
         self.users, self.cell = instance.users, shared_cell(instance)
         self.knowledge, self.split, self.trace = knowledge, split, self
         self._stored_links = [
@@ -67,7 +71,8 @@ class Replay(Scenario):
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(self._rows.tobytes()).hexdigest()[:16]
+        prices = b"" if self.price_energy is None else self.price_energy.tobytes()
+        return hashlib.sha256(self._rows.tobytes() + prices).hexdigest()[:16]
 
     @cached_property
     def gains_digest(self) -> str:

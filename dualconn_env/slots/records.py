@@ -21,6 +21,8 @@ KNOWN_GAINS = ("known_gain_ap", "known_gain_bs")
 PAST_GAINS = "past_gains"
 """A user's field of shape `(history, links)`: the gains that the agent knew, newest first."""
 MAX_HISTORY = 64
+PRICE_ENERGY = "price_energy"
+"""A user's field, in dollars per joule, where energy has a price."""
 
 
 @functools.cache
@@ -34,6 +36,7 @@ def slot_type_of(aps: int = 0, history: int = 0) -> np.dtype:
 
 SLOT_USER = slot_type_of()
 """One user with one AP."""
+_PRICED_VIEW = np.dtype([*SLOT_USER.descr, (PRICE_ENERGY, np.float64)])
 
 
 def aps_of(slots: np.ndarray) -> int:
@@ -96,7 +99,8 @@ def shared_cell(instance: Instance | MultiApInstance) -> Cell:
 
 def instance_of(slots: np.ndarray, cell: Cell) -> Any:
     """Return the true problem of one slot `(users,)`, or of a batch `(n, users)`."""
-    fields: dict[str, Any] = {name: slots[name] for name in USER_FIELDS} | cell._asdict()
+    names = [name for name in slots.dtype.names or () if name in (*USER_FIELDS, PRICE_ENERGY)]
+    fields: dict[str, Any] = {name: slots[name] for name in names} | cell._asdict()
     if aps_of(slots):
         fields["gain_ap"] = slots["gain_ap"].swapaxes(-1, -2)
         return MultiApInstance(**fields)
@@ -120,11 +124,14 @@ def plain(slots: np.ndarray) -> np.ndarray:
 def views_of(slots: np.ndarray, ap: np.ndarray) -> np.ndarray:
     """The *views*: the slots with one AP that each user's `(n, users)` AP makes of `slots`.
 
-    They are `(n * aps, users)` of `SLOT_USER`, AP after AP. In an AP's view, the other APs' users
-    have no demand and no link to it.
+    They are `(n * aps, users)` of `SLOT_USER` and any `PRICE_ENERGY`, AP after AP. In an AP's view,
+    the other APs' users have no demand and no link to it.
     """
     views = np.empty((len(slots), aps_of(slots), slots.shape[1]), SLOT_USER)
     _write_views(table_of(slots), ap, views)
+    if PRICE_ENERGY in (slots.dtype.names or ()):
+        views = extended(views, _PRICED_VIEW)
+        views[PRICE_ENERGY] = slots[PRICE_ENERGY][:, None]
     return views.reshape(-1, slots.shape[1])
 
 

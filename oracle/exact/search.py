@@ -69,12 +69,12 @@ def advance(
             bound = _explore(work, pop(search, work.heap), options.tolerance, cell)
             search.closed_bound = min(search.closed_bound, bound)
             continue
-        _finish(work, cell, options, answers)
+        finish(work, cell, options, answers)
     return search.row
 
 
 @inner_kernel
-def _finish(work: Workspace, cell: Cell, options: Options, answers: Answers) -> None:
+def finish(work: Workspace, cell: Cell, options: Options, answers: Answers) -> None:
     """Write the best allocation and its certificate, and move on to the next row."""
     search, members, row = work.search[0], work.members, work.search[0].row
     bound = min(search.cost, search.closed_bound)

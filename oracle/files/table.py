@@ -20,7 +20,7 @@ SHARED_FIELDS = tuple(name for name in CELL_FIELDS if name != "price_bs")
 """These cannot differ by user."""
 ABSENT = -1.0
 """Stands in a further AP's column for the instances that lack it."""
-DEFAULTS: dict[str, float] = PAPER_CAPS | PAPER_CELL._asdict()
+DEFAULTS: dict[str, float] = PAPER_CAPS | PAPER_CELL._asdict() | {"price_energy": 0.0}
 
 
 class Written(enum.IntEnum):

@@ -75,7 +75,7 @@ def by_field(name: str, having: Function, lacking: Function) -> Function:
         function = having if _has_field(arguments, name) else lacking
         return lambda *arguments: function(*arguments)
 
-    options = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+    options = {"error_model": "numpy", "forceinline": True}
     overload(chosen, jit_options=options, strict=False)(implement)
     return cast(Function, chosen)
 

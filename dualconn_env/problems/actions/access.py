@@ -141,7 +141,7 @@ class SeveralAps(OneAp):
         self, views: np.ndarray, played: Any, ap: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         scores, sent = np.empty(len(ap), SCORE), np.empty(ap.shape, TRANSMISSION)
-        gather(views, played, ap, self.mode.terms[1], scores, sent)
+        gather(plain(views), played, ap, self.mode.terms[1], scores, sent)
         return scores, sent
 
     def _chosen(self, values: np.ndarray) -> np.ndarray:

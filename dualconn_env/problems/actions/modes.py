@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from dualconn_env.problems.actions.powers import ActionMode, ApPower, Joint, Split
-from dualconn_env.problems.actions.priority import Priority
+from dualconn_env.problems.actions.priority import Portion, Priority
 
 POWER_MODES: dict[str, type[ActionMode]] = {"ap_power": ApPower, "split": Split, "joint": Joint}
 """The agent sets the powers itself."""
-ONE_AP_MODES = POWER_MODES | {"priority": Priority}
+ONE_AP_MODES = POWER_MODES | {"priority": Priority, "portion": Portion}
 """Every AP is played alike. Several APs add scores to these, and admission a sign."""
 DECISIONS = {
     "association": {"several APs"},

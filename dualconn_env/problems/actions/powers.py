@@ -40,8 +40,9 @@ class ActionMode:
         self.cell, self.rules = cell, rules
         self.terms: Terms = (tuple(cell), tuple(rules))
         self.fields = tuple(Field(name) for name in self.names + ("admit",) * rules.admission)
-        # Trimming the BS's power to the least that serves needs the present channel.
-        self._trim = not (self.sets_power_bs or rules.stale)
+        # Trimming the BS's power to the least that serves needs the present channel. Where energy
+        # has a price, the link's own power control is taken to do so.
+        self._trim = not self.sets_power_bs and (rules.energy or not rules.stale)
 
     def decode(self, slots: np.ndarray, values: np.ndarray, sent: np.ndarray) -> None:
         """Write the powers, and the most that each link may carry."""

@@ -1,9 +1,12 @@
-"""The `priority` mode: a fill with no search, which is feasible in every servable slot.
+"""The `priority` and `portion` modes: fills with no search, feasible in every servable slot.
 
 The loudness, which is the mean of the users' values, picks a noise share: from the largest that
 fits down by `DECADES`, and moved back up until everyone's least share fits. Users get those,
 and the room that is left goes to them in order of priority. An optimum has at most one user between
 its bounds, so this expresses nearly all of them.
+
+That is not so if energy has a price. A portion says how far a user's share is from its least to its
+most; if there is no room for that, all portions shrink by one factor.
 """
 
 import math
@@ -30,6 +33,7 @@ class Priority(ActionMode):
     """A priority for each user, and its say in the AP's loudness."""
 
     names = ("priority", "loudness")
+    in_order = True
 
     def decode(self, slots: np.ndarray, values: np.ndarray, sent: np.ndarray) -> None:
         admitted = values[..., -1] > 0 if self.rules.admission else np.ones(slots.shape, np.bool_)
@@ -38,7 +42,7 @@ class Priority(ActionMode):
             admitted &= ~drop_neediest(believed, self.cell)
             believed["demand"] *= admitted
         scratch = np.empty((users := slots.shape[1], _SHARE + 1)), np.empty(users), np.empty(users)
-        _fill_all(believed, values, admitted, self.terms[0], scratch, sent)
+        _fill_all(believed, values, admitted, self.in_order, self.terms[0], scratch, sent)
 
     def invert(self, slots: np.ndarray, allocation: Any, snr_ap: np.ndarray, up: Any) -> list[Any]:
         return list(_invert_all(self._believed(slots, allocation.admitted), snr_ap, self.cell))
@@ -50,11 +54,19 @@ class Priority(ActionMode):
         return slots
 
 
+class Portion(Priority):
+    """A portion for each user, and its say in the AP's loudness."""
+
+    names = ("portion", "loudness")
+    in_order = False
+
+
 @nonallocating_kernel
 def _fill_all(
     slots: np.ndarray,
     values: np.ndarray,
     admitted: np.ndarray,
+    in_order: bool,
     cell_fields: tuple,
     scratch: tuple,
     sent: np.ndarray,
@@ -72,7 +84,12 @@ def _fill_all(
             asked = noise_share * math.exp(
                 -math.log(10.0) * DECADES * (1.0 + votes / max(voters, 1)) / 2.0
             )
-            noise_share = _fill(slot, cell, table, asked, sure, waiting)
+            asked, room = _make_room(slot, cell, table, asked, sure)
+            if in_order:
+                room = _fill_in_order(slot, cell, table, asked, room, waiting)
+            else:
+                room = _fill_portions(slot, cell, table, asked, room, waiting)
+            noise_share = asked + max(room, 0.0) if room > -math.inf else 0.0
         for index in range(users):
             user, power = slot[index], 0.0
             if noise_share > 0.0:
@@ -119,10 +136,10 @@ def _room(slot: np.ndarray, cell: Cell, table: np.ndarray, noise_share: float) -
 
 
 @inner_kernel
-def _fill(
-    slot: np.ndarray, cell: Cell, table: np.ndarray, asked: float, sure: float, waiting: np.ndarray
-) -> float:
-    """Write the shares, and return the noise share that they leave."""
+def _make_room(
+    slot: np.ndarray, cell: Cell, table: np.ndarray, asked: float, sure: float
+) -> tuple[float, float]:
+    """Write the least shares. Return the noise share at which they fit, and the room left."""
     room = 1.0 - asked
     for index in range(len(slot)):
         table[index, _SHARE] = table[index, 0]
@@ -136,6 +153,14 @@ def _fill(
             if room < 0.0:
                 asked = asked * step if left > 1 else sure
                 room = _room(slot, cell, table, asked)
+    return asked, room
+
+
+@inner_kernel
+def _fill_in_order(
+    slot: np.ndarray, cell: Cell, table: np.ndarray, asked: float, room: float, waiting: np.ndarray
+) -> float:
+    """Raise the shares in turn, and return the room that is still left."""
     for _ in range(len(slot)):
         if room <= 0.0:
             break
@@ -147,12 +172,31 @@ def _fill(
             largest_share_up_to(allowed, least + room) if allowed.low <= allowed.high else least
         )
         room, waiting[first] = room - (table[first, _SHARE] - least), -2.0
-    return asked + max(room, 0.0) if room > -math.inf else 0.0
+    return room
+
+
+@inner_kernel
+def _fill_portions(
+    slot: np.ndarray, cell: Cell, table: np.ndarray, asked: float, room: float, portions: np.ndarray
+) -> float:
+    """Raise all the shares at once, and return the room that is still left."""
+    wanted = 0.0
+    for index in range(len(slot)):
+        most = _allowed(slot, cell, table, index, asked).high
+        portions[index] = max(most - table[index, _SHARE], 0.0) * (1.0 + portions[index]) / 2.0
+        wanted += portions[index]
+    factor = min(room / wanted, 1.0)
+    for index in range(len(slot)):
+        if factor * portions[index] > 0.0:
+            allowed, least = _allowed(slot, cell, table, index, asked), table[index, _SHARE]
+            table[index, _SHARE] = largest_share_up_to(allowed, least + factor * portions[index])
+            room -= table[index, _SHARE] - least
+    return room
 
 
 @kernel
 def _invert_all(slots: np.ndarray, snr_ap: np.ndarray, cell: Cell) -> np.ndarray:
-    """`(2, n, users)`. A user's priority is how far its share is from its least to its most."""
+    """`(2, n, users)`. A user's first value is how far its share is from its least to its most."""
     values, users = np.full((2, *slots.shape), -1.0), slots.shape[1]
     table, shares = np.empty((users, _SHARE + 1)), np.empty(users)
     for row in range(len(slots)):

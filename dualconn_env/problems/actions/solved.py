@@ -134,7 +134,9 @@ class Solved:
         if not self._aps:
             return drop_neediest(plain(known), self._access.cell)
         ap = self._access.serving(known)[0] if ap is None else ap
-        return from_views(drop_neediest(views_of(known, ap), self._access.cell), ap, self._aps)
+        return from_views(
+            drop_neediest(plain(views_of(known, ap)), self._access.cell), ap, self._aps
+        )
 
     def _searched(self, slots: np.ndarray, values: np.ndarray, name: str, move: Any) -> np.ndarray:
         """The best of a few tries. `move` returns a try's loss, and the field's next values."""

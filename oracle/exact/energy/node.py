@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle.exact.branching import split_share
 from oracle.exact.cuts import apply_cuts
-from oracle.exact.energy.bound import Bound, Span, best_bound, narrowed
+from oracle.exact.energy.bound import Span, best_bound, narrowed
 from oracle.exact.energy.choices import list_choices, raise_bottom, relax
 from oracle.exact.energy.costs import enrol, forget
 from oracle.exact.energy.ranking import split_user
@@ -63,7 +63,7 @@ def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
     if value >= cutoff:
         return value
     probe = min(max(bound.noise_share, bottom), top)
-    at_probe, split = _probe(work, probe, bound, precision, cell)
+    at_probe, split = try_noise_share(work, probe, bound.best.price, precision, cell)
     if value >= cutoff_of(search, tolerance):
         return value
     if bottom < top and (split.user < 0 or at_probe - value > split.gap):
@@ -77,16 +77,16 @@ def explore(work: Workspace, node: Node, tolerance: float, cell: Cell) -> float:
     return value
 
 
-@inlined_kernel
-def _probe(
-    work: Workspace, noise_share: float, bound: Bound, precision: float, cell: Cell
+@inner_kernel
+def try_noise_share(
+    work: Workspace, noise_share: float, price: float, precision: float, cell: Cell
 ) -> tuple[float, Split]:
-    """Bound and round at the one noise share that the node's bound points to."""
+    """Bound and round at one noise share, from a first `price`, and keep the best allocation."""
     search, members, row = work.search[0], work.members, work.choices[PROBE]
     if not list_choices(members, row, noise_share, cell):
         return math.inf, Split(-1, 0.0, 0.0)
     span = Span(noise_share, noise_share, row, row)
-    there = best_bound(members, span, bound.best.price, search.cost, precision, cell)
+    there = best_bound(members, span, price, search.cost, precision, cell)
     if there.value >= search.cost:
         return there.value, Split(-1, 0.0, 0.0)
     split = round_off(members, row, there.weight, noise_share, cell)
