@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from agents.datasets import Dataset, load_dataset, make_dataset
     from agents.evaluation.adapters.policies import WrappedPolicy
     from agents.evaluation.comparison import Difference, across_seeds, difference
+    from agents.evaluation.energy.result import Tradeoff
+    from agents.evaluation.energy.run import tradeoff
     from agents.evaluation.reports.export import format_table, save_slots, save_table
     from agents.evaluation.reports.plot import save_plot
     from agents.evaluation.result import Evaluation
@@ -28,6 +30,7 @@ __all__ = [
     "Run",
     "SetNetwork",
     "SuiteRun",
+    "Tradeoff",
     "WrappedPolicy",
     "across_seeds",
     "compare",
@@ -44,12 +47,15 @@ __all__ = [
     "save_table",
     "sweep",
     "sweep_keyword",
+    "tradeoff",
     "train",
 ]
 
 _HOMES = {
     "agents.datasets": ("Dataset", "load_dataset", "make_dataset"),
     "agents.evaluation.comparison": ("Difference", "across_seeds", "difference"),
+    "agents.evaluation.energy.result": ("Tradeoff",),
+    "agents.evaluation.energy.run": ("tradeoff",),
     "agents.evaluation.reports.export": ("format_table", "save_slots", "save_table"),
     "agents.evaluation.adapters.policies": ("WrappedPolicy",),
     "agents.evaluation.reports.plot": ("save_plot",),

@@ -1,5 +1,6 @@
-"""What `dualconn evaluate` prints and writes."""
+"""What `dualconn evaluate` prints, and the files that it and `dualconn tradeoff` write."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,7 @@ class Outputs:
         plot_wanted: bool,
         paired: bool,
         overwrite: bool,
+        usual_plot: str = "evaluation.png",
     ) -> None:
         self._tables, self._slots, self._plot = tables, slots, None
         self._paired = [path.with_stem(f"{path.stem}-paired") for path in tables if paired]
@@ -65,7 +67,7 @@ class Outputs:
         if plot_wanted:
             from agents.evaluation.reports.plot import PLOT_SUFFIXES  # Loads matplotlib.
 
-            self._plot = plot or unused(Path("evaluation.png"))
+            self._plot = plot or unused(Path(usual_plot))
             try:
                 check_output(self._plot, PLOT_SUFFIXES, overwrite)
             except PermissionError as error:
@@ -73,13 +75,13 @@ class Outputs:
                     f"{error}: choose another --plot, or pass --no-plot"
                 ) from None
 
-    def write(self, reports: Reports, announce: bool) -> None:
+    def write(self, results: Any, differences: Sequence[Any] = (), *, announce: bool) -> None:
         """Write them all."""
         jobs: list[tuple[str, str, Any, Path | None]] = [
-            *(("Table", "save_table", reports.results, path) for path in self._tables),
-            *(("Differences", "save_table", reports.differences, path) for path in self._paired),
-            ("Slots", "save_slots", reports.results, self._slots),
-            ("Plot", "save_plot", reports.results, self._plot),
+            *(("Table", "save_table", results, path) for path in self._tables),
+            *(("Differences", "save_table", differences, path) for path in self._paired),
+            ("Slots", "save_slots", results, self._slots),
+            ("Plot", "save_plot", results, self._plot),
         ]
         for what, save, content, path in jobs:
             if path is not None:

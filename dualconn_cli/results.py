@@ -5,6 +5,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from agents.evaluation.energy.result import Tradeoff
 from agents.evaluation.reports.table import Cell, Results, table_of, title
 
 _LEAST_WIDTH = 100
@@ -32,5 +33,7 @@ def print_results(results: Results) -> None:
     for row in content.rows:
         table.add_row(*map(written, row))
     console.print(Text(title(results), "bold"), table, sep="\n")
-    note = f"{content.caption} Beneath a figure is its 95% confidence interval."
+    note = content.caption
+    if not isinstance(results, Tradeoff):
+        note += " Beneath a figure is its 95% confidence interval."
     console.print(Text(note.replace("±", sign)), width=min(console.width, _LEAST_WIDTH))

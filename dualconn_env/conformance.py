@@ -96,10 +96,8 @@ def _check_reference(task: BaseTask, slots: np.ndarray, tries: np.ndarray) -> No
 
     def totals(actions: np.ndarray) -> tuple[Any, ...]:
         """For each span: whether all its servable slots are feasible, and their cost and reward."""
-        scores, among = (
-            scores_of(task, slots, actions).reshape(-1, task.span),
-            servable.reshape(-1, task.span),
-        )
+        scores = {k: v.reshape(-1, task.span) for k, v in scores_of(task, slots, actions).items()}
+        among = servable.reshape(-1, task.span)
         sums = (scores[name].sum(axis=1, where=among) for name in ("cost", "reward"))
         return scores["feasible"].all(axis=1, where=among) & counted, *sums
 

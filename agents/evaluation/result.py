@@ -42,7 +42,8 @@ class Evaluation:
         withheld: For each figure that has no interval, the reason.
         notes: How the policy was played, what was assumed, and what it used that no agent has.
         per_slot: Arrays with a value for every slot: `episode`, `step`, `servable`, `feasible`,
-            `cost`, `optimum`, `gap`, `regret` and `idle`. NaN marks a value that does not exist.
+            `cost`, `optimum`, `gap`, `regret` and `idle`, and the task's `totals`: for ours, the
+            `bill` and the `power`. NaN marks a value that does not exist.
             The figures are over the `servable` slots, of which none is idle.
         controls: In an assisted action mode, the results of `random` and `constant` actions in it.
         seed: The policy's training seed, if it is known.

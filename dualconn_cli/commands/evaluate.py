@@ -91,7 +91,7 @@ def command(
         print(json.dumps(reports.to_json(), indent=2, allow_nan=False))
     else:
         reports.show()
-    outputs.write(reports, announce=not as_json)
+    outputs.write(results, reports.differences, announce=not as_json)
 
 
 def _entry(text: str) -> Any:

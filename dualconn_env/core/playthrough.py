@@ -100,14 +100,17 @@ def in_lockstep(task: BaseTask, slots: np.ndarray) -> Iterator[tuple[Episodes, s
         yield episodes, slice(step, None, task.span)
 
 
-def scores_of(task: BaseTask, slots: np.ndarray, actions: np.ndarray) -> np.ndarray:
-    """Play the actions again, and return a `SCORE` for each slot."""
-    scores = np.empty(len(slots), SCORE)
+def scores_of(task: BaseTask, slots: np.ndarray, actions: np.ndarray) -> dict[str, np.ndarray]:
+    """Play the actions again, and return each slot's fields of `SCORE` and the task's `totals`."""
+    columns: dict[str, np.ndarray] = {}
     for episodes, rows in in_lockstep(task, slots):
-        _, rewards, _, _, infos = episodes.step(actions[rows])
-        for name in SCORE.names or ():
-            scores[name][rows] = infos.get(name, rewards)
-    return scores
+        episodes.step(actions[rows])
+        assert episodes.last is not None
+        _, present, played = episodes.last
+        scores = {name: getattr(played, name) for name in SCORE.names or ()}
+        for name, values in (scores | task.totals(present, played)).items():
+            columns.setdefault(name, np.empty(len(slots), values.dtype))[rows] = values
+    return columns
 
 
 def _running(token: str) -> Playthrough:

@@ -234,6 +234,10 @@ class BaseTask(ABC):
         """`(n, users)`: the reward's formula over each user's own bill and shortfall."""
         raise self._lacking("user_rewards")
 
+    def totals(self, slots: np.ndarray, played: Any) -> dict[str, np.ndarray]:
+        """Further `(n,)` figures of played slots, by name, which an evaluation keeps for each."""
+        return {}
+
     def broadcast(self, slots: np.ndarray, played: Any) -> np.ndarray:
         """`(n, users)`: the values of `broadcast_field` after these slots."""
         return np.full(slots.shape, self.broadcast_field.low)

@@ -352,6 +352,13 @@ class Task(BaseTask):
         scale = plans.mean_demand if plans else demand
         return -np.divide(loss, scale, out=np.zeros(slots.shape), where=scale > 0)
 
+    def totals(self, slots: np.ndarray, played: Any) -> dict[str, np.ndarray]:
+        spent = energy_costs(slots, played.power_ap, played.power_bs).sum(axis=1)
+        return {
+            "bill": played.cost - spent,
+            "power": (played.power_ap + played.power_bs).sum(axis=1),
+        }
+
     def received(self, slots: np.ndarray, played: Any) -> np.ndarray:
         """`(n, users)`: all the power at each user's AP, noise included, over the noise."""
         ap, gains = (

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.evaluation.energy.result import Tradeoff
 from agents.evaluation.reports.escaping import for_latex, for_markdown, for_spreadsheet
 from agents.evaluation.reports.table import Cell, Results, setting, table_of, unfolded, varying
 from agents.evaluation.result import Evaluation
@@ -20,7 +21,7 @@ SLOT_SUFFIXES = (".csv", ".parquet", ".npz")
 
 
 def format_table(results: Results, format: str = "markdown") -> str:
-    """Return evaluations, or differences, as a `"markdown"`, `"csv"` or `"latex"` table.
+    """Return evaluations, differences or a curve as a `"markdown"`, `"csv"` or `"latex"` table.
 
     CSV has plain numbers at full precision. LaTeX needs the `booktabs` package.
     """
@@ -114,10 +115,7 @@ def _latex(results: Results) -> str:
 
 
 def _csv(results: Results) -> str:
-    rows = unfolded(results)
-    settings = [name for name in varying(rows) if name not in ("environment", "split")]
-    records = [{name: setting(row, name) for name in settings} | _flat(row) for row in rows]
-    file = io.StringIO()
+    records, file = _records(results), io.StringIO()
     writer = csv.DictWriter(file, list({k: None for r in records for k in r}), lineterminator="\n")
     writer.writeheader()
     for record in records:
@@ -125,6 +123,14 @@ def _csv(results: Results) -> str:
             {k: for_spreadsheet(v) if isinstance(v, str) else v for k, v in record.items()}
         )
     return file.getvalue()
+
+
+def _records(results: Results) -> list[dict[str, Any]]:
+    if isinstance(results, Tradeoff):
+        return [point._asdict() for point in results.points]
+    rows = unfolded(results)
+    settings = [name for name in varying(rows) if name not in ("environment", "split")]
+    return [{name: setting(row, name) for name in settings} | _flat(row) for row in rows]
 
 
 def _flat(result: Any) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, PercentFormatter
 
 from agents.evaluation.comparison import PAIRED
+from agents.evaluation.energy.result import Tradeoff
 from agents.evaluation.reports.fonts import legible, make_legible
 from agents.evaluation.reports.table import (
     HEADINGS,
@@ -28,15 +29,21 @@ _LINEAR_BELOW = 1e-3
 
 
 def save_plot(
-    results: Sequence[Evaluation], path: str | os.PathLike[str], *, overwrite: bool = False
+    results: Sequence[Evaluation] | Tradeoff,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
 ) -> None:
     """Write a `.png`, `.pdf` or `.svg` picture of the results, with the raw ones if repaired.
 
     Results from one suite give the distribution of the gap. Those of `sweep_keyword` give the
-    feasible rate, mean gap and regret against the keyword, with 95% intervals.
+    feasible rate, mean gap and regret against the keyword, with 95% intervals. A `Tradeoff` gives
+    the bill against the power.
     """
-    path, rows = check_output(Path(path), PLOT_SUFFIXES, overwrite), unfolded(results)
-    if names := varying(rows):
+    path = check_output(Path(path), PLOT_SUFFIXES, overwrite)
+    if isinstance(results, Tradeoff):
+        _plot_curve(results, path)
+    elif names := varying(rows := unfolded(results)):
         _plot_against(rows, names, path)
     else:
         plot_gaps(rows, path)
@@ -105,6 +112,27 @@ def _plot_against(results: Sequence[Evaluation], names: list[str], path: Path) -
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.suptitle(f"{title(results)} (bars are 95% intervals)".lstrip(), parse_math=False)
     _finish(figure, lines, labels, path)
+
+
+def _plot_curve(curve: Tradeoff, path: Path) -> None:
+    figure = Figure(figsize=(8.5, 4.5), layout="constrained")
+    axes, shown = figure.subplots(), [point for point in curve.policies if point.power is not None]
+    lines = axes.plot(curve.power, curve.bill, "o-", color="black", markersize=4, linewidth=1)
+    names = ["optima, on the convex hull"]
+    every = max(len(curve.prices) // 6, 1)
+    for price, *place in list(zip(curve.prices, curve.power, curve.bill, strict=True))[::every]:
+        axes.annotate(f"{price:g} $/J", place, (4, 4), textcoords="offset points", fontsize=7)
+    for point in shown:
+        fill = "full" if point.feasible_rate == 1 else "none"
+        lines += axes.plot(point.power, point.bill, "D", fillstyle=fill)
+        names.append(point.name + f", in {point.feasible_rate:.2%} of slots" * (fill == "none"))
+    powers, bottom = np.linspace(*axes.get_xlim(), 400), axes.get_ylim()[0]
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel="power, W", ylabel="bill, $/s")
+    floor = np.maximum(curve.least_bill(powers), bottom)
+    ruled_out = axes.fill_between(powers, bottom, floor, color="0.88", zorder=0)
+    axes.set_title(legible(title(curve)), parse_math=False, wrap=True)
+    axes.grid(alpha=0.3)
+    _finish(figure, [*lines, ruled_out], [*names, "out of reach, over all slots"], path)
 
 
 def _look(result: Evaluation, results: Sequence[Evaluation]) -> dict[str, Any]:

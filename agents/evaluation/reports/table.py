@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from agents.evaluation.comparison import PAIRED, Difference
+from agents.evaluation.energy.result import Tradeoff
 from agents.evaluation.result import Evaluation
 from agents.evaluation.scoring.figures import BY_EPISODE, FIGURES
 
@@ -17,7 +18,7 @@ HEADINGS = {
     "regret": "regret",
 }
 _INTERFACE = ("action_mode", "history")
-Results = Sequence[Evaluation] | Sequence[Difference]
+Results = Sequence[Evaluation] | Sequence[Difference] | Tradeoff
 
 
 class Cell(NamedTuple):
@@ -39,6 +40,8 @@ class Table(NamedTuple):
 
 def table_of(results: Results) -> Table:
     """One row a result. What differs between their environments gets columns of its own."""
+    if isinstance(results, Tradeoff):
+        return _table_of_curve(results)
     rows: list[Any] = unfolded(results)
     settings = varying(rows)
     labels = [[Cell(str(setting(row, name))) for name in settings] for row in rows]
@@ -70,6 +73,37 @@ def table_of(results: Results) -> Table:
         len(settings) + 1 + ("less" in columns or "actions" in columns),
         text,
     )
+
+
+def _table_of_curve(curve: Tradeoff) -> Table:
+    styles = {
+        "price, $/J": "g",
+        "bill, $/s": ".5g",
+        "power, W": ".5g",
+        "feasible": ".2%",
+        "gap": "z.2%",
+    }
+    rows = [
+        [
+            Cell(name),
+            *(
+                Cell("-" if v is None else format(v, s))
+                for v, s in zip(rest, styles.values(), strict=True)
+            ),
+        ]
+        for name, *rest in curve.points
+    ]
+    text = "One slot" if curve.slots == 1 else f"Means over {curve.slots:,} slots"
+    if curve.left_out:
+        text += f"; {curve.left_out:,} with no demand or no allocation are left out"
+    text += (
+        ". Each optimum is that at one price of energy for all users, and such weighted sums reach "
+        "only the convex hull of the curve. A gap is the bill above the certified floor at the "
+        "same power."
+    )
+    if curve.policies:
+        text += " A policy's figures are over the slots, or episodes, in which it is feasible."
+    return Table(["point", *styles], rows, 1, text)
 
 
 def shown_figures(results: Sequence[Any], names: Sequence[str]) -> list[str]:
@@ -116,8 +150,10 @@ def varying(results: Sequence[Any]) -> list[str]:
     return [name for name in names if len({str(setting(r, name)) for r in results}) > 1]
 
 
-def title(results: Sequence[Any]) -> str:
+def title(results: Sequence[Any] | Tradeoff) -> str:
     """The environment, and any keywords that change it, as far as the results share them."""
+    if isinstance(results, Tradeoff):
+        return ": ".join(filter(None, ["The bill against the power", results.title]))
     hidden, first = {*_INTERFACE, *varying(results)}, results[0]
     if "shift" in hidden:
         return "Shifts away from the default cell"

@@ -11,7 +11,7 @@ from agents.evaluation.result import Evaluation
 from agents.evaluation.scoring.figures import Columns, summarise
 from agents.evaluation.scoring.references import reference_for
 from dualconn_env.core.playthrough import Playthrough, scores_of
-from dualconn_env.core.task import BaseTask, Reference, gap_of
+from dualconn_env.core.task import SCORE, BaseTask, Reference, gap_of
 from dualconn_env.suites import make_suite, redrawn_share
 from oracle.runtime.checks import check_integer
 
@@ -93,6 +93,7 @@ class Scorer:
             "gap": gaps.ravel(),
             "regret": self._by_slot(self.reference.reward) - scores["reward"],
             "idle": self.idle.copy(),
+            **{name: values for name, values in scores.items() if name not in (SCORE.names or ())},
         }
 
     def report(

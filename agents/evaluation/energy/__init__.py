@@ -1,0 +1,1 @@
+"""The certified curve of the bill against the power, and policies as points beside it."""
