@@ -8,12 +8,22 @@ from benchmarks.report import DOCS, machine, replace_block, rows_table
 
 PAGE = DOCS / "benchmarks.md"
 GROUPS = {
-    "speed": ("solver", "plans", "several_aps", "environments", "actions", "training", "startup"),
+    "speed": (
+        "solver",
+        "plans",
+        "several_aps",
+        "energy",
+        "environments",
+        "actions",
+        "training",
+        "startup",
+    ),
     "memory": ("datasets",),
     "stress": (
         "stress_solver",
         "stress_several_aps",
         "stress_solve_plan",
+        "stress_energy",
         "stress_environments",
         "stress_plans",
     ),

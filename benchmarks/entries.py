@@ -40,6 +40,8 @@ _RULES = "fine-greedy greedy cen dis"
 _ELSEWHERE = "direct-any direct-8 bc-8 ppo-8"
 _AP_RULES = "local-search load-balancing strongest-ap"
 _STALE_RULES = "predictor noisy-predictor stale-margin stale-oracle"
+SEEDS = {"direct-energy-seeds": "direct-energy direct-energy-1 direct-energy-2"}
+"""Entries that are several seeds of one method."""
 
 
 def _cell(name: str, rules: str = _RULES) -> Section:
@@ -129,14 +131,22 @@ SECTIONS = {
         repaired="local-search direct-aps",
     ),
     "Campus": Section("Campus", "planner stale-margin local-search", "", "oracle direct-aps"),
+    "Energy": Section(
+        "Energy",
+        "share-price energy-blind",
+        "direct-energy-seeds ppo-portion sb3-ppo-energy",
+        f"oracle {SEEDS['direct-energy-seeds']} untrained-capped-set",
+    ),
 }
 SHIFTED = ("direct-any", "fine-greedy", "direct-8")
 
 
 def policy_of(name: str, env_id: str) -> Any:
     """What `evaluate` takes for a name."""
-    if name == "sb3-ppo-plans":
-        return plain_ppo.trained_model()
+    if name in SEEDS:
+        return [policy_of(each, env_id) for each in SEEDS[name].split()]
+    if name in plain_ppo.ENVIRONMENTS:
+        return plain_ppo.trained_model(name)
     if name.startswith("untrained-"):  # What a network's weightless layers do by themselves.
         settings = make_settings(env_id=env_id, network=name.removeprefix("untrained-"))
         torch.manual_seed(settings.seed)

@@ -23,9 +23,15 @@ class Answer(NamedTuple):
     seconds: float
 
 
-def solve_scip(instance: Instance, tolerance: float = 1e-6, time_limit: float = 60.0) -> Answer:
-    """Solve one problem with SCIP; the status is "optimal", "infeasible" or "unknown"."""
+def solve_scip(
+    instance: Instance, tolerance: float = 1e-6, time_limit: float = 60.0, tighten: bool = False
+) -> Answer:
+    """Solve one problem with SCIP; the status is "optimal", "infeasible" or "unknown".
+
+    `tighten` narrows the variables by linear programmes, which can pay when energy has a price.
+    """
     model = _new_model(tolerance, time_limit)
+    model.setParam("propagating/obbt/freq", 0 if tighten else -1)
     inverse_noise, shares, offloaded, power = _add_slot(model, instance)
     energy = _energy(instance, power) * (1 / (instance.demand.sum() or 1))
     model.setObjective(_mean_price(instance, offloaded, _scaled(instance)[2]) + energy)

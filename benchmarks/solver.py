@@ -25,7 +25,7 @@ SCALED_DEMANDS = "64 Mbit/s in all on average"
 def run(quick: bool) -> list[Row]:
     """Measure every row; `quick` uses few instances, and only shows that the benchmark works."""
     scale = 0.02 if quick else 1.0
-    solve(_draw("DualConn-8-v0", 1))
+    solve(draw("DualConn-8-v0", 1))
     parts = [_against_scip, _against_slsqp, _one_call, _threads, _many_users, _growth, _admission]
     rows: list[Row] = []
     with progress_bar("Solver benchmark", len(parts), show=not quick) as advance:
@@ -36,13 +36,13 @@ def run(quick: bool) -> list[Row]:
 
 
 def _against_scip(sized: Callable[[int], int]) -> Iterator[Row]:
-    batch = _draw("DualConn-8-v0", sized(300))
+    batch = draw("DualConn-8-v0", sized(300))
     answers = [solve_scip(batch[row]) for row in range(len(batch.demand))]
-    ours, theirs = _seconds(batch), statistics.fmean(answer.seconds for answer in answers)
+    ours, theirs = seconds_each(batch), statistics.fmean(answer.seconds for answer in answers)
     apart = np.abs([answer.cost for answer in answers] / solve(batch).cost - 1).max()
     yield Row(
         f"Exact solver against SCIP: {len(answers)} DualConn-8-v0 slots at 1e-6, one thread",
-        f"{theirs / ours:,.0f} times faster: {_shown(ours)} against {_shown(theirs)} a slot; "
+        f"{theirs / ours:,.0f} times faster: {shown(ours)} against {shown(theirs)} a slot; "
         f"SCIP's {_spread([answer.seconds for answer in answers])}; costs within {apart:.0e}",
         "5,000 times",
         bool(theirs / ours >= 5000 and apart <= 1e-5),
@@ -50,7 +50,7 @@ def _against_scip(sized: Callable[[int], int]) -> Iterator[Row]:
 
 
 def _against_slsqp(sized: Callable[[int], int]) -> Iterator[Row]:
-    batch = _draw("DualConn-8-v0", sized(1000))
+    batch = draw("DualConn-8-v0", sized(1000))
     gaps, seconds = [], []
     for row, optimum in enumerate(solve(batch).cost):
         instance = batch[row]
@@ -64,25 +64,25 @@ def _against_slsqp(sized: Callable[[int], int]) -> Iterator[Row]:
         f"{1 - len(gaps) / len(seconds):.1%} miss a demand; of the rest, "
         f"{np.mean(np.array(gaps) > 1e-5):.0%} are not optimal; "
         f"mean gap {np.mean(gaps):.2%}, worst {max(gaps):.1%}; "
-        f"{_shown(statistics.fmean(seconds))} a slot",
+        f"{shown(statistics.fmean(seconds))} a slot",
     )
 
 
 def _one_call(sized: Callable[[int], int]) -> Iterator[Row]:
-    batch = _draw("DualConn-8-v0", sized(1000))
+    batch = draw("DualConn-8-v0", sized(1000))
     seconds, _ = _each(batch)
     yield Row("One `solve` call on one DualConn-8-v0 slot", _spread(seconds))
-    one, in_batch = statistics.fmean(seconds), _seconds(batch)
+    one, in_batch = statistics.fmean(seconds), seconds_each(batch)
     yield Row(
         "One `solve` call against a slot in a batch, on average",
-        f"{one / in_batch:.1f} times: {_shown(one)} against {_shown(in_batch)}",
+        f"{one / in_batch:.1f} times: {shown(one)} against {shown(in_batch)}",
         "at most 2.5 times",
         one / in_batch <= 2.5,
     )
 
 
 def _threads(sized: Callable[[int], int]) -> Iterator[Row]:
-    batch = _draw("DualConn-8-v0", sized(50_000))
+    batch = draw("DualConn-8-v0", sized(50_000))
     measure = f"A batch of {len(batch.demand):,} on two threads against one"
     if thread_count(None) < 2:
         yield Row(measure, "not measured: there is one core", "1.8 times")
@@ -109,48 +109,50 @@ def _many_users(sized: Callable[[int], int]) -> Iterator[Row]:
         f"64 identical users, {SCALED_DEMANDS}": _identical(64, count, scaled=True),
     }
     for name, batch in batches.items():
-        yield _certified(f"{name}, at 1e-6", batch, 1e-6)
+        yield certified(f"{name}, at 1e-6", batch, 1e-6)
 
 
 def _growth(sized: Callable[[int], int]) -> Iterator[Row]:
     few, many = (_crowd(users, sized(1000), scaled=True) for users in (128, 1024))
-    yield _certified(f"1,024 users, {SCALED_DEMANDS}, at 1e-4", many, 1e-4)
-    yield _certified(f"1,024 users, {SCALED_DEMANDS}, at 1e-6", many, 1e-6, target="")
-    small, large = (_seconds(batch, tolerance=1e-4) for batch in (few, many))
+    yield certified(f"1,024 users, {SCALED_DEMANDS}, at 1e-4", many, 1e-4)
+    yield certified(f"1,024 users, {SCALED_DEMANDS}, at 1e-6", many, 1e-6, target="")
+    small, large = (seconds_each(batch, tolerance=1e-4) for batch in (few, many))
     allowed = 1024 * math.log(1024) / (128 * math.log(128))
     yield Row(
         f"Time from 128 to 1,024 users, {SCALED_DEMANDS}, at 1e-4",
-        f"{large / small:.1f} times: {_shown(small)} to {_shown(large)}",
+        f"{large / small:.1f} times: {shown(small)} to {shown(large)}",
         f"n log n: {allowed:.1f} times",
         large / small <= allowed,
     )
 
 
 def _admission(sized: Callable[[int], int]) -> Iterator[Row]:
-    overloaded = _draw("DualConn-Overload-v0", sized(10_000))
-    seconds = _seconds(overloaded, outage_price=20.0)
-    certified = np.all(solve(overloaded, outage_price=20.0).status == "optimal")
+    overloaded = draw("DualConn-Overload-v0", sized(10_000))
+    seconds = seconds_each(overloaded, outage_price=20.0)
+    proved = np.all(solve(overloaded, outage_price=20.0).status == "optimal")
     plain = {
         "the same slots, most of them infeasible": overloaded,
-        "DualConn-8-v0 slots": _draw("DualConn-8-v0", sized(10_000)),
+        "DualConn-8-v0 slots": draw("DualConn-8-v0", sized(10_000)),
     }
     for name, batch in plain.items():
-        ratio = seconds / _seconds(batch)
+        ratio = seconds / seconds_each(batch)
         yield Row(
             f"Admission on DualConn-Overload-v0 against a plain solve of {name}",
-            f"{ratio:.1f} times: {_shown(seconds)} a slot",
+            f"{ratio:.1f} times: {shown(seconds)} a slot",
             "at most 20 times",
-            bool(certified and ratio <= 20),
+            bool(proved and ratio <= 20),
         )
 
 
-def _certified(name: str, batch: Instance, tolerance: float, target: str = "all") -> Row:
+def certified(name: str, batch: Instance, tolerance: float, target: str = "all") -> Row:
+    """How many problems are certified, each in a call of its own, and how quickly."""
     seconds, optimal = _each(batch, tolerance=tolerance)
     result = f"{optimal:,} of {len(seconds):,} certified; {_spread(seconds)}"
     return Row(name, result, target, optimal == len(seconds) if target else None)
 
 
-def _draw(env_id: str, count: int, **parameters: Any) -> Instance:
+def draw(env_id: str, count: int, **parameters: Any) -> Instance:
+    """Slots of an environment, from the benchmark's seed."""
     task = make_task(env_id, **parameters)
     return task.instance(task.sample(count, seed=SEED))
 
@@ -159,7 +161,7 @@ def _crowd(users: int, count: int, scaled: bool = False) -> Instance:
     """Slots of DualConn-32-v0 with more users, at its demands or at its total load."""
     factor = 32 / users if scaled else 1
     demands = {"demand_min": 0.5e6 * factor, "demand_max": 3.5e6 * factor}
-    return _draw("DualConn-32-v0", count, users=users, **demands)
+    return draw("DualConn-32-v0", count, users=users, **demands)
 
 
 def _identical(users: int, count: int, scaled: bool = False) -> Instance:
@@ -173,7 +175,7 @@ def _identical(users: int, count: int, scaled: bool = False) -> Instance:
     return batch[is_feasible(batch)][:count]
 
 
-def _seconds(batch: Instance, **options: Any) -> float:
+def seconds_each(batch: Instance, **options: Any) -> float:
     """CPU seconds a problem, in one call on one thread: the median of five calls."""
     times = []
     for _ in range(5):
@@ -201,9 +203,10 @@ def _each(batch: Instance, **options: Any) -> tuple[list[float], int]:
 
 
 def _spread(seconds: list[float]) -> str:
-    median, high, worst = map(_shown, np.percentile(seconds, [50, 99, 100]))
+    median, high, worst = map(shown, np.percentile(seconds, [50, 99, 100]))
     return f"median {median}, 99th percentile {high}, worst {worst}"
 
 
-def _shown(seconds: float) -> str:
+def shown(seconds: float) -> str:
+    """A time, in a unit that suits it."""
     return f"{seconds * 1e6:.0f} µs" if seconds < 1e-3 else f"{seconds * 1e3:,.1f} ms"

@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.enumeration import enumerate_associations
 from benchmarks.peers import scip_plan_cost
 from benchmarks.report import Row
-from benchmarks.solver_draws import around_aps, wide_with_aps
+from benchmarks.solver_draws import around_aps, wide_with_aps, with_energy_prices
 from oracle import solve, solve_plan
-from tests.checker import associated, check_plan, plan_bill
+from tests.checker import associated, check_plan, energy_of, plan_bill
 
 OUTAGE_PRICE = 20.0
 KINDS = [(aps, price) for aps in (1, 2, 3) for price in (None, OUTAGE_PRICE)]
@@ -18,13 +18,14 @@ KINDS = [(aps, price) for aps in (1, 2, 3) for price in (None, OUTAGE_PRICE)]
 
 def run(quick: bool) -> list[Row]:
     """Run every stress test; `quick` runs a slice of each."""
-    wide = [_wide_row(2 if quick else 150, price) for price in (None, OUTAGE_PRICE)]
-    return [*wide, _scip_row(1 if quick else 10)]
+    wide = [wide_row(2 if quick else 150, price) for price in (None, OUTAGE_PRICE)]
+    return [*wide, scip_row(1 if quick else 10)]
 
 
-def check_wide(seed: int, outage_price: float | None) -> None:
+def check_wide(seed: int, outage_price: float | None, energy: bool = False) -> None:
     """Plan up to 6 wide slots; assert that enumeration gives the bound, and no rival beats it."""
     rng, slots = np.random.default_rng(seed), wide_with_aps(seed, 6)
+    slots = with_energy_prices(slots, seed) if energy else slots
     admission: dict[str, Any] = {"outage_price": outage_price}
     slots = slots.replace(price_bs=np.atleast_2d(slots.price_bs)[0] * np.ones(slots.users))
     servable = solve(slots, **admission).status == "optimal"
@@ -42,14 +43,16 @@ def check_wide(seed: int, outage_price: float | None) -> None:
         rival = solve(priced, **admission)
         bill = plan_bill(associated(slots, rival.ap), rival.rate_ap, rival.rate_bs, allowance)
         bill += (outage_price or 0) * slots.demand[~rival.admitted].sum() / 1e9
+        bill += energy_of(slots, rival.power_ap, rival.power_bs).sum()
         assert plan.lower_bound <= bill * (1 + 1e-9), "a schedule beats the bound"
 
 
-def _wide_row(episodes: int, outage_price: float | None) -> Row:
+def wide_row(episodes: int, outage_price: float | None, energy: bool = False) -> Row:
+    """Check plans of wide slots."""
     faults = []
     for seed in range(episodes):
         try:
-            check_wide(seed, outage_price)
+            check_wide(seed, outage_price, energy)
         except AssertionError as fault:
             faults.append(f"seed {seed}: {fault}")
     return Row(
@@ -62,8 +65,11 @@ def _wide_row(episodes: int, outage_price: float | None) -> Row:
     )
 
 
-def _scip_row(seeds: int) -> Row:
-    found = np.array([_against_scip(seed, *kind) for seed in range(seeds) for kind in KINDS])
+def scip_row(seeds: int, energy: bool = False) -> Row:
+    """See whether SCIP's optima of small plans are inside our brackets."""
+    found = np.array(
+        [_against_scip(seed, *kind, energy) for seed in range(seeds) for kind in KINDS]
+    )
     bound, optimum, cost = found[np.isfinite(found[:, 1])].T
     outside = np.count_nonzero((bound > optimum * (1 + 1e-5)) | (optimum > cost * (1 + 1e-5)))
     return Row(
@@ -76,10 +82,14 @@ def _scip_row(seeds: int) -> Row:
     )
 
 
-def _against_scip(seed: int, aps: int, outage_price: float | None) -> tuple[float, float, float]:
+def _against_scip(
+    seed: int, aps: int, outage_price: float | None, energy: bool = False
+) -> tuple[float, float, float]:
     """Our bound, SCIP's optimum or NaN, and our cost."""
     slots = around_aps(seed, 40, 3, aps, (16, 45) if outage_price else (10, 10 + 12 * aps))
-    slots = slots.replace(price_ap=2 + np.arange(aps) / 2)
+    slots = slots.replace(
+        price_ap=2 + np.arange(aps) / 2, price_energy=np.array([0.02, 0.1, 0.3]) * energy
+    )
     slots = slots[solve(slots, outage_price=outage_price).status == "optimal"][:2]
     allowance = np.random.default_rng(seed).uniform(0, 8e6, 3)
     plan = solve_plan(slots, allowance, outage_price=outage_price)

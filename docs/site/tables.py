@@ -8,6 +8,7 @@ from typing import Any
 
 from dualconn_env import Layout, Task, make_task
 from dualconn_env.core.keywords import defaults_of
+from dualconn_env.problems.energy import EnergyPrices
 from dualconn_env.problems.features import FEATURES, REFUSED, refusal
 from dualconn_env.problems.plans import DataPlans
 from dualconn_env.registry import IDS
@@ -19,6 +20,7 @@ _METHODS = ("ppo", "bc", "direct", "cen")
 
 def page() -> str:
     """The page's text."""
+    prices = defaults_of(EnergyPrices)
     return (
         "\n\n".join(
             [
@@ -29,7 +31,7 @@ def page() -> str:
                 "[layout](interface.md#layouts).",
                 _ids(),
                 "## Defaults",
-                f"Every scenario takes {_listed(defaults_of(Task) | defaults_of(DataPlans))}.",
+                f"Every scenario takes {_listed(defaults_of(Task) | defaults_of(DataPlans) | prices)}.",
                 _defaults(),
                 "## What combines",
                 "Any set of these features works on every scenario, in every action mode, and "
