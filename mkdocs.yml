@@ -74,6 +74,7 @@ nav:
       - Mixed cells and shifts: environments/mixed.md
       - Replayed channels: environments/replay.md
       - Overload: environments/overload.md
+      - Battery energy: environments/energy.md
       - Moving users: environments/mobile.md
       - Data plans: environments/plans.md
       - Several access points: environments/several-aps.md

@@ -92,6 +92,12 @@ SECTIONS = {
         _CONTROLS,
         "direct-overload equal-power greedy random",
     ),
+    "Energy": Section(
+        "Energy",
+        "share-price energy-blind",
+        "direct-energy-seeds ppo-portion sb3-ppo-energy",
+        f"oracle {SEEDS['direct-energy-seeds']} untrained-capped-set",
+    ),
     "Mobile": Section(
         "Mobile",
         f"{_STALE_RULES} greedy",
@@ -131,12 +137,6 @@ SECTIONS = {
         repaired="local-search direct-aps",
     ),
     "Campus": Section("Campus", "planner stale-margin local-search", "", "oracle direct-aps"),
-    "Energy": Section(
-        "Energy",
-        "share-price energy-blind",
-        "direct-energy-seeds ppo-portion sb3-ppo-energy",
-        f"oracle {SEEDS['direct-energy-seeds']} untrained-capped-set",
-    ),
 }
 SHIFTED = ("direct-any", "fine-greedy", "direct-8")
 

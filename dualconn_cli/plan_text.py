@@ -38,10 +38,15 @@ def lines(answer: PlanAnswer, details: bool) -> Iterator[str]:
             f"{dropped.sum() * answer.slot_duration / 1e6:.3f} Mbit at "
             f"{answer.outage_price:g} $/Gbit",
         )
-    yield from entry("Bill", f"{money(plan.cost)} $")
+    yield from entry("Bill", f"{money(plan.bill)} $")
+    if plan.energy_cost:
+        joules = (plan.power_ap + plan.power_bs).sum() * answer.slot_duration
+        yield from entry("Energy", f"{joules:.4g} J, which costs {money(plan.energy_cost)} $")
+        yield from entry("Cost", f"{money(plan.cost)} $")
     yield from entry("Lower bound", f"{money(plan.lower_bound, down=True)} $")
     width = "" if answer.gap is None else f" (gap {answer.gap:.2g})"
-    yield from entry("Status", f"{plan.status}: the least bill is between the two{width}")
+    least = "cost" if plan.energy_cost else "bill"
+    yield from entry("Status", f"{plan.status}: the least {least} is between the two{width}")
 
 
 def _users(answer: PlanAnswer) -> Iterator[str]:

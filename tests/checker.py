@@ -100,9 +100,12 @@ def check_plan(instance, allowance, plan, slot_duration=1.0, *, outage_price=Non
     _require((plan.prices >= 0) & (plan.prices <= instance.price_bs), "prices are out of range")
     bill = plan_bill(instance, plan.rate_ap, plan.rate_bs, allowance, slot_duration)
     bill += (outage_price or 0) * (instance.demand * dropped).sum() * slot_duration / 1e9
+    energy = energy_of(instance, plan.power_ap, plan.power_bs).sum() * slot_duration
+    apart = np.isclose(plan.energy_cost, energy, rtol=ROUNDING, atol=0)
+    _require(apart, "energy_cost is not what the powers cost")
     # Traffic less an allowance is only as exact as the traffic.
     noise = 1e-14 * plan_bill(instance, plan.rate_ap, plan.rate_bs, 0, slot_duration)
-    billed = np.isclose(plan.cost, bill, rtol=ROUNDING, atol=noise)
+    billed = np.isclose(plan.cost, bill + energy, rtol=ROUNDING, atol=noise)
     _require(~allocated | billed, "cost is not the bill")
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 import gymnasium
 from PIL import Image
 
+import agents
+
 FOLDER = Path(__file__).parents[1] / "pictures"
 # Each picture's id, seed, and the number of slots that the expert plays first.
 PICTURES = {
@@ -25,3 +27,5 @@ if __name__ == "__main__":
             env.step(env.unwrapped.expert_action())
         picture = Image.fromarray(env.render()).quantize(128, Image.Quantize.FASTOCTREE)
         picture.save(FOLDER / f"{name}.png", optimize=True)
+    curve = agents.tradeoff("DualConn-Energy-v0", ["direct-energy", "energy-blind"], progress=True)
+    agents.save_plot(curve, FOLDER / "tradeoff.png", overwrite=True)

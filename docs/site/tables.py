@@ -20,7 +20,7 @@ _METHODS = ("ppo", "bc", "direct", "cen")
 
 def page() -> str:
     """The page's text."""
-    prices = defaults_of(EnergyPrices)
+    common = defaults_of(Task) | defaults_of(DataPlans) | defaults_of(EnergyPrices)
     return (
         "\n\n".join(
             [
@@ -31,7 +31,7 @@ def page() -> str:
                 "[layout](interface.md#layouts).",
                 _ids(),
                 "## Defaults",
-                f"Every scenario takes {_listed(defaults_of(Task) | defaults_of(DataPlans) | prices)}.",
+                f"Every scenario takes {_listed(common)}.",
                 _defaults(),
                 "## What combines",
                 "Any set of these features works on every scenario, in every action mode, and "

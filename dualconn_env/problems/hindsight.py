@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dualconn_env.problems.actions.access import ALLOCATION, OneAp
+from dualconn_env.problems.energy import energy_costs
 from dualconn_env.problems.plans import DataPlans
 from dualconn_env.slots.records import aps_of, instance_of
 from oracle import MultiApSolution, Plan, Solution, Status, solve_plan
@@ -66,6 +67,7 @@ class Hindsight:
         fields: dict[str, Any] = {name: now[name] for name in ALLOCATION} | {
             "status": self._statuses[:, step].copy(),
             "cost": np.where(served, self._costs[:, step], np.inf),
+            "energy_cost": energy_costs(slots, now["power_ap"], now["power_bs"]).sum(axis=1),
             "lower_bound": np.where(served, 0.0, np.inf),
             "admitted": now["admitted"] & served[:, None],
             "stats": {
@@ -87,7 +89,8 @@ class Hindsight:
         cell, beyond = self._access.cell, np.maximum(plan.rate_bs - left / self._duration, 0.0)
         dropped = self._access.rules.outage_price * slots["demand"] * ~plan.admitted
         bills = cell.price_ap * plan.rate_ap + cell.price_bs * beyond + dropped
-        self._costs[row, step:] = bills.sum(axis=1) / GIGABIT
+        spent = energy_costs(slots, plan.power_ap, plan.power_bs)
+        self._costs[row, step:] = bills.sum(axis=1) / GIGABIT + spent.sum(axis=1)
         self._statuses[row, step:] = [plan.status if s else Status.INFEASIBLE for s in servable]
         self._slack[row] = plan.cost - plan.lower_bound
         self._drift[row] = _DRIFT * slots["demand"].sum() * self._duration / slots.shape[1]

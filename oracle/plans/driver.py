@@ -40,8 +40,9 @@ def solve_plan(
     """Bracket the least bill of an episode in which BS traffic is free up to each user's allowance.
 
     The bill is `price_ap` for all AP traffic, `price_bs` for BS traffic beyond the allowances, and
-    `outage_price` for the demand that is dropped. A slot that cannot be served is a result, not an
-    error: the status is `"infeasible"`, and `stats["infeasible_slots"]` lists such rows.
+    `outage_price` for the demand that is dropped; any `price_energy` adds to the cost. A slot that
+    cannot be served is a result, not an error: the status is `"infeasible"`, and
+    `stats["infeasible_slots"]` lists such rows.
 
     Args:
         instance: A batch with one row a slot, or one slot. `price_bs` may differ by user. With
@@ -88,6 +89,7 @@ def solve_plan(
         *(status, cost, bound, power_ap, power_bs, rate_ap, rate_bs, pricing.prices, stats),
         admitted=admitted == 1.0,
         ap=np.where(power_ap > 0.0, ap.astype(np.int64), strongest),
+        energy_cost=episode.energy_cost(schedule) * slot_duration,
     )
 
 

@@ -1,9 +1,9 @@
 """An episode's slots and allowances, and the exact solver applied to them.
 
 A *schedule* is a `(FIELDS, slots, users)` array, which is NaN in a slot that has no allocation.
-`PAID` is a user's part of the bill that no allowance covers: its AP traffic, or its outage, as the
-rate that would cost as much at `Episode.unit_price`. The search counts time in slots, so an
-allowance is a sum of rates, and a bill a sum of dollars per second.
+`PAID` is a user's part of the bill that no allowance covers: its AP traffic and its energy, or its
+outage, as the rate that would cost as much at `Episode.unit_price`. The search counts time in
+slots, so an allowance is a sum of rates, and a bill a sum of dollars per second.
 
 Equal schedules are common, and rounding picks among them. So a change to the order of the
 arithmetic in this package changes the released expert's actions.
@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oracle.exact.driver import solve_records
-from oracle.exact.state import Options
+from oracle.exact.state import ENERGY_USER, Options
 from oracle.instance import Floats
 from oracle.physics import GIGABIT, LN2
 from oracle.several_aps.driver import search_records
@@ -66,6 +66,10 @@ class Episode:
         beyond = np.maximum(schedule[RATE_BS].sum(axis=0) - self.allowance, 0.0)
         return float((self.unit_price * schedule[PAID].sum() + self.price_bs @ beyond) / GIGABIT)
 
+    def energy_cost(self, schedule: Floats) -> float:
+        """The part of that bill which is for energy."""
+        return float((_price_energy(self.users) * (schedule[POWER_AP] + schedule[POWER_BS])).sum())
+
     def solve_at(self, prices: Floats) -> tuple[Floats, Floats]:
         """The cheapest schedule at `(users,)` BS prices, and each slot's bound: `(slots,)`."""
         return self._solve(self.users.copy(), prices)
@@ -95,7 +99,14 @@ class Episode:
         users["gain_bs"] /= 1.0 + snr[:, None]
         for name, taken in (("demand", committed), ("max_power_bs", power), ("max_power", power)):
             users[name] = np.maximum(users[name] - taken[:, None], 0.0)
+        # The committed power is paid for only if the user is served, so dropping it saves that.
+        spent = _price_energy(users) * power
+        saved = np.minimum(spent, links["outage"])
+        users["outage"] -= saved[:, None]
         schedule = self._solve(users, prices)[0]
+        schedule[PAID] += (
+            np.where(schedule[ADMITTED] == 1.0, spent, saved) * GIGABIT / self.unit_price
+        )
         schedule[POWER_BS] += power * schedule[ADMITTED]
         schedule[RATE_BS] += committed * schedule[ADMITTED]
         return schedule
@@ -111,8 +122,16 @@ class Episode:
             found, ap, _ = search_records(users, self.cells, options, self.threads)
         self.slots_solved += len(users)
         on_ap = self.price_ap[ap] / self.unit_price * found.rate_ap
+        on_ap += (
+            _price_energy(users) * (found.power_ap + found.power_bs) * GIGABIT / self.unit_price
+        )
         paid = np.where(found.admitted, on_ap, users["outage"][:, 0] * GIGABIT / self.unit_price)
         allocation = found.power_ap, found.power_bs, found.rate_ap, found.rate_bs
         schedule = np.array([*allocation, found.admitted, ap, paid])
         schedule[:, found.cost == math.inf] = math.nan
         return schedule, found.lower_bound
+
+
+def _price_energy(users: np.ndarray) -> Floats | float:
+    """`(slots, users)`, from records that may have none."""
+    return users["price_energy"][:, 0] if users.dtype == ENERGY_USER else 0.0

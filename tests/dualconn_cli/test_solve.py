@@ -68,12 +68,13 @@ def test_every_field_is_a_flag_with_units(run):
     flags = (
         "--gain-ap -50,-60dB --gain-bs 1e-8,2e-8 --demand 12,8Mbps --bandwidth-ap 10MHz "
         "--bandwidth-bs 4000kHz --noise-density -123dBm/Hz --max-power-ap 20dBm "
-        "--max-power-bs 400,300mW --max-power 0.45W --price-ap 1 --price-bs 7$/Gbit --json"
+        "--max-power-bs 400,300mW --max-power 0.45W --price-ap 1 --price-bs 7$/Gbit --json "
+        "--price-energy 0.1,0.02$/J"
     )
     instance = Instance(
         [1e-5, 1e-6], [1e-8, 2e-8], [12e6, 8e6], bandwidth_ap=1e7, bandwidth_bs=4e6,
         noise_density=10**-15.3, max_power_ap=0.1, max_power_bs=[0.4, 0.3], max_power=0.45,
-        price_ap=1, price_bs=7,
+        price_ap=1, price_bs=7, price_energy=[0.1, 0.02],
     )  # fmt: skip
     assert all(f"--{f.name.replace('_', '-')} " in flags for f in fields(Instance))
     printed = strict(run(*flags.split()))
@@ -219,3 +220,23 @@ def test_a_name_from_a_file_stays_text(run, tmp_path):
 )
 def test_a_mistake_gets_one_line_that_names_it(run, arguments, cause):
     assert re.search(f"^error: .*{cause}.*\n\\Z", run(*arguments, status=2), re.MULTILINE)
+
+
+def test_a_price_of_energy_comes_from_a_column_or_a_flag_and_is_shown_apart(run, tmp_path):
+    path = tmp_path / "users.csv"
+    path.write_text(
+        "gain_ap_db,gain_bs_db,demand_mbps,Price energy ($/Wh)\n-49,-75,24,36\n-52,-74,20,1080\n"
+    )
+    gains = 10 ** (np.array([[-49, -52], [-75, -74]]) / 10)
+    instance = Instance(*gains, [24e6, 20e6], price_energy=[0.01, 0.3])
+    for flags, price in (((), instance.price_energy), (("--price-energy", "200$/kJ"), 0.2)):
+        best, found = (
+            solve(instance.replace(price_energy=price)),
+            strict(run(path, "--json", *flags)),
+        )
+        assert (found["bill"], found["power"]) == pytest.approx((best.bill, best.power), rel=1e-5)
+    assert re.search(
+        r"Energy +0.01 to 0.3 \$/J.*Bill +0\.\d+ \$/s.*Power +\d", run(path), re.DOTALL
+    )
+    for bad in ("-1", "nan", "1e9", "2$/Gbit"):
+        assert re.search("price.energy", run(path, f"--price-energy={bad}", status=2))

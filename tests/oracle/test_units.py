@@ -15,6 +15,11 @@ from oracle.units import parse, parse_volume, split_list
         ("path_loss_ap", ["50", "50 dB"], 1e-5),
         ("gain_bs", ["-inf dB", "0"], 0.0),
         ("price_bs", ["10", "$10/Gbit", "10 $/Gb", "10 USD per Gbit", "0.01 $/Mbit"], 10.0),
+        (
+            "price_energy",
+            ["0.1", "$0.1/J", "0.1 dollars per joule", "100 $/kJ", "3.6e5 $/kWh"],
+            0.1,
+        ),
     ],
 )
 def test_every_spelling_of_a_value_gives_the_same_si_value(quantity, texts, value):

@@ -172,3 +172,12 @@ def test_a_single_problem_is_one_slot():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         solve_plan(**{"instance": SLOTS, "allowance": ALLOWANCE} | arguments)
+
+
+@pytest.mark.parametrize("outage_price", [None, 11.0])
+def test_a_price_on_energy_is_planned_for(outage_price):
+    slots = SLOTS.replace(price_energy=np.geomspace(0.01, 0.5, SLOTS.users))
+    plan, blind = (solve_plan(s, ALLOWANCE, outage_price=outage_price) for s in (slots, SLOTS))
+    check_plan(slots, ALLOWANCE, plan, outage_price=outage_price)
+    assert plan.cost < 1.005 * plan.lower_bound and plan.bill > blind.lower_bound
+    assert plan.cost < blind.cost + (slots.price_energy * (blind.power_ap + blind.power_bs)).sum()
