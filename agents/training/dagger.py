@@ -1,4 +1,4 @@
-"""DAgger (Ross, Gordon and Bagnell, 2011): the expert labels the states that the learner reaches."""
+"""DAgger (Ross, Gordon and Bagnell, 2011): learn from labels of the learner's own states."""
 
 from collections.abc import Iterator
 
