@@ -37,10 +37,11 @@ class Usage(NamedTuple):
 def run(quick: bool) -> list[Row]:
     """Measure a tenth of the rows and then all of them, to show that memory stays flat."""
     rows = QUICK_ROWS if quick else ROWS
-    return [*measure(rows // 10, workers=1), *measure(rows // 10), *measure(rows)]
+    played = [row for part in (20, 5) for row in measure(rows // part, 1, "random", "ppo-8")]
+    return [*measure(rows // 10, workers=1), *measure(rows // 10), *measure(rows), *played]
 
 
-def measure(rows: int, workers: int = 2) -> list[Row]:
+def measure(rows: int, workers: int = 2, *policies: str) -> list[Row]:
     """Write `rows` rows of the default environment, then stream them shuffled to torch."""
     with tempfile.TemporaryDirectory() as scratch:
         if shutil.disk_usage(scratch).free < rows * _DISK_BYTES_A_ROW:
@@ -50,9 +51,10 @@ def measure(rows: int, workers: int = 2) -> list[Row]:
             )
         make_dataset(Path(scratch, "warm"), rows=1)  # Compiling is no part of either figure.
         folder = Path(scratch, "dataset")
-        options = [f"--rows={rows}", f"--workers={workers}"]
+        options = [f"--rows={rows}", f"--workers={workers}", *(f"--policy={p}" for p in policies)]
         writing = _usage("-m", "dualconn_cli", "dataset", str(folder), *options)
-        found = [_row(f"write {rows:,} rows on {workers} worker(s)", rows, writing)]
+        played = f", played by {' and '.join(policies)}" * bool(policies)
+        found = [_row(f"write {rows:,} rows on {workers} worker(s){played}", rows, writing)]
         if workers > 1:
             streaming = _usage("-c", _STREAM, str(folder))
             found.append(_row(f"stream {rows:,} shuffled rows to torch", rows, streaming))

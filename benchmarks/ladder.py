@@ -5,8 +5,6 @@ and rewrites the table and the plot once every rung has them.
 """
 
 import argparse
-import hashlib
-import pickle
 import time
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,9 +20,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import agents
 from agents import Evaluation
-from agents.evaluation.scoring.reference_files import cache_folder
 from agents.sb3 import SetPolicy
-from benchmarks.report import DOCS, machine, markdown_table, replace_block
+from benchmarks.kept import kept
+from benchmarks.report import DOCS, figures, machine, markdown_table, replace_block
 from dualconn_env import UserByUser
 from dualconn_env.sb3 import DualConnVecEnv
 from dualconn_support.progress import progress_bar
@@ -124,15 +122,6 @@ def train(rung: Rung, seed: int, steps: int, slots: int | None = None) -> Traine
     return Trained(agents.evaluate(model, slots=slots), curve)
 
 
-def kept(key: Any, make: Any) -> Any:
-    """What `make()` returns, from the cache if it was made for this `key` before."""
-    path = cache_folder().with_name("ladder") / hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-    if not path.exists():
-        with atomic(path) as temporary:
-            temporary.write_bytes(pickle.dumps(make()))
-    return pickle.loads(path.read_bytes())
-
-
 def seeds_of(rung: Rung, seeds: tuple[int, ...] = SEEDS) -> list[Trained]:
     """A rung's runs."""
     recipe = rung.recipe()
@@ -159,15 +148,10 @@ def _row(rung: Rung, runs: list[Trained], rule: Evaluation) -> list[str]:
     return [
         f"{rung.env}<br>{mode}",
         f"{policy}<br>{np.mean([run.curve[-1][0] for run in runs]):.1f} minutes",
-        *map(_figures, (mean, *blind, best)),
-        f"`{rung.rule}`<br>{_figures(rule)}",
+        *map(figures, (mean, *blind, best)),
+        f"`{rung.rule}`<br>{figures(rule)}",
         target and f"{target}: {'met' if met else '**missed**'}",
     ]
-
-
-def _figures(result: Evaluation) -> str:
-    spread = f" ± {result.spread['regret']:.4f}" if result.spread else ""
-    return f"{result.regret:.4f}{spread}<br>{result.feasible_rate:.2%}, {result.mean_gap:.2%}"
 
 
 def _plot(runs: dict[str, list[Trained]]) -> None:

@@ -1,15 +1,20 @@
 """`solve_plan`: how narrow its bracket is, and its time against solving the same slots alone."""
 
+import tempfile
 import time
+from collections.abc import Callable
+from unittest import mock
 
 import numpy as np
 
+from agents import make_dataset
 from benchmarks.report import Row
 from benchmarks.solver_draws import around_aps
 from dualconn_env import make_task
 from dualconn_env.suites import make_suite
-from oracle import Instance, MultiApInstance, solve, solve_plan
+from oracle import Instance, MultiApInstance, Plan, solve, solve_plan
 from oracle.instance import USER_FIELDS
+from oracle.plans.driver import Planner
 from tests.checker import check_plan
 
 MIXTURES = ((1, 20.0), (2, None), (2, 20.0), (3, None), (3, 20.0))
@@ -57,7 +62,33 @@ def run(quick: bool) -> list[Row]:
         gaps, planned, _ = np.array(ends).T
         result = f"{_spread(gaps)}; {planned.mean() * 1e3:.1f} ms"
         rows.append(Row(f"The last {slots} of the slots, with that part of the allowances", result))
+    rows.append(_logging_row(1 if quick else 10))
     return rows + [_mixture_row(*kind, 1 if quick else 5, 5 if quick else 100) for kind in MIXTURES]
+
+
+def _logging_row(episodes: int) -> Row:
+    def from_nothing(planner: Planner, slots: int, allowance: np.ndarray) -> Plan:
+        rest, duration = planner._episode, planner._duration  # noqa: SLF001
+        rest.users, rest.allowance = rest.users[-slots:], allowance / duration
+        return planner.plan()
+
+    def logged(replan: Callable[..., Plan]) -> tuple[float, float]:
+        with tempfile.TemporaryDirectory() as out, mock.patch.object(Planner, "replan", replan):
+            start = time.process_time()
+            dataset = make_dataset(out, "DualConn-Plans-v0", 96 * episodes, noise=0.1)
+            seconds = (time.process_time() - start) / len(dataset)
+            bills, bounds = dataset.arrays(["expert_bill", "expert_bill_bound"]).values()
+        return seconds, bills.sum() / bounds.sum() - 1
+
+    rounds = [[logged(replan) for replan in (Planner.replan, from_nothing)] for _ in range(3)]
+    (warm, warm_gap), (cold, cold_gap) = np.median(rounds, axis=0)
+    return Row(
+        f"Labelling {episodes} noisy episodes, against planning from nothing in every slot",
+        f"{cold / warm:.1f} times faster: {warm * 1e3:.1f} ms a row, against {cold * 1e3:.1f}; "
+        f"bills are {warm_gap:.3%} above their bounds, against {cold_gap:.3%}",
+        "5 times",
+        cold / warm >= 5,
+    )
 
 
 def _mixture_row(aps: int, outage_price: float | None, episodes: int, length: int) -> Row:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dualconn_support.storage import write_text
 
@@ -44,6 +44,12 @@ def rows_table(rows: Iterable[Row]) -> str:
     verdicts = {True: "met", False: "**missed**", None: ""}
     cells = [(*row[:3], verdicts[None if row.met is None else bool(row.met)]) for row in rows]
     return markdown_table(("measure", "result", "target", ""), cells)
+
+
+def figures(result: Any, spread: bool = True) -> str:
+    """A cell with an evaluation's regret, and beneath it the feasible rate and the mean gap."""
+    seeds = f" ± {result.spread['regret']:.4f}" if spread and result.spread else ""
+    return f"{result.regret:.4f}{seeds}<br>{result.feasible_rate:.2%}, {result.mean_gap:.2%}"
 
 
 def replace_block(page: Path, name: str, text: str) -> None:

@@ -38,7 +38,7 @@ def loss(actor: BaseActor, batch: dict[str, Tensor], task: BaseTask | None = Non
     if task is None:
         return errors.mean()
     with torch.no_grad():
-        raw = actor.decide(seen, outputs)
+        raw = actor.decide(seen, outputs.detach())
     actions = (raw if task.action_layout.discrete else raw.tanh()).numpy()
     regrets = regrets_of(task, {name: values.numpy() for name, values in batch.items()}, actions)
     weights = np.minimum(regrets / max(regrets.mean(), 1e-12), _MOST_WEIGHT) + _LEAST_WEIGHT
