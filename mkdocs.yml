@@ -59,6 +59,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Train with your own library: how-to/own-library.md
+      - Train offline with d3rlpy: how-to/offline-rl.md
       - Measure your own agent: how-to/own-agent.md
       - Use your own channels: how-to/own-channels.md
       - Add a problem of your own: how-to/own-problem.md

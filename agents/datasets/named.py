@@ -43,7 +43,20 @@ RECIPES = (
     | _family("Plans", 48_000, "pacing-prices", {"noise": 0.6}, action_mode="price")
     | _family("12x3", 20_000, "load-balancing", _SOME_NOISE)
 )
-FINGERPRINTS: dict[str, Fingerprint] = {}
+FINGERPRINTS = {
+    "8-random-v0": Fingerprint("167565c168e1794f", -3.2578),
+    "8-medium-v0": Fingerprint("42921178bff6f5fb", -0.93347),
+    "8-mixed-v0": Fingerprint("a244c2402d275f56", -1.3901),
+    "8-expert-v0": Fingerprint("e63c225911186535", -0.45241),
+    "plans-random-v0": Fingerprint("eb3df1c6275730e9", -0.18143),
+    "plans-medium-v0": Fingerprint("00f5756627f0bb0f", -0.16234),
+    "plans-mixed-v0": Fingerprint("f1880f9fdbff51f6", -0.16611),
+    "plans-expert-v0": Fingerprint("f2c90776be957b7c", -0.15586),
+    "12x3-random-v0": Fingerprint("d192eb6b81f21f89", -5.2778),
+    "12x3-medium-v0": Fingerprint("65827b25d0826bce", -1.1206),
+    "12x3-mixed-v0": Fingerprint("3dbe7e4463b80ba3", -1.9971),
+    "12x3-expert-v0": Fingerprint("13d692cfdc2d3a9b", -0.35964),
+}
 
 
 def make_named(name: str, folder: str | os.PathLike[str], **options: Any) -> Dataset:

@@ -138,8 +138,9 @@ def test_without_dask_a_scheduler_says_what_to_install(monkeypatch):
         list(run_all(int, ["1"], scheduler="unused"))
 
 
-def test_a_dataset_with_several_aps_is_the_same_on_a_cluster(cluster, tmp_path):
-    make = {"env_id": "DualConn-12x3-v0", "rows": 8, "shard_rows": 4, "progress": False}
+@pytest.mark.parametrize("policy", [None, ["load-balancing", lambda seen: seen[:48].clip(-1, 1)]])
+def test_a_dataset_with_several_aps_is_the_same_on_a_cluster(cluster, tmp_path, policy):
+    make = {"env_id": "DualConn-12x3-v0", "rows": 8, "shard_rows": 4, "policy": policy}
     here = make_dataset(tmp_path / "here", **make)
     there = make_dataset(tmp_path / "there", **make, scheduler=cluster.scheduler_address)
     assert there.manifest["shards"] == here.manifest["shards"]

@@ -40,8 +40,9 @@ def test_it_is_logged_cloned_and_evaluated(shared_band, tmp_path):
     assert agents.evaluate(run.folder).mean_gap == run.evaluation.mean_gap
 
 
-def test_ppo_trains_it_and_what_needs_our_physics_is_refused(shared_band, tmp_path):
-    run = agents.train("ppo", ID, steps=4096, width=8, out=tmp_path / "run")
+@pytest.mark.parametrize("algorithm", ["ppo", "dagger"])
+def test_it_is_trained_and_what_needs_our_physics_is_refused(shared_band, tmp_path, algorithm):
+    run = agents.train(algorithm, ID, steps=4096, width=8, out=tmp_path / "run")
     assert run.evaluation.regret < run.baselines[-1].regret
     with pytest.raises(ValueError, match="offloading problem's physics"):
         agents.train("direct", ID, out=tmp_path / "direct")

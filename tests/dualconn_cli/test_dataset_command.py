@@ -33,6 +33,15 @@ def test_the_command_writes_what_the_function_does(dataset):
     assert load_dataset("a").manifest == same.manifest
 
 
+def test_policies_mix_by_their_weights(dataset):
+    code, said = dataset(
+        "a --rows 30 --policy greedy --weight 3 --policy direct-8 --weight 1 --no-labels"
+    )
+    assert code == 0 and "played by greedy (75%), direct-8 (25%)\nno labels" in said
+    same = make_dataset("b", rows=30, policy={"greedy": 3, "direct-8": 1}, expert=None)
+    assert load_dataset("a").manifest == same.manifest
+
+
 def test_channels_are_replayed(dataset):
     assert dataset("a --rows 5 --channels", str(SAMPLE))[0] == 0
     assert load_dataset("a").keywords == {"path": str(SAMPLE)}
@@ -68,6 +77,11 @@ def test_verify_names_a_damaged_shard_and_resume_mends_it(dataset, tmp_path):
         ("a --set folder=1", "folder is not a keyword"),
         ("a --expert-option method=cen", "no option 'method'"),
         ("a --channels absent.csv", "absent.csv"),
+        ("a --policy greedy --policy zero --weight 1", "a --weight for each"),
+        ("a --policy greedy --no-labels --expert cen", "give no --expert"),
+        ("a --policy gredy", "gredy"),
+        ("a --name 8-best-v0", "no dataset called '8-best-v0'"),
+        ("a --name 8-random-v0 --rows 5", "leave out rows"),
     ],
 )
 def test_a_slip_is_one_line_and_writes_nothing(dataset, tmp_path, arguments, message):

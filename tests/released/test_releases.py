@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import agents
+from tests.agents.datasets.replays import assert_replays
 from tests.released import behaviour, variants
 from tests.released.behaviour import RELEASES, folder_of
 from tests.released.variants import VARIANTS
@@ -60,6 +61,7 @@ def test_a_stored_dataset_opens_and_replays(release, name):
     dataset = agents.load_dataset(folder_of(release) / name)
     rewards = dataset.task.play(dataset.slots(), dataset.arrays()["action"]).reward
     np.testing.assert_allclose(rewards, recorded(release, f"dataset {name}"))
+    assert_replays(dataset, tolerance=1e-5)
 
 
 @every_release

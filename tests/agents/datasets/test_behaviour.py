@@ -19,6 +19,7 @@ from agents.datasets import resume_dataset
 from agents.sb3 import SetPolicy
 from dualconn_env import UserByUser
 from oracle import solve, solve_plan
+from tests.agents.datasets.replays import assert_replays
 
 PLANS = {"env_id": "DualConn-Plans-v0", "users": 3, "episode_length": 5}
 SMALL = {"env_id": "DualConn-4-v0"}
@@ -30,20 +31,6 @@ def files(folder):
 
 def quiet(observation):
     return np.tanh(observation.reshape(-1, len(observation) // 4)[:, 0])
-
-
-def assert_replays(dataset):
-    """The environment, given the stored actions, meets the stored transitions."""
-    env, rows = gymnasium.make(dataset.env_id, **dataset.keywords), dataset.transitions()
-    observation, _ = env.reset(seed=dataset.seed)
-    for row, action in enumerate(rows["actions"]):
-        assert np.array_equal(rows["observations"][row], observation)
-        observation, reward, terminated, truncated, _ = env.step(action)
-        assert np.array_equal(rows["next_observations"][row], observation)
-        cut = row == len(dataset) - 1 and not terminated
-        assert (rows["rewards"][row], rows["terminals"][row]) == (reward, terminated)
-        assert rows["timeouts"][row] == (truncated or cut)
-        observation = env.reset()[0] if terminated or truncated else observation
 
 
 @pytest.mark.parametrize(

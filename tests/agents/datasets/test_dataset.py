@@ -12,6 +12,7 @@ from torch.utils.data import DataLoader
 from agents.datasets import dataset as dataset_module
 from agents.datasets import load_dataset, make_dataset
 from oracle import Status
+from tests.agents.datasets.replays import assert_replays
 
 ROOT = Path(__file__).parents[3]
 
@@ -38,6 +39,23 @@ def test_a_stored_dataset_of_format_1_opens_and_is_what_its_recipe_makes(tmp_pat
     }
     for name in ("gain_ap", "demand", "observation", "expert_cost"):
         np.testing.assert_allclose(new[name], old[name], rtol=1e-5)
+    assert_replays(stored, tolerance=1e-5)
+
+
+def test_a_stored_dataset_of_format_2_opens_and_replays():
+    stored = load_dataset(ROOT / "tests/data/dataset-v2")
+    assert stored.manifest["format_version"] == 2
+    assert [each["name"] for each in stored.policies] == ["random", "pacing-prices"]
+    rows = stored.arrays()
+    assert np.array_equal(np.isnan(rows["log_prob"]), rows["policy"] == 1)
+    assert_replays(stored, tolerance=1e-5)
+
+
+def test_streamed_transitions_are_the_whole_ones(dataset):
+    parts, whole = list(dataset.transitions(64, start=3)), dataset.transitions()
+    assert [len(part["rewards"]) for part in parts] == [64, 64, 64, 10]
+    for name, values in whole.items():
+        assert np.array_equal(np.concatenate([part[name] for part in parts]), values[3:])
 
 
 def test_any_parquet_reader_sees_the_same_rows(dataset):

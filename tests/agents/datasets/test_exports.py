@@ -76,6 +76,21 @@ def test_minari_episodes_replay_in_the_recovered_environment(
         assert episode.truncations.tolist() == [False] * (len(episode) - 1) + [not terminated]
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"env_id": "DualConn-4-v0"}, {"env_id": "DualConn-Plans-v0", "users": 3, "episode_length": 5}],
+)
+def test_minari_scores_random_play_near_zero_and_the_expert_near_one(tmp_path, options):
+    for policy, score in (("random", 0.0), ("oracle", 1.0)):
+        dataset = make_dataset(tmp_path / policy, rows=1000, policy=policy, **options)
+        dataset.to_minari(f"{policy}-v0")
+        loaded = minari.load_dataset(f"{policy}-v0")
+        rewards = np.concatenate([episode.rewards for episode in loaded])
+        mean_return = rewards.mean(keepdims=True) * options.get("episode_length", 1)
+        assert minari.get_normalized_score(loaded, mean_return) == pytest.approx(score, abs=0.15)
+        assert all(episode.terminations[-1] and not episode.truncations.any() for episode in loaded)
+
+
 @pytest.mark.slow
 def test_a_fresh_process_recovers_the_environment(dataset):
     dataset.to_minari("fresh-v0")

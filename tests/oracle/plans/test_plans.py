@@ -8,6 +8,7 @@ from benchmarks.solver_draws import around_aps, wide_batch
 from benchmarks.stress_solve_plan import check_wide
 from oracle import Instance, MultiApInstance, Status, solve, solve_plan
 from oracle.feasibility import is_feasible
+from oracle.plans.driver import Planner
 from tests.cases import instance_of, stored
 from tests.checker import check_plan, plan_bill
 
@@ -34,6 +35,25 @@ def test_known_brackets_are_met(case):
     assert plan.lower_bound <= case["at_most"]
     assert case["at_least"] <= plan.cost <= case["at_most"] * (1 + 1e-3)
     assert plan.cost <= plan.lower_bound * 1.005
+
+
+@pytest.mark.parametrize(
+    ("aps", "price_energy", "outage_price"),
+    [(1, 0, None), (1, 0.1, None), (1, 0, 20), (2, 0, None)],
+)
+def test_a_plan_that_is_made_anew_agrees_with_one_from_nothing(aps, price_energy, outage_price):
+    drawn, rng = around_aps(0, 20, 4, aps, (8 * aps, 16 * aps)), np.random.default_rng(0)
+    slots = (drawn if aps > 1 else drawn.at(0)).replace(price_energy=price_energy)
+    slots = slots[solve(slots, outage_price=outage_price).status == "optimal"][:8]
+    planner = Planner(slots, 20e6, 1.0, outage_price=outage_price)
+    planner.plan()
+    for left in (7, 6, 3, 1):
+        allowance = rng.uniform(0, 5e6, 4) * left * (rng.random(4) < 0.8)
+        warm = planner.replan(left, allowance)
+        cold = solve_plan(slots[-left:], allowance, outage_price=outage_price)
+        check_plan(slots[-left:], allowance, warm, outage_price=outage_price)
+        assert cold.lower_bound * (1 - 1e-3) <= warm.lower_bound <= cold.cost * (1 + 1e-9)
+        assert cold.lower_bound * (1 - 1e-9) <= warm.cost <= cold.cost * 1.02
 
 
 @pytest.mark.parametrize("seed", range(9))
