@@ -18,8 +18,10 @@ from oracle.exact.state import (
     Answers,
     Options,
     Workspace,
+    new_answers,
+    new_workspace,
 )
-from oracle.instance import Cell, Floats
+from oracle.instance import PAPER_CELL, Cell, Floats
 from oracle.runtime.compiling import by_field, inlined_kernel, inner_kernel, nonallocating_kernel
 from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL
 
@@ -56,6 +58,8 @@ def advance(
             if search.row == end:
                 break
             start(users[search.row], answers.rate_ap[search.row], cell, work)
+            if search.cost < math.inf:
+                search.cost = min(search.cost, options.known)
         if search.open_nodes == 0 or work.heap[0].bound >= cutoff_of(search, options.tolerance):
             search.stop = SOLVED
         elif search.nodes >= options.node_limit:
@@ -71,6 +75,12 @@ def advance(
             continue
         finish(work, cell, options, answers)
     return search.row
+
+
+def sample_arguments(user_type: np.dtype) -> tuple:
+    """Values of the types that `advance` is compiled for."""
+    users, work = np.empty((1, 1), user_type), new_workspace(1, user_type)
+    return users, 1, PAPER_CELL, Options(1.0, 1), work, new_answers(1, 1)
 
 
 @inner_kernel

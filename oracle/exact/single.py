@@ -7,9 +7,9 @@ import numba
 import numpy as np
 
 from oracle.exact.driver import MOST_NODES, check_options, user_type_of, with_room, write_users
-from oracle.exact.search import advance
+from oracle.exact.search import advance, sample_arguments
 from oracle.exact.state import STOPS, Options, new_answers, new_workspace
-from oracle.instance import PAPER_CELL, Cell, Instance, prices_energy, unpriced_cell_of
+from oracle.instance import Cell, Instance, prices_energy, unpriced_cell_of
 from oracle.solution import STATUSES, Solution, energy_cost
 
 _MOST_USERS_KEPT = 256
@@ -57,9 +57,7 @@ def _advance_for(user_type: np.dtype) -> Callable[..., int]:
     """`advance` for a desk's types, which Numba would otherwise work out again at each call."""
     if not hasattr(advance, "compile"):
         return advance
-    users, work = np.empty((1, 1), user_type), new_workspace(1, user_type)
-    arguments = users, 1, PAPER_CELL, Options(1.0, 1), work, new_answers(1, 1)
-    return advance.compile(tuple(map(numba.typeof, arguments)))
+    return advance.compile(tuple(map(numba.typeof, sample_arguments(user_type))))
 
 
 # The last small desk, by its size and type. A call takes it out, so threads never share it, and

@@ -1,5 +1,6 @@
 """The records that the search works on. One thread owns one `Workspace`."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +109,8 @@ class Options(NamedTuple):
     tolerance: float
     node_limit: int
     out_of_time: bool = False
+    known: float = math.inf
+    """Only allocations that cost less are sought."""
 
 
 class Workspace(NamedTuple):

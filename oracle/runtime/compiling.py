@@ -21,6 +21,7 @@ from numba.extending import overload, register_jitable
 
 from oracle.runtime.interpreting import interpreted
 from oracle.runtime.kernel_cache import cache_in
+from oracle.runtime.pipeline import InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +30,7 @@ _IMPORT = re.compile(r"^from ((?:oracle|dualconn_env|agents)\.[\w.]+) import", r
 # Division by zero gives inf, as in NumPy. Threads come from a pool over `nogil` kernels, because
 # Numba's parallel loops kill a child that is forked later.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 _INTERPRETING = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
@@ -54,7 +56,7 @@ def inner_kernel(function: Function, **options: Any) -> Function:
     """
     if _INTERPRETING:
         return cast(Function, interpreted(function))
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy", **options)(function))
+    return cast(Function, register_jitable(_nrt=False, **_INNER, **options)(function))
 
 
 def inlined_kernel(function: Function) -> Function:
@@ -75,8 +77,7 @@ def by_field(name: str, having: Function, lacking: Function) -> Function:
         function = having if _has_field(arguments, name) else lacking
         return lambda *arguments: function(*arguments)
 
-    options = {"error_model": "numpy", "forceinline": True}
-    overload(chosen, jit_options=options, strict=False)(implement)
+    overload(chosen, jit_options=_INNER | {"forceinline": True}, strict=False)(implement)
     return cast(Function, chosen)
 
 

@@ -12,15 +12,13 @@ from oracle.exact.state import Answers, Options, new_answers
 from oracle.instance import Floats
 from oracle.runtime.checks import check_scalar
 from oracle.runtime.threads import share_rows, thread_count
-from oracle.several_aps.allocation import Allocation
+from oracle.several_aps.allocation import SENT, Allocation
 from oracle.several_aps.instance import MultiApInstance
 from oracle.several_aps.problem import Integers, problem_of, records_and_cells
 from oracle.several_aps.solution import MultiApSolution
 from oracle.several_aps.subsets import new_solver
 from oracle.several_aps.tree import Search
 from oracle.solution import FEASIBLE, INFEASIBLE, OPTIMAL, UNKNOWN
-
-_PER_USER = ("power_ap", "power_bs", "rate_ap", "rate_bs", "admitted")
 
 
 def solve_several_aps(
@@ -86,9 +84,8 @@ def search_records(
 
 def _write_allocation(found: Allocation, row: int, answers: Answers, ap: Integers) -> None:
     """Copy an allocation into a row of `answers`, and its senders' APs into `(n, users)` `ap`."""
-    for users, part in found.parts:
-        for name in _PER_USER:
-            getattr(answers, name)[row, users] = getattr(part, name)[0]
+    for name, values in zip(SENT, found.sent, strict=True):
+        getattr(answers, name)[row] = values
     np.copyto(ap[row], found.ap, where=answers.power_ap[row] > 0.0)
 
 

@@ -20,7 +20,7 @@ from oracle.exact.state import ENERGY_CHOICES, ENERGY_MEMBER
 from oracle.instance import Cell, Floats
 from oracle.physics import bill_at, power_bs_of_rate, power_of_share, rate_of_share
 from oracle.runtime.compiling import by_field, inner_kernel, kernel
-from oracle.several_aps.problem import Problem, cell_at, first_of
+from oracle.several_aps.problem import Integers, Problem, cell_at
 from oracle.shares import limits_of, shares_within
 
 WHOLE = 1.0 + 1e-14
@@ -145,17 +145,16 @@ def _choice(table: Estimates, ap: int, i: int, price: float) -> tuple[float, flo
 
 
 @inner_kernel
-def floor_of(table: Estimates, ap: int, users: int, sums: Floats) -> float:
+def floor_of(table: Estimates, ap: int, users: Integers, sums: Floats) -> float:
     """A floor under the cost of a set of users at an AP; `sums` is `(2, users + 2)` scratch."""
     totals, surcharges = sums[0], sums[1]
     for j in range(len(totals)):
         totals[j], surcharges[j] = -table.prices[ap, j] * WHOLE, 0.0
-    while users:
-        i = first_of(users)
+    for place in range(len(users)):
+        i = users[place]
         for j in range(len(totals)):
             totals[j] += table.values[ap, i, j]
             surcharges[j] = max(surcharges[j], table.surcharges[ap, i, j])
-        users &= users - 1
     floor = 0.0
     for j in range(len(totals)):
         floor = max(floor, totals[j] + surcharges[j])

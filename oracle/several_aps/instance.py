@@ -10,8 +10,8 @@ from oracle.instance import BaseInstance, Floats, Instance
 from oracle.runtime.checks import check_array
 
 MAX_APS = 16
-MAX_AP_USERS = 62
-"""The most users with several APs: the solver holds a set of users in one machine word."""
+MAX_AP_USERS = 256
+"""The most users with several APs. The solver's tables grow with the square of their number."""
 
 PER_AP = ("bandwidth_ap", "price_ap")
 
@@ -38,9 +38,10 @@ class MultiApInstance(BaseInstance):
 
     def at(self, ap: int) -> Instance:
         """The problem in which every user has only this AP."""
-        own: dict[str, Any] = {name: getattr(self, name)[ap] for name in PER_AP}
-        own["gain_ap"] = self.gain_ap[..., ap, :]
-        return Instance(**(vars(self) | own))
+        own = {name: float(getattr(self, name)[ap]) for name in PER_AP}
+        one = object.__new__(Instance)  # Its fields are checked already.
+        vars(one).update(vars(self), **own, gain_ap=self.gain_ap[..., ap, :])
+        return one
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""

@@ -8,7 +8,7 @@ import numpy as np
 from oracle.instance import Floats
 from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
 from oracle.several_aps.estimates import Estimates, floor_of
-from oracle.several_aps.problem import Integers, Problem, holds
+from oracle.several_aps.problem import Integers, Problem, list_users
 from oracle.several_aps.subsets import Solver, serve
 from oracle.several_aps.vertices import MOST_VERTICES, VERTEX, vertex_floor
 
@@ -20,8 +20,8 @@ _SPREAD = np.uint64(0x9E3779B97F4A7C15)
 class Memo(NamedTuple):
     """The costs of the sets solved lately, as a hash table for each AP."""
 
-    sets: Integers
-    """`(aps, places)`. Zero, the empty set, costs nothing."""
+    keys: np.ndarray
+    """`(aps, places)` hashes of sets. Zero, that of the empty set, costs nothing."""
     costs: Floats
     """`(aps, places)`."""
     sums: Floats
@@ -35,8 +35,6 @@ class Association(NamedTuple):
 
     ap: Integers
     """`(users,)`."""
-    sets: Integers
-    """`(aps,)`: each AP's users."""
     costs: Floats
     """`(aps,)`: above `Problem.ceiling` where the AP cannot serve them."""
 
@@ -46,7 +44,7 @@ def new_memo(problem: Problem) -> Memo:
     aps, users = problem.users.shape
     shape = (aps, 2 ** min(_MEMO_BITS, users + 1))
     scratch = np.empty((2, users + 2)), np.empty(MOST_VERTICES, VERTEX)
-    return Memo(np.zeros(shape, np.int64), np.zeros(shape), *scratch)
+    return Memo(np.zeros(shape, np.uint64), np.zeros(shape), *scratch)
 
 
 @kernel
@@ -71,7 +69,7 @@ def spread(
 
 def association_of(ap: Integers, aps: int) -> Association:
     """Wrap `(users,)` APs, which `improve` changes in place."""
-    return Association(ap, np.zeros(aps, np.int64), np.zeros(aps))
+    return Association(ap, np.zeros(aps))
 
 
 @nonallocating_kernel
@@ -89,10 +87,9 @@ def improve(
     It stops early at a cost of `enough`, or once the solver has counted `most_nodes`.
     """
     aps, users = problem.users.shape
-    for i in range(users):
-        now.sets[now.ap[i]] |= 1 << i
     for ap in range(aps):
-        now.costs[ap] = _cost_of(problem, table, ap, now.sets[ap], memo, solver)
+        own = solver.sets[0][: list_users(now.ap, ap, solver.sets[0])]
+        now.costs[ap] = _cost_of(problem, table, ap, own, memo, solver)
     i = unchanged = 0
     while unchanged < users and _total(now.costs) > enough and solver.nodes[0] < most_nodes:
         unchanged += 1
@@ -100,9 +97,13 @@ def improve(
         for option in range(aps + users - i - 1):
             partner = i + 1 + option - aps if option >= aps else i
             here, there = now.ap[i], now.ap[partner] if option >= aps else option
-            moved = (1 << i) | (1 << partner)
-            if here != there and _exchange(problem, table, now, here, there, moved, memo, solver):
-                now.ap[partner], now.ap[i], unchanged = here, there, 0
+            if here == there:
+                continue
+            now.ap[partner], now.ap[i] = here, there
+            if _saves(problem, table, now, here, there, memo, solver):
+                unchanged = 0
+            else:
+                now.ap[partner], now.ap[i] = there, here
         i = (i + 1) % users
     return _total(now.costs)
 
@@ -116,18 +117,18 @@ def _total(costs: Floats) -> float:
 
 
 @inner_kernel
-def _exchange(
+def _saves(
     problem: Problem,
     table: Estimates,
     now: Association,
     here: int,
     there: int,
-    moved: int,
     memo: Memo,
     solver: Solver,
 ) -> bool:
-    """Send the `moved` users of two APs each to the other, if that costs less."""
-    stay, go = now.sets[here] ^ moved, now.sets[there] ^ moved
+    """Whether two APs cost less with the users that they have now. If so, note their costs."""
+    stay, go = solver.sets[0], solver.sets[1]
+    stay, go = stay[: list_users(now.ap, here, stay)], go[: list_users(now.ap, there, go)]
     to_beat = (now.costs[here] + now.costs[there]) * (1.0 - 10 * _TOLERANCE)
     floor = 0.0
     if to_beat < problem.ceiling:  # Otherwise a set that cannot be served may still be progress.
@@ -143,29 +144,30 @@ def _exchange(
     cost_here = _cost_of(problem, table, here, stay, memo, solver)
     if cost_here + cost_there >= to_beat:
         return False
-    now.sets[here], now.costs[here] = stay, cost_here
-    now.sets[there], now.costs[there] = go, cost_there
+    now.costs[here], now.costs[there] = cost_here, cost_there
     return True
 
 
 @inner_kernel
 def _cost_of(
-    problem: Problem, table: Estimates, ap: int, users: int, memo: Memo, solver: Solver
+    problem: Problem, table: Estimates, ap: int, users: Integers, memo: Memo, solver: Solver
 ) -> float:
-    place = np.int64((np.uint64(users) * _SPREAD) >> np.uint64(40)) & (memo.sets.shape[1] - 1)
-    if memo.sets[ap, place] != users:
+    key = np.uint64(0)
+    for at in range(len(users)):
+        key = ((key ^ (key >> np.uint64(29))) + np.uint64(users[at] + 1)) * _SPREAD
+    place = np.int64(key >> np.uint64(40)) & (memo.keys.shape[1] - 1)
+    if memo.keys[ap, place] != key:
         cost = serve(problem, ap, users, problem.outside, math.inf, _TOLERANCE, solver).cost
         if cost == math.inf:
             cost = problem.ceiling * (1.0 + _overload(table, ap, users))
-        memo.sets[ap, place], memo.costs[ap, place] = users, cost
+        memo.keys[ap, place], memo.costs[ap, place] = key, cost
     return memo.costs[ap, place]
 
 
 @inner_kernel
-def _overload(table: Estimates, ap: int, users: int) -> float:
+def _overload(table: Estimates, ap: int, users: Integers) -> float:
     """How far a set is from being served: something for the search to descend."""
     load = 0.0
-    for i in range(table.shares.shape[1]):
-        if holds(users, i):
-            load += min(table.shares[ap, i, 0], 2.0)
+    for place in range(len(users)):
+        load += min(table.shares[ap, users[place], 0], 2.0)
     return load * load

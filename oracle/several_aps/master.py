@@ -18,11 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from oracle.instance import Floats
-from oracle.runtime.compiling import inner_kernel
-from oracle.several_aps.problem import Integers, first_of, holds, total_over
-
-COLUMN = np.dtype([("ap", np.int64), ("users", np.int64), ("cost", np.float64)])
-"""A set of users at an AP, and what they cost there."""
+from oracle.runtime.compiling import inlined_kernel, inner_kernel
+from oracle.several_aps.problem import Integers, total_over
 
 MOST_COLUMNS = 4096
 _LEAST_PIVOT = 1e-7
@@ -31,16 +28,26 @@ _PIVOTS_A_ROW = 50
 _JITTER, _GOLDEN = 1e-6, 0.6180339887498949
 
 
+class Columns(NamedTuple):
+    """Sets of users, each at an AP, and what they cost there. The oldest make way for new ones."""
+
+    ap: Integers
+    cost: Floats
+    size: Integers
+    users: Integers
+    """`(columns, users)`, of which each row's first `size` count."""
+    added: Integers
+    """`(1,)`: how many columns there ever were."""
+
+
 class Master(NamedTuple):
     """The programme and a vertex. There is a row for each user, and then one for each AP.
 
     Variable `i` is user i's `short`, `users + i` its `surplus`, and `2 * users + j` column j.
     """
 
-    columns: np.ndarray
-    """`(MOST_COLUMNS,)` records of `COLUMN`. The first are one for each AP."""
-    filled: Integers
-    """`(1,)`: the columns in use."""
+    columns: Columns
+    """The first are one for each AP. None may make way."""
     low: Floats
     high: Floats
     """`(users,)` each."""
@@ -53,12 +60,17 @@ class Master(NamedTuple):
     """`(rows, rows)`: the inverse of the basis."""
 
 
+def new_columns(count: int, users: int) -> Columns:
+    """Return room for so many columns."""
+    ap, size, sets = (np.empty(shape, np.int64) for shape in (count, count, (count, users)))
+    return Columns(ap, np.empty(count), size, sets, np.zeros(1, np.int64))
+
+
 def new_master(aps: int, users: int) -> Master:
     """Return room for the programme of one problem."""
     rows = users + aps
     return Master(
-        columns=np.empty(MOST_COLUMNS, COLUMN),
-        filled=np.zeros(1, np.int64),
+        columns=new_columns(MOST_COLUMNS, users),
         low=np.empty(users),
         high=np.empty(users),
         basis=np.empty(rows, np.int64),
@@ -70,12 +82,19 @@ def new_master(aps: int, users: int) -> Master:
 
 
 @inner_kernel
-def add_column(master: Master, ap: int, users: int, cost: float) -> None:
-    """Offer the programme one more set, if there is room."""
-    if master.filled[0] < len(master.columns):
-        column = master.columns[master.filled[0]]
-        column.ap, column.users, column.cost = ap, users, cost
-        master.filled[0] += 1
+def add_column(columns: Columns, ap: int, users: Integers, cost: float) -> None:
+    """Keep one more set."""
+    j = columns.added[0] % len(columns.ap)
+    columns.ap[j], columns.cost[j], columns.size[j] = ap, cost, len(users)
+    for place in range(len(users)):
+        columns.users[j, place] = users[place]
+    columns.added[0] += 1
+
+
+@inlined_kernel
+def _product(columns: Columns, j: int, by_row: Floats) -> float:
+    users = columns.users[j]
+    return by_row[len(users) + columns.ap[j]] + total_over(users[: columns.size[j]], by_row)
 
 
 @inner_kernel
@@ -87,14 +106,17 @@ def start(master: Master) -> None:
             master.inverse[row, other] = 1.0 if row == other else 0.0
         master.basis[row], master.value[row] = users + row, 1.0
     for i in range(users):
-        short = 1.0 + _JITTER * (0.5 + (i * _GOLDEN) % 1.0)
-        for ap in range(rows - users):
-            short -= holds(master.columns[ap].users, i)
-        sign = 1.0 if short > 0.0 else -1.0
-        master.basis[i], master.value[i] = i if short > 0.0 else users + i, abs(short)
-        master.inverse[i, i] = sign
-        for ap in range(rows - users):
-            master.inverse[i, users + ap] = -sign * holds(master.columns[ap].users, i)
+        master.value[i] = 1.0 + _JITTER * (0.5 + (i * _GOLDEN) % 1.0)
+    for ap in range(rows - users):
+        for i in master.columns.users[ap][: master.columns.size[ap]]:
+            master.value[i] -= 1.0
+            master.inverse[i, users + ap] = -1.0
+    for i in range(users):
+        master.basis[i] = i
+        if master.value[i] <= 0.0:
+            master.basis[i], master.value[i] = users + i, -master.value[i]
+            for other in range(rows):
+                master.inverse[i, other] *= -1.0
 
 
 @inner_kernel
@@ -121,7 +143,7 @@ def optimise(master: Master, least_gain: float) -> float:
 def _cost_of(master: Master, variable: int) -> float:
     users = len(master.low)
     if variable >= 2 * users:
-        return master.columns[variable - 2 * users].cost
+        return master.columns.cost[variable - 2 * users]
     return master.high[variable] if variable < users else -master.low[variable - users]
 
 
@@ -134,9 +156,9 @@ def _steepest(master: Master) -> tuple[int, float]:
         gain = max(duals[i] - master.high[i], master.low[i] - duals[i])
         if gain > most:
             best, most = i if duals[i] > master.high[i] else users + i, gain
-    for j in range(master.filled[0]):
-        column = master.columns[j]
-        gain = duals[users + column.ap] + total_over(column.users, duals) - column.cost
+    columns = master.columns
+    for j in range(columns.added[0]):
+        gain = _product(columns, j, duals) - columns.cost[j]
         if gain > most:
             best, most = 2 * users + j, gain
     return best, most
@@ -150,8 +172,7 @@ def _enter(master: Master, variable: int, gain: float) -> bool:
     step, leaving = math.inf, -1
     for row in range(rows):
         if variable >= 2 * users:
-            column = master.columns[variable - 2 * users]
-            fall = inverse[row, users + column.ap] + total_over(column.users, inverse[row])
+            fall = _product(master.columns, variable - 2 * users, inverse[row])
         else:
             fall = inverse[row, variable] if variable < users else -inverse[row, variable - users]
         direction[row] = fall
@@ -192,8 +213,6 @@ def write_weights(master: Master, weights: Floats) -> None:
             weights[ap, i] = 0.0
     for row in range(len(master.basis)):
         if master.basis[row] >= 2 * users:
-            column = master.columns[master.basis[row] - 2 * users]
-            held = column.users
-            while held:
-                weights[column.ap, first_of(held)] += master.value[row]
-                held &= held - 1
+            column = master.basis[row] - 2 * users
+            for i in master.columns.users[column][: master.columns.size[column]]:
+                weights[master.columns.ap[column], i] += master.value[row]

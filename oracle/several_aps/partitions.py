@@ -1,8 +1,9 @@
 """Close a branch that has few free users, by a dynamic programme over their subsets.
 
 Each subset's cost at each AP starts as a floor. A backward pass finds the least floor of placing
-any subset on the later APs. A forward pass then goes AP by AP, and solves a subset exactly only if
+any subset on the later APs. A forward pass then goes AP by AP, and refines a subset's floor only if
 it could be part of a partition below the cutoff. One that could not is ruled out: its cost is inf.
+The first forward pass refines by vertices, and the second by exact solves.
 
 A free user who is dropped belongs to no AP: it is left over after the last one. If each AP could
 drop it instead, every partition would have many equals, and no subset would be too large to fit.
@@ -20,9 +21,9 @@ from oracle.exact.state import Options
 from oracle.instance import Floats
 from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
 from oracle.several_aps.estimates import WHOLE, Estimates
-from oracle.several_aps.problem import Branch, Integers, Problem, first_of, holds
+from oracle.several_aps.problem import Branch, Integers, Problem
 from oracle.several_aps.subsets import Solver, serve
-from oracle.several_aps.vertices import vertex_floor
+from oracle.several_aps.vertices import MOST_VERTICES, VERTEX, first_bit, vertex_floor
 
 MOST_STEPS = 10_000_000
 """In one pass, at worst."""
@@ -31,8 +32,10 @@ MOST_STEPS = 10_000_000
 class Partitions(NamedTuple):
     """The tables of one branch."""
 
-    users: Integers
-    """`(subsets,)`: each subset as a set of all the users."""
+    free: Integers
+    """The user of each bit."""
+    members: Integers
+    """`(users,)` scratch."""
     bound: Floats
     """`(aps, subsets)`: no more than the cost at that AP of the subset and the users it owns."""
     solved: NDArray[np.bool_]
@@ -43,6 +46,8 @@ class Partitions(NamedTuple):
     """`(aps, subsets)`: the same for the APs after it, and for dropping what they leave."""
     scratch: Floats
     """`(2, subsets)`."""
+    vertices: np.ndarray
+    """Scratch for `vertex_floor`."""
 
 
 def is_small(aps: int, free_users: int) -> bool:
@@ -52,60 +57,70 @@ def is_small(aps: int, free_users: int) -> bool:
 
 def without_drops(problem: Problem, branch: Branch) -> Problem:
     """The problem that the tables' APs see: they must serve every free user."""
-    free = (branch.free >> np.arange(len(problem.outside))) & 1 == 1
-    dropped = problem.outside == problem.users["outage"][0]
-    return problem._replace(outside=np.where(free & dropped, math.inf, problem.outside))
+    dropped = branch.free & (problem.outside == problem.users["outage"][0])
+    return problem._replace(outside=np.where(dropped, math.inf, problem.outside))
 
 
-def new_partitions(aps: int, free_users: int) -> Partitions:
+def new_partitions(branch: Branch) -> Partitions:
     """Return room for the tables."""
-    size = 2**free_users
+    (aps, users), (free,) = branch.allowed.shape, branch.free.nonzero()
+    size, members = 2 ** len(free), np.empty(users, np.int64)
     bound, later, earlier = np.empty((aps, size)), np.empty((aps, size)), np.empty((aps + 1, size))
     solved = np.zeros((aps, size), np.bool_)
-    return Partitions(np.zeros(size, np.int64), bound, solved, earlier, later, np.empty((2, size)))
+    scratch = np.empty((2, size)), np.empty(MOST_VERTICES, VERTEX)
+    return Partitions(free, members, bound, solved, earlier, later, *scratch)
 
 
 @nonallocating_kernel
 def fill_floors(
-    problem: Problem,
-    table: Estimates,
-    branch: Branch,
-    cutoff: float,
-    tables: Partitions,
-    vertices: np.ndarray,
+    problem: Problem, table: Estimates, branch: Branch, cutoff: float, tables: Partitions
 ) -> None:
     """Give every subset a floor at every AP. `problem` and `table` are `without_drops`."""
-    users, bound, dropping = tables.users, tables.bound, tables.later[-1]
+    bound, dropping = tables.bound, tables.later[-1]
     tables.earlier[0, 0] = dropping[0] = 0.0
-    for subset in range(1, len(users)):
-        users[subset] = (users[subset - 1] - branch.free) & branch.free
-        i = first_of(users[subset])
+    for subset in range(1, len(dropping)):
+        i = tables.free[first_bit(subset)]
         outage = problem.users[0, i].outage if problem.outside[i] == math.inf else math.inf
         dropping[subset] = dropping[subset & (subset - 1)] + outage
         tables.earlier[0, subset] = math.inf
     for ap in range(len(bound)):
         _priced_floors(table, branch, ap, tables)
     _rule_out(branch, cutoff, tables)
-    for ap in range(len(bound)):
-        owned = branch.allowed[ap] & ~branch.free
-        for subset in range(len(users)):
-            if bound[ap, subset] < math.inf:
-                floor = vertex_floor(problem, table, ap, users[subset] | owned, vertices)
-                bound[ap, subset] = max(bound[ap, subset], floor)
-    _rule_out(branch, cutoff, tables)
+
+
+@inner_kernel
+def _list_owned(branch: Branch, ap: int, tables: Partitions) -> int:
+    """Begin `members` with the users that an AP owns, and return their number."""
+    count = 0
+    for i in range(len(branch.free)):
+        tables.members[count] = i
+        count += branch.allowed[ap, i] and not branch.free[i]
+    return count
+
+
+@inner_kernel
+def _list_subset(subset: int, owned: int, tables: Partitions) -> int:
+    """Put a subset's users after the first `owned` of `members`; return how many there are now."""
+    while subset:
+        tables.members[owned] = tables.free[first_bit(subset)]
+        subset, owned = subset & (subset - 1), owned + 1
+    return owned
 
 
 @inner_kernel
 def _priced_floors(table: Estimates, branch: Branch, ap: int, tables: Partitions) -> None:
     """`estimates.floor_of` for all subsets at once."""
     bound, totals, surcharges = tables.bound[ap], tables.scratch[0], tables.scratch[1]
+    denied = 0
+    for bit in range(len(tables.free)):
+        denied |= (not branch.allowed[ap, tables.free[bit]]) << bit
     for subset in range(len(bound)):
-        bound[subset] = math.inf if tables.users[subset] & ~branch.allowed[ap] else 0.0
+        bound[subset] = math.inf if subset & denied else 0.0
     for j in range(table.prices.shape[1]):
         totals[0], surcharges[0], size = -table.prices[ap, j] * WHOLE, 0.0, 1
         for i in range(len(branch.prices)):
-            if holds(branch.allowed[ap] | branch.free, i):
-                to = size if holds(branch.free, i) else 0
+            if branch.allowed[ap, i] or branch.free[i]:
+                to = size if branch.free[i] else 0
                 _add(totals[:size], table.values[ap, i, j], totals[to:])
                 _raise(surcharges[:size], table.surcharges[ap, i, j], surcharges[to:])
                 size += to
@@ -130,10 +145,9 @@ def _rule_out(branch: Branch, cutoff: float, tables: Partitions) -> None:
     """Rule out the subsets that lift the bound at the branch's prices to the cutoff."""
     worth, size = tables.scratch[0], 1
     worth[0] = 0.0
-    for i in range(len(branch.prices)):
-        if holds(branch.free, i):
-            _add(worth[:size], branch.prices[i], worth[size:])
-            size *= 2
+    for i in tables.free:
+        _add(worth[:size], branch.prices[i], worth[size:])
+        size *= 2
     room = cutoff - worth[-1]
     for bound in tables.bound:
         room -= _least_excess(bound, worth)
@@ -174,8 +188,10 @@ def _combine(first: Floats, second: Floats, out: Floats) -> None:
 @nonallocating_kernel
 def search_partitions(
     problem: Problem,
+    table: Estimates,
     branch: Branch,
     cutoff: float,
+    exactly: bool,
     options: Options,
     tables: Partitions,
     solver: Solver,
@@ -184,20 +200,26 @@ def search_partitions(
 
     It solves no more once the solver has counted `options.node_limit`. A later call goes on.
     """
-    everyone, others, ended = len(tables.users) - 1, tables.scratch[0], True
+    everyone, others, ended = tables.bound.shape[1] - 1, tables.scratch[0], True
     for ap in range(len(tables.bound)):
         bound, so_far = tables.bound[ap], tables.earlier[ap + 1]
+        owned = _list_owned(branch, ap, tables)
         _combine(tables.earlier[ap], tables.later[ap], others)
         for subset in range(everyone + 1):
             room = cutoff - others[everyone ^ subset]
             if bound[subset] < room and not tables.solved[ap, subset]:
-                if solver.nodes[0] >= options.node_limit:
-                    ended = False
-                    continue
-                users = tables.users[subset] | branch.allowed[ap] & ~branch.free
-                known = room * (1.0 + 2.0 * options.tolerance)
-                got = serve(problem, ap, users, problem.outside, known, options.tolerance, solver)
-                bound[subset], tables.solved[ap, subset] = max(bound[subset], got.bound), True
+                users = tables.members[: _list_subset(subset, owned, tables)]
+                if not exactly:
+                    floor = vertex_floor(problem, table, ap, users, tables.vertices)
+                elif solver.nodes[0] < options.node_limit:
+                    known, tolerance = room * (1.0 + 2.0 * options.tolerance), options.tolerance
+                    floor = serve(
+                        problem, ap, users, problem.outside, known, tolerance, solver
+                    ).bound
+                    tables.solved[ap, subset] = True
+                else:
+                    floor, ended = 0.0, False
+                bound[subset] = max(bound[subset], floor)
             if bound[subset] >= room:
                 bound[subset] = math.inf
         _combine(tables.earlier[ap], bound, so_far)
@@ -213,7 +235,7 @@ def best_partition(branch: Branch, tables: Partitions, association: Integers) ->
     bound, later = tables.bound, tables.later
     for ap in range(len(bound) - 1, 0, -1):
         _combine(later[ap], bound[ap], later[ap - 1])
-    left, total = len(tables.users) - 1, 0.0
+    left, total = bound.shape[1] - 1, 0.0
     for ap in range(len(bound)):
         best, least, part = 0, bound[ap, 0] + later[ap, left], left
         while part:
@@ -221,9 +243,8 @@ def best_partition(branch: Branch, tables: Partitions, association: Integers) ->
                 best, least = part, bound[ap, part] + later[ap, left ^ part]
             part = (part - 1) & left
         # Whoever is left over stays at an AP that it may use, which can drop it.
-        users = branch.allowed[ap] & (tables.users[left] | ~branch.free)
-        while users:
-            association[first_of(users)] = ap
-            users &= users - 1
+        for i in tables.members[: _list_subset(left, _list_owned(branch, ap, tables), tables)]:
+            if branch.allowed[ap, i]:
+                association[i] = ap
         left, total = left ^ best, total if ap else least
     return total

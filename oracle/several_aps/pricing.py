@@ -16,17 +16,18 @@ from oracle.exact.driver import LEAST_TOLERANCE
 from oracle.instance import Floats
 from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
 from oracle.several_aps.master import (
-    COLUMN,
     MOST_COLUMNS,
+    Columns,
     Master,
     add_column,
     is_held_back,
+    new_columns,
     new_master,
     optimise,
     start,
     write_weights,
 )
-from oracle.several_aps.problem import Branch, Integers, Problem, holds, total_over
+from oracle.several_aps.problem import Branch, Integers, Problem, list_users
 from oracle.several_aps.subsets import Solver, serve
 
 _POOL = MOST_COLUMNS // 2
@@ -46,10 +47,8 @@ class Pricing(NamedTuple):
     """The memory of the search for prices."""
 
     master: Master
-    pool: np.ndarray
-    """Records of `COLUMN`: the sets found lately, in any branch, as a ring."""
-    found: Integers
-    """`(1,)`: how many sets were ever put in the pool."""
+    pool: Columns
+    """The sets found lately, in any branch."""
     refusal: Floats
     """`(users,)`: the prices being tried, and the `outside` cost of owned users."""
     most: Floats
@@ -60,9 +59,8 @@ class Pricing(NamedTuple):
 
 def new_pricing(aps: int, users: int) -> Pricing:
     """Return the memory for one problem."""
-    master, pool, found = new_master(aps, users), np.empty(_POOL, COLUMN), np.zeros(1, np.int64)
-    weights = np.zeros((aps, users))
-    return Pricing(master, pool, found, np.empty(users), np.empty(users), weights)
+    master, pool = new_master(aps, users), new_columns(_POOL, users)
+    return Pricing(master, pool, np.empty(users), np.empty(users), np.zeros((aps, users)))
 
 
 @nonallocating_kernel
@@ -83,15 +81,16 @@ def raise_bound(
         most_nodes: Return once the solver has counted these, but never before a first bound.
     """
     master, users = pricing.master, len(problem.outside)
-    master.filled[0] = 0
+    filled = master.columns.added
+    filled[0] = 0
     for i in range(users):
-        is_free = holds(branch.free, i)
-        pricing.most[i] = min(problem.outside[i], _PROHIBITIVE * problem.ceiling) * is_free
+        pricing.most[i] = min(problem.outside[i], _PROHIBITIVE * problem.ceiling) * branch.free[i]
         master.duals[i] = branch.prices[i]
     bound = _price(problem, branch, margin, cutoff, pricing, solver)
     if bound >= cutoff:
         return bound, True
-    _recall(problem, branch, pricing)
+    for j in range(min(pricing.pool.added[0], _POOL)):
+        _offer(problem, branch, j, pricing, solver.sets[0])
     start(master)
     width, last_gap, columns = _FIRST_WIDTH * cutoff / users, math.inf, 0
     for _ in range(_MOST_ROUNDS):
@@ -101,7 +100,7 @@ def raise_bound(
         value = optimise(master, 1e-3 * margin)
         write_weights(master, pricing.weights)
         gap = value - bound
-        stalled = master.filled[0] == columns and gap > 0.9 * last_gap
+        stalled = filled[0] == columns and gap > 0.9 * last_gap
         if stalled or gap <= _NEAR * max(cutoff - value, 0.1 * margin):
             if not is_held_back(master, pricing.most):
                 break
@@ -109,7 +108,7 @@ def raise_bound(
             continue
         if solver.nodes[0] >= most_nodes:
             return bound, False
-        last_gap, columns = gap, master.filled[0]
+        last_gap, columns = gap, filled[0]
         slack = _SLACK * max(gap, value - cutoff)
         tried = _price(problem, branch, slack, cutoff, pricing, solver)
         if tried > bound:
@@ -117,7 +116,7 @@ def raise_bound(
                 width *= _WIDENING
             bound = tried
             for i in range(users):
-                if holds(branch.free, i):
+                if branch.free[i]:
                     branch.prices[i] = pricing.refusal[i]
         if bound >= cutoff:
             break
@@ -131,39 +130,51 @@ def _price(
     """The bound at the master's duals, within about `slack`. Each AP's best set is kept."""
     master, refusal, free = pricing.master, pricing.refusal, branch.free
     aps, users = problem.users.shape
+    bound = 0.0
     for i in range(users):
         price = min(max(master.duals[i], 0.0), pricing.most[i])
-        refusal[i] = price if holds(free, i) else problem.outside[i]
-    bound = size = total_over(free, refusal)
-    first = master.filled[0] == 0
+        refusal[i] = price if free[i] else problem.outside[i]
+        bound += price
+    size, first = bound, master.columns.added[0] == 0
     tolerance = max(slack / (aps * max(size, scale)), LEAST_TOLERANCE)
     for ap in range(aps):
-        offered = total_over(branch.allowed[ap] & free, refusal)
+        allowed, offered = (
+            solver.sets[0][: list_users(branch.allowed[ap], True, solver.sets[0])],
+            0.0,
+        )
+        for i in allowed:
+            offered += refusal[i] if free[i] else 0.0
         known = math.inf if first else offered + master.duals[users + ap]
-        served = serve(problem, ap, branch.allowed[ap], refusal, known, tolerance, solver)
+        served = serve(problem, ap, allowed, refusal, known, tolerance, solver)
         if served.bound == math.inf:
             return math.inf
         bound, size = bound + served.bound - offered, size + abs(served.bound) + offered
         if served.cost < known:
-            kept = pricing.pool[pricing.found[0] % len(pricing.pool)]
-            kept.ap, kept.users, kept.cost = ap, served.senders, served.senders_cost
-            pricing.found[0] += 1
-            _offer(problem, branch, kept, master)
+            cost, senders = served.cost, 0
+            for place, i in enumerate(allowed):
+                if solver.answers.rate_ap[0, place] > 0.0:
+                    allowed[senders], senders = i, senders + 1
+                else:
+                    cost -= refusal[i]
+            add_column(pricing.pool, ap, allowed[:senders], cost)
+            _offer(problem, branch, (pricing.pool.added[0] - 1) % _POOL, pricing, allowed)
     return bound - _ROUNDING * size
 
 
 @inner_kernel
-def _recall(problem: Problem, branch: Branch, pricing: Pricing) -> None:
-    """Offer the master the sets found earlier that this branch allows."""
-    for column in pricing.pool[: min(pricing.found[0], len(pricing.pool))]:
-        if column.users & ~branch.allowed[column.ap] == 0:
-            _offer(problem, branch, column, pricing.master)
+def _offer(problem: Problem, branch: Branch, j: int, pricing: Pricing, room: Integers) -> None:
+    """Give the master the free users of a set from the pool, if the branch allows that set.
 
-
-@inner_kernel
-def _offer(problem: Problem, branch: Branch, column: np.void, master: Master) -> None:
-    """Add a set to the master, at a cost that covers the owned users that it leaves out."""
-    left_out = branch.allowed[column["ap"]] & ~branch.free & ~column["users"]
-    cost = column["cost"] + total_over(left_out, problem.outside)
-    if cost < math.inf:
-        add_column(master, column["ap"], column["users"] & branch.free, cost)
+    Its cost covers the owned users that it leaves out.
+    """
+    ap, users, columns = pricing.pool.ap[j], pricing.pool.users[j], pricing.master.columns
+    left_out, place, count = 0.0, 0, 0
+    for i in range(len(branch.free)):
+        if place < pricing.pool.size[j] and users[place] == i:
+            if not branch.allowed[ap, i]:
+                return
+            room[count], count, place = i, count + branch.free[i], place + 1
+        elif branch.allowed[ap, i] and not branch.free[i]:
+            left_out += problem.outside[i]
+    if left_out < math.inf and columns.added[0] < MOST_COLUMNS:
+        add_column(columns, ap, room[:count], pricing.pool.cost[j] + left_out)

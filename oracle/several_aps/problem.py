@@ -1,10 +1,9 @@
-"""One problem as the kernels read it. A set of users is an integer, with bit i for user i."""
+"""One problem as the kernels read it. A set of users is an array of their numbers."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from oracle.exact.costs import price_energy_of
@@ -16,6 +15,7 @@ from oracle.several_aps.instance import MultiApInstance
 from oracle.shares import least_share
 
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
 class Problem(NamedTuple):
@@ -34,9 +34,10 @@ class Problem(NamedTuple):
 class Branch(NamedTuple):
     """A part of the search. A user allowed only one AP is *owned* by it; the others are *free*."""
 
-    allowed: Integers
-    """`(aps,)`: the users that each AP may serve. Every user is in at least one set."""
-    free: int
+    allowed: Flags
+    """`(aps, users)`: whom each AP may serve. Every user is allowed at least one."""
+    free: Flags
+    """`(users,)`."""
     prices: Floats
     """`(users,)`: the best prices so far on the free users; `pricing.py` changes them."""
 
@@ -79,22 +80,19 @@ def cell_at(cells: Floats, ap: int) -> Cell:
 
 
 @inner_kernel
-def holds(users: int, user: int) -> bool:
-    """Whether a set holds a user."""
-    return (users >> user) & 1 == 1
+def list_users(values: np.ndarray, value: Any, room: Integers) -> int:
+    """Begin `room` with the users that have this one of `(users,)` values; return their number."""
+    count = 0
+    for i in range(len(values)):
+        room[count] = i
+        count += values[i] == value
+    return count
 
 
 @inner_kernel
-def total_over(users: int, values: Floats) -> float:
+def total_over(users: Integers, values: Floats) -> float:
     """The sum of `(users,)` values over a set."""
     total = 0.0
-    while users:
-        total += values[first_of(users)]
-        users &= users - 1
+    for place in range(len(users)):
+        total += values[np.uint64(users[place])]
     return total
-
-
-@inner_kernel
-def first_of(users: int) -> int:
-    """The first user of a set that is not empty."""
-    return trailing_zeros(users)  # type: ignore[call-arg]

@@ -1,12 +1,9 @@
 """Split a branch on whether one user may use one AP, without repeating symmetric branches."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oracle.instance import Floats
-from oracle.several_aps.problem import Problem
-
-Flags = NDArray[np.bool_]
+from oracle.several_aps.problem import Flags, Problem
 
 
 def split(problem: Problem, allowed: Flags, weights: Floats, prices: Floats) -> list[Flags]:

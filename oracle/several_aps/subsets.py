@@ -1,11 +1,11 @@
 """Solve one AP for a set of users with the exact method, from inside a kernel."""
 
-import math
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from oracle.exact.search import advance, start
+from oracle.exact.search import advance, sample_arguments
 from oracle.exact.state import (
     CUT,
     MEMORY,
@@ -17,8 +17,9 @@ from oracle.exact.state import (
     new_workspace,
 )
 from oracle.instance import Floats
-from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
-from oracle.several_aps.problem import Integers, Problem, cell_at, holds
+from oracle.runtime.compiling import inner_kernel
+from oracle.runtime.linking import address_of, call_at
+from oracle.several_aps.problem import Integers, Problem, cell_at
 
 MOST_NODES = 20_000
 """For one solve. Its bound is true however early it stops."""
@@ -33,6 +34,10 @@ class Solver(NamedTuple):
     answers: Answers
     nodes: Integers
     """`(1,)`: the nodes searched so far, with one more for each solve."""
+    sets: Integers
+    """`(2, users)`: room for callers' sets."""
+    advance: Any
+    """The address of that kernel."""
 
 
 class Served(NamedTuple):
@@ -41,23 +46,27 @@ class Served(NamedTuple):
     cost: float
     """Of the best allocation found, the users that it turns away included."""
     bound: float
-    senders: int
-    """The users who send to the AP in that allocation."""
-    senders_cost: float
 
 
 def new_solver(users: int, user_type: np.dtype) -> Solver:
     """Return the memory for solving sets of up to this many users."""
     room = {"heap": np.empty(MOST_NODES + 2, NODE), "cuts": np.empty(8 * MOST_NODES, CUT)}
     work = new_workspace(users, user_type)._replace(**room)
-    return Solver(np.empty(users, user_type), work, new_answers(1, users), np.zeros(1, np.int64))
+    counts = np.zeros(1, np.int64), np.empty((2, users), np.int64)
+    records = np.empty(users, user_type)
+    return Solver(records, work, new_answers(1, users), *counts, _address_for(user_type))
 
 
-@nonallocating_kernel
+@functools.cache
+def _address_for(user_type: np.dtype) -> Any:
+    return address_of(advance, *sample_arguments(user_type))
+
+
+@inner_kernel
 def serve(
     problem: Problem,
     ap: int,
-    users: int,
+    users: Integers,
     refusal: Floats,
     known: float,
     tolerance: float,
@@ -65,47 +74,30 @@ def serve(
 ) -> Served:
     """Serve a set of users at one AP, which may turn each away at its `(users,)` `refusal` cost.
 
-    Only allocations that cost less than `known` are sought; without one, `senders` is empty.
+    Only allocations that cost less than `known` are sought; `solver.answers` has any that is found.
     No `refusal` may be above the user's `outside` cost.
     """
-    size = 0
-    for i in range(len(refusal)):
-        if holds(users, i):
-            solver.users[size] = problem.users[ap, i]
-            solver.users[size].outage = refusal[i]
-            size += 1
-    if size == 0:
-        return Served(0.0, 0.0, 0, 0.0)
-    cell, answers, work = cell_at(problem.cells, ap), solver.answers, _narrowed(solver.work, size)
-    search, records = work.search[0], solver.users[:size].reshape(1, size)
-    search.row = 0
-    start(records[0], answers.rate_ap[0], cell, work)
-    if search.cost < math.inf:
-        search.cost = min(search.cost, known)
-    nodes = 0
-    while advance(records, 1, cell, Options(tolerance, MOST_NODES, False), work, answers) == 0:
+    if len(users) == 0:
+        return Served(0.0, 0.0)
+    for place in range(len(users)):
+        solver.users[place] = problem.users[ap, users[place]]
+        solver.users[place].outage = refusal[users[place]]
+    search, nodes = solver.work.search[0], 0
+    while not go_on(problem, ap, len(users), Options(tolerance, MOST_NODES, False, known), solver):
         if search.nodes == nodes:
             search.stop = MEMORY
         nodes = search.nodes
     solver.nodes[0] += 1 + search.nodes
-    cost, bound = answers.cost[0], answers.lower_bound[0]
-    if cost >= known:
-        return Served(cost, bound, 0, math.inf)
-    senders, senders_cost, place = 0, cost, 0
-    for i in range(len(refusal)):
-        if holds(users, i):
-            if answers.rate_ap[0, place] > 0.0:
-                senders |= 1 << i
-            else:
-                senders_cost -= refusal[i]
-            place += 1
-    return Served(cost, bound, senders, senders_cost)
+    return Served(solver.answers.cost[0], solver.answers.lower_bound[0])
 
 
 @inner_kernel
-def _narrowed(work: Workspace, size: int) -> Workspace:
-    """The same memory, shaped for fewer users."""
+def go_on(problem: Problem, ap: int, size: int, options: Options, solver: Solver) -> bool:
+    """Start or resume the search on the solver's first `size` users; return whether it ended."""
+    work, records = solver.work, solver.users[:size].reshape(1, size)
     rows, kinds = len(work.sets), len(work.choices)
     sets = work.sets.reshape(work.sets.size)[: rows * size].reshape(rows, size)
     choices = work.choices.reshape(work.choices.size)[: kinds * size].reshape(kinds, size)
-    return Workspace(work.search, work.members[:size], sets, choices, work.heap, work.cuts)
+    work.search[0].row, cell = 0, cell_at(problem.cells, ap)
+    work = Workspace(work.search, work.members[:size], sets, choices, work.heap, work.cuts)
+    return call_at(solver.advance, (records, 1, cell, options, work, solver.answers)) == 1

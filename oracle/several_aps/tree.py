@@ -1,5 +1,6 @@
 """Branch and price on one problem: least bound first, with a local search from every mix."""
 
+import functools
 import heapq
 import itertools
 import math
@@ -23,9 +24,9 @@ from oracle.several_aps.partitions import (
     search_partitions,
     without_drops,
 )
-from oracle.several_aps.pricing import new_pricing, raise_bound
-from oracle.several_aps.problem import Branch, Integers, Problem
-from oracle.several_aps.splits import Flags, split
+from oracle.several_aps.pricing import Pricing, new_pricing, raise_bound
+from oracle.several_aps.problem import Branch, Flags, Integers, Problem
+from oracle.several_aps.splits import split
 from oracle.several_aps.subsets import MOST_NODES, Solver
 
 MAX_OPEN_BRANCHES = 100_000
@@ -44,10 +45,8 @@ class Search:
         self._fine = Options(max(min(options.tolerance, 1e-6) / 4, LEAST_TOLERANCE), MOST_NODES)
         solver.nodes[0] = 0
         self._table, self._memo = estimates_of(problem), new_memo(problem)
-        self._pricing = new_pricing(*problem.users.shape)
         prices, self._hertz = pooled_prices(problem, self._table)
         self._largest_first = np.argsort(-self._hertz, kind="stable")
-        self._bits = 1 << np.arange(len(prices))
         self._open: list[tuple[float, int, Flags, Floats]] = []
         self._order = itertools.count()
         self._closed_bound = math.inf
@@ -84,23 +83,27 @@ class Search:
         """The exact method's nodes so far, over all its solves."""
         return self._solver.nodes.item()
 
+    @functools.cached_property
+    def _pricing(self) -> Pricing:
+        return new_pricing(*self._problem.users.shape)
+
     def run(self) -> Iterator[None]:
         """Search, and yield whenever the search may be abandoned."""
         if len(self._problem.cells) > 1 and self.bound < math.inf:
-            self._try(np.full(len(self._bits), -1))
+            self._try(np.full(len(self._hertz), -1))
         while self._open and self._open[0][0] < self.cutoff:
             if self.branches and (limit := self._limit_reached()):
                 self.stop = limit
                 return
             bound, _, allowed, prices = heapq.heappop(self._open)
             self.branches += 1
-            branch = Branch(allowed @ self._bits, int(self._bits @ (allowed.sum(0) > 1)), prices)
-            if not branch.free:
+            branch = Branch(allowed, allowed.sum(axis=0) > 1, prices)
+            if not (free := np.count_nonzero(branch.free)):
                 self._settle(bound, allowed.argmax(axis=0))
             else:
-                if is_small(len(allowed), branch.free.bit_count()):
+                if is_small(len(allowed), free):
                     bound = max(bound, (yield from self._partition(branch)))
-                yield from self._explore(bound, allowed, branch)
+                yield from self._explore(bound, branch)
             yield
         self.stop = SOLVED if self.bound >= self.cutoff else self.stop or PRECISION
 
@@ -124,28 +127,31 @@ class Search:
         """Search all of a branch's associations, and return a bound on them."""
         problem, solver = without_drops(self._problem, branch), self._solver
         table = estimates_of(problem)
-        tables = new_partitions(len(branch.allowed), branch.free.bit_count())
-        fill_floors(problem, table, branch, self._fine_cutoff, tables, self._memo.vertices)
-        ended = False
+        tables = new_partitions(branch)
+        cutoff, ap, ended = self._fine_cutoff, np.empty_like(tables.members), False
+        fill_floors(problem, table, branch, cutoff, tables)
+        best_partition(branch, tables, ap)
+        search_partitions(problem, table, branch, cutoff, False, self._fine, tables, solver)
         while True:
-            bound = best_partition(branch, tables, ap := np.empty_like(self._bits))
+            bound = best_partition(branch, tables, ap := np.empty_like(ap))
             if bound < self._fine_cutoff:
-                self._keep(allocate(self._problem, ap, self._fine))
+                self._keep(allocate(self._problem, ap, self._fine, solver))
             cutoff = self._fine_cutoff
             if ended or bound >= cutoff or self._limit_reached():
                 return min(bound, cutoff)
             options = self._fine._replace(node_limit=self._pause_at())
-            ended = search_partitions(problem, branch, cutoff, options, tables, solver)
+            ended = search_partitions(problem, table, branch, cutoff, True, options, tables, solver)
             yield
 
-    def _explore(self, bound: float, allowed: Flags, branch: Branch) -> Iterator[None]:
+    def _explore(self, bound: float, branch: Branch) -> Iterator[None]:
         """Raise a branch's bound, and try its mix, until it closes or must be split."""
-        problem, pricing, weights = self._problem, self._pricing, self._pricing.weights
+        problem, allowed = self._problem, branch.allowed
         while bound < (cutoff := self.cutoff):
             margin = cutoff * min(self._options.tolerance, 0.01)
             found, done = raise_bound(
-                problem, branch, cutoff, margin, self._pause_at(), pricing, self._solver
+                problem, branch, cutoff, margin, self._pause_at(), self._pricing, self._solver
             )
+            weights = self._pricing.weights
             stuck, bound = found <= bound, max(bound, found)
             if bound < cutoff:
                 self._try(_rounded(allowed, weights))
@@ -166,12 +172,12 @@ class Search:
         most_nodes = self.nodes + _EFFORT
         cost = improve(problem, self._table, now, enough, most_nodes, self._memo, self._solver)
         if cost < min(self.cost * (1.0 - 1e-7), problem.ceiling):
-            self._keep(allocate(problem, ap, self._fine))
+            self._keep(allocate(problem, ap, self._fine, self._solver))
 
     def _settle(self, bound: float, ap: Integers) -> None:
         """Close a branch in which every user has one AP."""
         left = self._options._replace(node_limit=max(self._options.node_limit - self.nodes, 1))
-        found = allocate(self._problem, ap, left, self._deadline)
+        found = allocate(self._problem, ap, left, self._solver, self._deadline)
         self._keep(found)
         self._closed_bound = min(self._closed_bound, max(bound, found.bound))
         self.stop = self.stop or found.stop
