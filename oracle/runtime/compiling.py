@@ -17,11 +17,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event, types
-from numba.extending import overload, register_jitable
+from numba.extending import overload
 
 from oracle.runtime.interpreting import interpreted
 from oracle.runtime.kernel_cache import cache_in
-from oracle.runtime.pipeline import InnerCompiler
+from oracle.runtime.pipeline import LINKED, link_instead
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,7 +30,6 @@ _IMPORT = re.compile(r"^from ((?:oracle|dualconn_env|agents)\.[\w.]+) import", r
 # Division by zero gives inf, as in NumPy. Threads come from a pool over `nogil` kernels, because
 # Numba's parallel loops kill a child that is forked later.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 _INTERPRETING = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
@@ -39,6 +38,7 @@ def kernel(function: Function, **options: Any) -> Function:
     if _INTERPRETING:
         return cast(Function, interpreted(function))
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    link_instead(dispatcher, function, **_OPTIONS, **options)
     if folder := _cache_folder(Path(function.__code__.co_filename)):
         cache_in(folder, dispatcher)
     return cast(Function, dispatcher)
@@ -56,7 +56,8 @@ def inner_kernel(function: Function, **options: Any) -> Function:
     """
     if _INTERPRETING:
         return cast(Function, interpreted(function))
-    return cast(Function, register_jitable(_nrt=False, **_INNER, **options)(function))
+    link_instead(function, function, _nrt=False, **_OPTIONS, **options)
+    return function
 
 
 def inlined_kernel(function: Function) -> Function:
@@ -77,7 +78,7 @@ def by_field(name: str, having: Function, lacking: Function) -> Function:
         function = having if _has_field(arguments, name) else lacking
         return lambda *arguments: function(*arguments)
 
-    overload(chosen, jit_options=_INNER | {"forceinline": True}, strict=False)(implement)
+    overload(chosen, jit_options=_OPTIONS | LINKED | {"forceinline": True}, strict=False)(implement)
     return cast(Function, chosen)
 
 

@@ -1,26 +1,21 @@
-"""Compile an inner kernel only as far as LLVM's intermediate code, for its callers to link in.
+"""Compile what a kernel calls only as far as LLVM's intermediate code, to be linked into it.
 
 Numba optimises every function, and makes machine code of it, with all that it calls. So a function
 six calls deep is done six times. Here that happens once, in the kernel that Python calls. This uses
 private parts of Numba, which `pyproject.toml` therefore pins to one minor version.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
+import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 
-class InnerCompiler(Compiler):
-    """Numba's pipeline, into a library that is only ever linked."""
-
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), func.__qualname__)
-        return super().compile_extra(func)
-
-
-class _LinkedOnly(JITCodeLibrary):
+class _Library(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -32,3 +27,25 @@ class _LinkedOnly(JITCodeLibrary):
             "\n".join(str(each) for each in variables if "NumbaEnv" in each.name)
         )
         super()._finalize_final_module()
+
+
+class _Compiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+class _Entry(CPUDispatcher):
+    _numba_type_: Any = None  # In its parent this cannot be set.
+
+
+LINKED: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": _Compiler}
+"""Options of `numba.njit` for code that only kernels can call."""
+
+
+def link_instead(callee: Any, function: Callable[..., Any], **options: Any) -> None:
+    """Have kernels that call `callee`, a function or a dispatcher, link in `function`'s code."""
+    if isinstance(callee, CPUDispatcher):
+        callee.__class__ = _Entry
+    callee.linked = numba.njit(**options, **LINKED)(function)
+    callee._numba_type_ = numba.typeof(callee.linked)

@@ -89,7 +89,7 @@ def improve(
     aps, users = problem.users.shape
     for ap in range(aps):
         own = solver.sets[0][: list_users(now.ap, ap, solver.sets[0])]
-        now.costs[ap] = _cost_of(problem, table, ap, own, memo, solver)
+        now.costs[ap] = cost_of(problem, table, ap, own, memo, solver)
     i = unchanged = 0
     while unchanged < users and _total(now.costs) > enough and solver.nodes[0] < most_nodes:
         unchanged += 1
@@ -138,10 +138,10 @@ def _saves(
         floor = max(floor, vertex_floor(problem, table, here, stay, memo.vertices))
         if floor + vertex_floor(problem, table, there, go, memo.vertices) >= to_beat:
             return False
-    cost_there = _cost_of(problem, table, there, go, memo, solver)
+    cost_there = cost_of(problem, table, there, go, memo, solver)
     if floor + cost_there >= to_beat:
         return False
-    cost_here = _cost_of(problem, table, here, stay, memo, solver)
+    cost_here = cost_of(problem, table, here, stay, memo, solver)
     if cost_here + cost_there >= to_beat:
         return False
     now.costs[here], now.costs[there] = cost_here, cost_there
@@ -149,9 +149,10 @@ def _saves(
 
 
 @inner_kernel
-def _cost_of(
+def cost_of(
     problem: Problem, table: Estimates, ap: int, users: Integers, memo: Memo, solver: Solver
 ) -> float:
+    """A set's least cost at an AP, by the memo if possible; above the ceiling if it has none."""
     key = np.uint64(0)
     for at in range(len(users)):
         key = ((key ^ (key >> np.uint64(29))) + np.uint64(users[at] + 1)) * _SPREAD

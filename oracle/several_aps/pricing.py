@@ -10,27 +10,16 @@ method: Marsten, Hogan and Blankenship, 1975).
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from oracle.exact.driver import LEAST_TOLERANCE
-from oracle.instance import Floats
 from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
-from oracle.several_aps.master import (
-    MOST_COLUMNS,
-    Columns,
-    Master,
-    add_column,
-    is_held_back,
-    new_columns,
-    new_master,
-    optimise,
-    start,
-    write_weights,
-)
-from oracle.several_aps.problem import Branch, Integers, Problem, list_users
+from oracle.several_aps.estimates import Estimates
+from oracle.several_aps.local_search import Memo
+from oracle.several_aps.master import is_held_back, optimise, start, write_weights
+from oracle.several_aps.neighbours import add_neighbours
+from oracle.several_aps.pool import Pricing, keep, recall
+from oracle.several_aps.problem import Branch, Problem, list_users
 from oracle.several_aps.subsets import Solver, serve
 
-_POOL = MOST_COLUMNS // 2
 _ROUNDING = 1e-14
 _MOST_ROUNDS = 500
 # The highest price, in ceilings: a mix that leaves out a sliver of a user proves a branch empty.
@@ -42,55 +31,50 @@ _SLACK = 0.3
 # Split a branch once that gap is below this part of what its mix lacks of the cutoff.
 _NEAR = 0.3
 
-
-class Pricing(NamedTuple):
-    """The memory of the search for prices."""
-
-    master: Master
-    pool: Columns
-    """The sets found lately, in any branch."""
-    refusal: Floats
-    """`(users,)`: the prices being tried, and the `outside` cost of owned users."""
-    most: Floats
-    """`(users,)`: the highest price of each free user, and zero for the others."""
-    weights: Floats
-    """`(aps, users)`: how much of each free user the last mix put at each AP."""
+# Near the best prices all sets are nearly equal, and to prove an AP's best to a fine gap takes
+# thousands of nodes. So a fine search first takes sets from the mix's neighbours, and proves only a
+# rough bound for a branch that it must split anyway. A coarser search closes at its root. It does
+# without these, which would change the allocations that the released baseline `oracle` plays.
+_FINE, _FIRST_SLACK, _ROUGH, _SWEEPS = 1e-3, 1e-2, 1e-3, 20
 
 
-def new_pricing(aps: int, users: int) -> Pricing:
-    """Return the memory for one problem."""
-    master, pool = new_master(aps, users), new_columns(_POOL, users)
-    return Pricing(master, pool, np.empty(users), np.empty(users), np.zeros((aps, users)))
+class Goal(NamedTuple):
+    """What is sought for a branch."""
+
+    cutoff: float
+    """A bound that would close it."""
+    known: float
+    """The bound that it has."""
+    tolerance: float
+    most_nodes: int
+    """Return once the solver has counted these, but never before a first bound."""
 
 
 @nonallocating_kernel
 def raise_bound(
     problem: Problem,
+    table: Estimates,
     branch: Branch,
-    cutoff: float,
-    margin: float,
-    most_nodes: int,
+    goal: Goal,
     pricing: Pricing,
+    memo: Memo,
     solver: Solver,
 ) -> tuple[float, bool]:
-    """Return a bound on the branch, and whether it is as high as is worth seeking.
-
-    Args:
-        cutoff: A bound that would close the branch.
-        margin: What the tolerance is worth: far finer differences are not resolved.
-        most_nodes: Return once the solver has counted these, but never before a first bound.
-    """
+    """Return a bound on the branch, and whether it is as high as is worth seeking."""
+    cutoff, fine = goal.cutoff, goal.tolerance < _FINE
+    margin = cutoff * min(goal.tolerance, 0.01)  # Far finer differences are not resolved.
     master, users = pricing.master, len(problem.outside)
     filled = master.columns.added
     filled[0] = 0
     for i in range(users):
         pricing.most[i] = min(problem.outside[i], _PROHIBITIVE * problem.ceiling) * branch.free[i]
         master.duals[i] = branch.prices[i]
-    bound = _price(problem, branch, margin, cutoff, pricing, solver)
+    bound = _price(
+        problem, branch, _FIRST_SLACK * cutoff if fine else margin, cutoff, pricing, solver
+    )
     if bound >= cutoff:
         return bound, True
-    for j in range(min(pricing.pool.added[0], _POOL)):
-        _offer(problem, branch, j, pricing, solver.sets[0])
+    recall(problem, branch, pricing, solver.sets[0])
     start(master)
     width, last_gap, columns = _FIRST_WIDTH * cutoff / users, math.inf, 0
     for _ in range(_MOST_ROUNDS):
@@ -98,18 +82,27 @@ def raise_bound(
             master.high[i] = min(branch.prices[i] + width, pricing.most[i])
             master.low[i] = min(max(branch.prices[i] - width, 0.0), master.high[i])
         value = optimise(master, 1e-3 * margin)
+        for _ in range(_SWEEPS * fine):
+            before = filled[0]
+            add_neighbours(problem, table, branch, 0.02 * margin, pricing, memo, solver)
+            if filled[0] == before:
+                break
+            value = optimise(master, 1e-3 * margin)
         write_weights(master, pricing.weights)
         gap = value - bound
         stalled = filled[0] == columns and gap > 0.9 * last_gap
+        stalled |= fine and value < min(cutoff, max(bound, goal.known) + _ROUGH * cutoff)
         if stalled or gap <= _NEAR * max(cutoff - value, 0.1 * margin):
             if not is_held_back(master, pricing.most):
                 break
             width, last_gap = width * _WIDENING, math.inf
             continue
-        if solver.nodes[0] >= most_nodes:
+        if solver.nodes[0] >= goal.most_nodes:
             return bound, False
         last_gap, columns = gap, filled[0]
         slack = _SLACK * max(gap, value - cutoff)
+        if fine and value > cutoff:  # Just what would close the branch.
+            slack = max(0.9 * (value - cutoff), 0.01 * gap)
         tried = _price(problem, branch, slack, cutoff, pricing, solver)
         if tried > bound:
             if tried - bound > 0.9 * gap:
@@ -156,25 +149,5 @@ def _price(
                     allowed[senders], senders = i, senders + 1
                 else:
                     cost -= refusal[i]
-            add_column(pricing.pool, ap, allowed[:senders], cost)
-            _offer(problem, branch, (pricing.pool.added[0] - 1) % _POOL, pricing, allowed)
+            keep(problem, branch, ap, allowed[:senders], cost, pricing)
     return bound - _ROUNDING * size
-
-
-@inner_kernel
-def _offer(problem: Problem, branch: Branch, j: int, pricing: Pricing, room: Integers) -> None:
-    """Give the master the free users of a set from the pool, if the branch allows that set.
-
-    Its cost covers the owned users that it leaves out.
-    """
-    ap, users, columns = pricing.pool.ap[j], pricing.pool.users[j], pricing.master.columns
-    left_out, place, count = 0.0, 0, 0
-    for i in range(len(branch.free)):
-        if place < pricing.pool.size[j] and users[place] == i:
-            if not branch.allowed[ap, i]:
-                return
-            room[count], count, place = i, count + branch.free[i], place + 1
-        elif branch.allowed[ap, i] and not branch.free[i]:
-            left_out += problem.outside[i]
-    if left_out < math.inf and columns.added[0] < MOST_COLUMNS:
-        add_column(columns, ap, room[:count], pricing.pool.cost[j] + left_out)

@@ -24,7 +24,8 @@ from oracle.several_aps.partitions import (
     search_partitions,
     without_drops,
 )
-from oracle.several_aps.pricing import Pricing, new_pricing, raise_bound
+from oracle.several_aps.pool import Pricing, new_pricing
+from oracle.several_aps.pricing import Goal, raise_bound
 from oracle.several_aps.problem import Branch, Flags, Integers, Problem
 from oracle.several_aps.splits import split
 from oracle.several_aps.subsets import MOST_NODES, Solver
@@ -147,17 +148,17 @@ class Search:
         """Raise a branch's bound, and try its mix, until it closes or must be split."""
         problem, allowed = self._problem, branch.allowed
         while bound < (cutoff := self.cutoff):
-            margin = cutoff * min(self._options.tolerance, 0.01)
+            pricing = self._pricing
+            goal = Goal(cutoff, bound, self._options.tolerance, self._pause_at())
             found, done = raise_bound(
-                problem, branch, cutoff, margin, self._pause_at(), self._pricing, self._solver
+                problem, self._table, branch, goal, pricing, self._memo, self._solver
             )
-            weights = self._pricing.weights
             stuck, bound = found <= bound, max(bound, found)
             if bound < cutoff:
-                self._try(_rounded(allowed, weights))
+                self._try(_rounded(allowed, pricing.weights))
             settled = self.cutoff == cutoff and (done or stuck)
             if bound < self.cutoff and (settled or self._limit_reached()):
-                for child in split(problem, allowed, weights, branch.prices):
+                for child in split(problem, allowed, pricing.weights, branch.prices):
                     self._push(bound, child, branch.prices)
                 return
             yield
