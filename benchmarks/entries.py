@@ -56,7 +56,9 @@ def _cell(name: str, rules: str = _RULES) -> Section:
 
 
 SECTIONS = {
-    "8": Section("8", _RULES, _ELSEWHERE, _CONTROLS, f"fine-greedy {_ELSEWHERE} random"),
+    "8": Section(
+        "8", _RULES, f"{_ELSEWHERE} dagger-8", _CONTROLS, f"fine-greedy {_ELSEWHERE} random"
+    ),
     "seeds": Section("8", "", "ppo-8 ppo-seed1 ppo-seed2", ""),
     "variants": Section(
         "8",
@@ -118,7 +120,7 @@ SECTIONS = {
     "Plans": Section(
         "Plans",
         "mpc pacing dual-descent plan-blind myopic",
-        "direct-plans ppo-plans sac-plans td3-plans bc-plans sb3-ppo-plans",
+        "direct-plans dagger-plans ppo-plans sac-plans td3-plans bc-plans sb3-ppo-plans",
         "oracle untrained-capped-set random",
         "direct-plans ppo-plans sac-plans td3-plans bc-plans sb3-ppo-plans "
         "pacing untrained-capped-set random",
@@ -126,9 +128,9 @@ SECTIONS = {
     "12x3": Section(
         "12x3",
         _AP_RULES,
-        "direct-aps bc-aps ppo-aps",
+        "direct-aps dagger-aps bc-aps ppo-aps",
         "oracle untrained-capped-set random",
-        "local-search direct-aps random",
+        "local-search direct-aps dagger-aps random",
     ),
     "24x4": Section(
         "24x4",

@@ -16,7 +16,7 @@ from oracle import MultiApInstance, MultiApSolution, solve
 from tests.checker import check_allocation
 
 SMALL, LARGE = "DualConn-12x3-v0", "DualConn-24x4-v0"
-SIZES = ((8, 2), (12, 3), (16, 4), (20, 4), (24, 4), (32, 6), (48, 8), (62, 16))
+SIZES = ((8, 2), (12, 3), (16, 4), (20, 4), (24, 4), (32, 6), (48, 8), (64, 16))
 MBITS_AN_AP = 45
 
 
@@ -30,6 +30,8 @@ def run(quick: bool) -> list[Row]:
         _scip_row(_suite(SMALL, 1 if quick else 20, **fewer), 10.0),
         _scip_row(_suite(SMALL, 1 if quick else 10), 1.0 if quick else 20.0),
         *_large_rows(2 if quick else 150),
+        _fine_row(2 if quick else 100),
+        _network_row(1 if quick else 10),
         *(_growth_row(*size, 1 if quick else 5) for size in SIZES[: 2 if quick else None]),
     ]
 
@@ -61,8 +63,8 @@ def _enumeration_row(batch: MultiApInstance) -> Row:
         f"{len(known)} slots of {SMALL} at 1e-6, against enumeration",
         f"{theirs / seconds.mean():.0f} times faster: {seconds.mean() * 1e3:.1f} ms against "
         f"{theirs * 1e3:.0f} ms; costs within {apart:.0e}",
-        "20 times",
-        theirs >= 20 * seconds.mean() and apart < 1e-5,
+        "100 times",
+        theirs >= 100 * seconds.mean() and apart < 1e-5,
     )
 
 
@@ -109,9 +111,39 @@ def _large_rows(count: int) -> list[Row]:
     ]
 
 
-def _growth_row(users: int, aps: int, count: int) -> Row:
+def _fine_row(count: int) -> Row:
+    solutions, seconds = _timed(_suite(LARGE, count), tolerance=1e-4, time_limit=1.0)
+    done = _certified([each for each, taken in zip(solutions, seconds, strict=True) if taken <= 1])
+    return Row(
+        f"The first {count} slots of {LARGE} at 1e-4, with 1 s each",
+        f"{done} certified; median {np.median(seconds):.2f} s; all within {_gap(solutions):.2%}",
+        "nine in ten",
+        done >= 0.9 * count,
+    )
+
+
+def _network_row(count: int) -> Row:
+    solutions, seconds = _timed(_drawn(128, 16, count), tolerance=5e-3, time_limit=10.0)
+    return Row(
+        f"{count} draws of 128 users and 16 APs at 0.5%",
+        f"{_certified(solutions)} certified, within {_gap(solutions):.2%}; {seconds.max():.2f} s "
+        "at most",
+        "all, in 10 s each",
+        _certified(solutions) == count and seconds.max() <= 10,
+    )
+
+
+def _drawn(users: int, aps: int, count: int) -> MultiApInstance:
     mean = MBITS_AN_AP * aps / users
-    batch, parts = around_aps(0, count, users, aps, (0.4 * mean, 1.6 * mean)), []
+    return around_aps(0, count, users, aps, (0.4 * mean, 1.6 * mean))
+
+
+def _gap(solutions: list[MultiApSolution]) -> float:
+    return max(each.cost / each.lower_bound - 1 for each in solutions)
+
+
+def _growth_row(users: int, aps: int, count: int) -> Row:
+    batch, parts = _drawn(users, aps, count), []
     for name, tolerance in {"0.2%": 2e-3, "1e-6": 1e-6}.items():
         if tolerance > 1e-6 or users <= 24:
             solutions, seconds = _timed(batch, tolerance=tolerance, node_limit=1_500_000)

@@ -1,6 +1,7 @@
 """Gather the subcommands, and turn bad input into a message in place of a traceback."""
 
 import codecs
+import gc
 import importlib
 import io
 import os
@@ -36,6 +37,8 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Set `DUALCONN_DEBUG=1` to see the traceback behind an error message."""
     _print_any_name()
+    if arguments is None:  # The process is ours. Imports and compiling make objects that all last.
+        gc.set_threshold(50_000)
     try:
         with warnings.catch_warnings(), _name_clashes_explained():
             warnings.showwarning = lambda message, *_, **__: print(

@@ -13,7 +13,6 @@ from agents.baselines import BASELINES
 from agents.datasets.manifest import Manifest
 from agents.datasets.reader import in_runs, read_rows
 from agents.datasets.transitions import TRANSITIONS
-from agents.evaluation.run import evaluate
 from dualconn_env.core.playthrough import scores_of
 from dualconn_env.core.task import BaseTask
 from dualconn_env.suites import make_suite
@@ -118,6 +117,8 @@ def _episodes(manifest: Manifest, task: BaseTask, length: int, progress: bool) -
 
 def _reference_scores(task: BaseTask) -> dict[str, Any]:
     """The mean returns of random actions and of the reference, in the test suite's episodes."""
+    from agents.evaluation.run import evaluate  # It loads SciPy's statistics, which is slow.
+
     try:
         slots = make_suite(task, "test").slots
     except ValueError as error:

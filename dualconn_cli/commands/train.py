@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
+from dualconn_cli.compiling import compiling_meanwhile
 from dualconn_cli.environment import Environment, environment_options
 from dualconn_cli.options import with_options
 
@@ -87,7 +88,8 @@ def command(
     options |= {"threads": threads, "progress": True}
     try:
         if seeds is None:
-            _one_run(resume, options)
+            with compiling_meanwhile():
+                _one_run(resume, options)
         else:
             _sweep(seeds, options | {"workers": workers, "scheduler": scheduler})
     except KeyboardInterrupt as interruption:

@@ -118,7 +118,8 @@ def _cache_roots() -> list[Path]:
 def _imported_by(source: Path, found: set[Path]) -> set[Path]:
     if source not in found and source.is_file():
         found.add(source)
-        if source == Path(__file__):  # Its options shape the machine code; its imports do not.
+        if source == Path(__file__):  # These shape the machine code; its other imports do not.
+            found.add(source.with_name("pipeline.py"))
             return found
         for module in _IMPORT.findall(source.read_text(encoding="utf-8")):
             _imported_by(_ROOT.joinpath(*module.split(".")).with_suffix(".py"), found)

@@ -26,6 +26,17 @@ def cache_in(folder: Path, dispatcher: Any) -> None:
     dispatcher._cache = _Cache(folder, dispatcher.py_func, dispatcher.targetoptions)
 
 
+def folder_of(dispatcher: Any) -> Path | None:
+    """Where a kernel is kept, if anywhere."""
+    cache = getattr(dispatcher, "_cache", None)
+    return cache.cache_path if isinstance(cache, _Cache) else None
+
+
+def is_empty(dispatcher: Any) -> bool:
+    """Whether a kernel has a cache, with nothing of it there yet."""
+    return folder_of(dispatcher) is not None and not dispatcher._cache.files()
+
+
 class _Cache:
     """The methods that a Numba dispatcher calls on its cache."""
 
@@ -62,8 +73,11 @@ class _Cache:
             with contextlib.suppress(OSError):
                 partial.unlink()
 
+    def files(self) -> list[Path]:
+        return list(self.cache_path.glob(f"{self._stem}-*"))
+
     def flush(self) -> None:
-        for path in self.cache_path.glob(f"{self._stem}-*"):
+        for path in self.files():
             path.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path:

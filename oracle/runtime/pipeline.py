@@ -6,9 +6,9 @@ private parts of Numba, which `pyproject.toml` therefore pins to one minor versi
 """
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
-import llvmlite.binding as llvm
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -16,17 +16,22 @@ from numba.core.registry import CPUDispatcher
 
 
 class _Library(JITCodeLibrary):
+    """It is never loaded, so it has no address, and nowhere for Numba to note its context."""
+
+    codegen: Any = SimpleNamespace(set_env=lambda name, context: None)
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+        for function in ll_module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
-        """Keep the code for callers. Load only the variables in which Numba notes its context."""
         self._finalized = True
-        variables = self._get_module_for_linking().global_variables
-        self._final_module = llvm.parse_assembly(
-            "\n".join(str(each) for each in variables if "NumbaEnv" in each.name)
-        )
-        super()._finalize_final_module()
 
 
 class _Compiler(Compiler):

@@ -9,6 +9,8 @@ from oracle.several_aps.subsets import Solver
 from oracle.several_aps.vertices import vertex_floor
 
 _NOBODY = -1
+# Of one set. The work grows with the square of their number.
+_MOST_NEIGHBOURS = 400
 
 
 @inner_kernel
@@ -29,6 +31,8 @@ def add_neighbours(
         if j < 0:
             continue
         ap, own = columns.ap[j], columns.users[j][: columns.size[j]]
+        if (len(own) + 1) * users > _MOST_NEIGHBOURS:
+            continue
         for i in range(users):
             held[i] = branch.allowed[ap, i] and not branch.free[i]
         for i in own:

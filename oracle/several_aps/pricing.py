@@ -35,7 +35,7 @@ _NEAR = 0.3
 # thousands of nodes. So a fine search first takes sets from the mix's neighbours, and proves only a
 # rough bound for a branch that it must split anyway. A coarser search closes at its root. It does
 # without these, which would change the allocations that the released baseline `oracle` plays.
-_FINE, _FIRST_SLACK, _ROUGH, _SWEEPS = 1e-3, 1e-2, 1e-3, 20
+_FINE, _FIRST_SLACK, _ROUGH, _SWEEPS = 1e-3, 1e-2, 5e-4, 20
 
 
 class Goal(NamedTuple):

@@ -162,7 +162,7 @@ def test_the_map_joins_each_sender_to_its_ap():
     ("keywords", "fault"),
     [
         ({"aps": 17}, "aps is 17; the limit is 16"),
-        ({"users": 63}, "the limit is 62"),
+        ({"users": 257}, "the limit is 256"),
         ({"ap_position": [1, 2]}, "give ap_positions"),
         ({"ap_positions": [[1, 2]]}, "set aps=1"),
         ({"ap_positions": [1, 2, 3]}, r"list of \[x, y\]"),

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from benchmarks.enumeration import enumerate_associations
 from benchmarks.peers import scip_bracket
@@ -58,6 +59,17 @@ def test_a_problem_too_large_for_one_table_agrees_with_enumeration():
     solution = solve(instance)
     assert solution.status == "optimal"
     assert solution.cost == pytest.approx(enumerate_associations(instance), rel=2e-6)
+
+
+def test_a_large_network_brackets_the_optimum_of_its_parts():
+    """No user hears another part's APs, so the optimum is the sum of the parts' optima."""
+    parts = around_aps(5, 8, 10, 2, (5, 12))
+    gains = block_diag(*parts.gain_ap)
+    whole = MultiApInstance(gains, parts.gain_bs.ravel(), parts.demand.ravel())
+    solution, optimum = solve(whole, tolerance=5e-3), solve(parts).cost.sum()
+    check_allocation(whole, solution)
+    assert (whole.users, solution.status) == (80, "optimal")
+    assert solution.lower_bound <= optimum <= solution.cost * (1 + 1e-6)
 
 
 @pytest.mark.parametrize(("users", "aps"), [(12, 3), (13, 2)])
@@ -172,7 +184,7 @@ def test_threads_and_progress_change_nothing():
         ({"gain_ap": np.ones((3, 2))}, "transposed"),
         ({"gain_ap": [[1e-5] * 3, [1e-5, -1, 1e-5]]}, r"gain_ap\[1, 1\]"),
         ({"gain_ap": np.ones((17, 3))}, "limit is 16 APs"),
-        ({"gain_ap": np.ones((2, 63)), "gain_bs": np.ones(63), "demand": 1}, "62 users"),
+        ({"gain_ap": np.ones((2, 257)), "gain_bs": np.ones(257), "demand": 1}, "256 users"),
         ({"price_ap": [1, 2, 3]}, "each of the 2 APs"),
         ({"bandwidth_ap": [1e6, 0]}, "above zero"),
         ({"demand": [1e6, 1e6]}, "demand has shape"),
