@@ -11,7 +11,7 @@ from d3rlpy.algos import BCConfig, IQLConfig, TD3PlusBCConfig
 from d3rlpy.preprocessing import StandardObservationScaler, StandardRewardScaler
 
 source, name, target, *numbers = sys.argv[1:]
-seed, updates = map(int, [*numbers, *["0", "5000"][len(numbers) :]])
+seed, updates = map(int, [*numbers, *["0", "3000"][len(numbers) :]])
 
 with np.load(source) as arrays:
     names = ("observations", "actions", "rewards", "terminals", "timeouts")

@@ -124,7 +124,8 @@ def _reference_scores(task: BaseTask) -> dict[str, Any]:
     except ValueError as error:
         warnings.warn(f"the export has no reference scores: {error}", stacklevel=4)
         return {}
-    random = evaluate("random", task.env_id, **task.keywords | {"split": "test"})
+    keywords: dict[str, Any] = task.keywords | {"split": "test"}
+    random = evaluate("random", task.env_id, **keywords)
     actions = BASELINES["random"].start()(task, slots)
     least = scores_of(task, slots, actions)["reward"].mean()
     most = least + (random.regret or 0.0) * random.per_slot["servable"].mean()

@@ -37,6 +37,7 @@ def descent_loss(actor: SeveralApActor, task: Task, slots: np.ndarray, width: fl
         (each.view_as(demands) * demands).sum(1) / demands.sum(1).clamp(min=1.0)
         for each in (played.relative_cost, played.penalty)
     )
-    whole = Played(cost, *(each.view(len(slots), -1) for each in played[1:3]), penalty)
+    headroom, rate_bs = (each.view(len(slots), -1) for each in played[1:3])
+    whole = Played(cost, headroom, rate_bs, penalty)
     powers = of_played(task, whole, width)
     return _CHOICE_WEIGHT * choices + (powers * torch.from_numpy(task.servable(slots))).mean()

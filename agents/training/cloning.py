@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 from torch import Tensor
 
@@ -45,6 +46,6 @@ def _dataset_of(setup: Setup) -> Dataset:
     path = settings.dataset or setup.folder / "dataset"
     if settings.dataset is None and setup.step == 0:
         rows = settings.rows or min(max(settings.steps // _PASSES, settings.batch_size), _MOST_ROWS)
-        options = settings.keywords | {"seed": settings.seed, "progress": setup.progress}
+        options: Any = settings.keywords | {"seed": settings.seed, "progress": setup.progress}
         make_dataset(path, settings.env_id, rows, resume=True, **options)
     return load_dataset(path)

@@ -78,14 +78,15 @@ def by_field(name: str, having: Function, lacking: Function) -> Function:
         function = having if _has_field(arguments, name) else lacking
         return lambda *arguments: function(*arguments)
 
-    overload(chosen, jit_options=_OPTIONS | LINKED | {"forceinline": True}, strict=False)(implement)
+    options: Any = _OPTIONS | LINKED | {"forceinline": True}
+    overload(chosen, jit_options=options, strict=False)(implement)
     return cast(Function, chosen)
 
 
 def _has_field(value: Any, name: str) -> bool:
     """For values or their Numba types: records, arrays of them, and tuples of those."""
     if isinstance(value, tuple | types.BaseTuple):
-        return any(_has_field(part, name) for part in value)
+        return any(_has_field(part, name) for part in cast(tuple, value))
     return name in (getattr(getattr(value, "dtype", None), "fields", None) or ())
 
 

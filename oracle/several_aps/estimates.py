@@ -99,7 +99,7 @@ def _price_with_energy(problem: Problem, table: Estimates) -> None:
 
 
 @inner_kernel
-def _least(member: Any, choices: Any, price: float, cell: Cell) -> float:
+def _least(member: Any, choices: Any, price: float, cell: Cell) -> Any:
     share, cost, _ = cheapest(member, choices, price, cell)
     return cost + price * share
 

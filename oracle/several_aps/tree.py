@@ -99,7 +99,7 @@ class Search:
             bound, _, allowed, prices = heapq.heappop(self._open)
             self.branches += 1
             branch = Branch(allowed, allowed.sum(axis=0) > 1, prices)
-            if not (free := np.count_nonzero(branch.free)):
+            if not (free := int(branch.free.sum())):
                 self._settle(bound, allowed.argmax(axis=0))
             else:
                 if is_small(len(allowed), free):

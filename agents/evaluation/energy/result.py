@@ -60,7 +60,9 @@ class Tradeoff:
         """The optima, and then the policies."""
         gaps = gap_of(self.bill, self.least_bill(self.power))
         rows = np.stack([self.prices, self.bill, self.power, gaps], axis=1).tolist()
-        optima = [Point("optimum", *row[:3], 1.0, finite(row[3])) for row in rows]
+        optima = [
+            Point("optimum", price, bill, w, 1.0, finite(gap)) for price, bill, w, gap in rows
+        ]
         return [*optima, *self.policies]
 
     def to_dict(self) -> dict[str, Any]:

@@ -120,11 +120,11 @@ def _plot_curve(curve: Tradeoff, path: Path) -> None:
     lines = axes.plot(curve.power, curve.bill, "o-", color="black", markersize=4, linewidth=1)
     names = ["optima, on the convex hull"]
     every = max(len(curve.prices) // 6, 1)
-    for price, *place in list(zip(curve.prices, curve.power, curve.bill, strict=True))[::every]:
-        axes.annotate(f"{price:g} $/J", place, (4, 4), textcoords="offset points", fontsize=7)
+    for price, x, y in list(zip(curve.prices, curve.power, curve.bill, strict=True))[::every]:
+        axes.annotate(f"{price:g} $/J", (x, y), (4, 4), textcoords="offset points", fontsize=7)
     for point in shown:
         fill = "full" if point.feasible_rate == 1 else "none"
-        lines += axes.plot(point.power, point.bill, "D", fillstyle=fill)
+        lines += axes.plot(point.power or 0.0, point.bill or 0.0, "D", fillstyle=fill)
         names.append(point.name + f", in {point.feasible_rate:.2%} of slots" * (fill == "none"))
     powers, bottom = np.linspace(*axes.get_xlim(), 400), axes.get_ylim()[0]
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel="power, W", ylabel="bill, $/s")

@@ -256,7 +256,7 @@ def test_a_fault_names_its_row_and_keeps_finished_shards(tmp_path, batched, opti
     with pytest.raises(ValueError, match="holds no code"):
         resume_dataset(tmp_path / "d")
     with pytest.raises(ValueError, match="does not repeat the actions of shard-00000"):
-        make_dataset(tmp_path / "d", policy="zero", resume=True, **options)
+        make_dataset(tmp_path / "d", policy="constant", resume=True, **options)
     make_dataset(tmp_path / "d", policy=quiet, resume=True, **options)
     assert files(tmp_path / "d/shards") == files(whole.path / "shards")
 

@@ -22,6 +22,7 @@ def stored_instance(dataset):
 def check_expert(dataset):
     rows = dataset.arrays()
     expert = {name: rows[f"expert_{name}"] for name in ("cost", *ALLOCATION)}
+    expert["energy_cost"] = 0.0
     solution = SimpleNamespace(status=rows["status"], lower_bound=rows["lower_bound"], **expert)
     price = IDS[dataset.env_id].get("outage_price")
     check_allocation(stored_instance(dataset), solution, outage_price=price)
