@@ -86,7 +86,7 @@ def test_one_section_is_measured_again_and_the_rest_are_kept(tmp_path, monkeypat
     leaderboard.main(["12x3"], slots=20)
     lines = zip(published.splitlines(), page.read_text("utf-8").splitlines(), strict=True)
     (changed,) = [new for old, new in lines if old != new and new.startswith("|")]
-    assert changed.startswith("| [12x3]") and "`ap_power`, `capped-set`, `direct`, 1" in changed
+    assert changed.startswith("| [12x3]") and "`association`, `set-policy`, `dagger`, 1" in changed
     assert "**" not in changed
     assert _policies(tmp_path / "12x3.csv") == _policies(DOCS / "results" / "12x3.csv")
     assert (tmp_path / "gap-and-time-12x3.png").exists()

@@ -36,7 +36,8 @@ def page() -> str:
                 "## What combines",
                 "Any set of these features works on every scenario, in every action mode, and "
                 "with the exact solver. Each cell lists which of `ppo`, `bc`, `direct` and `cen` "
-                "take the pair; `sac` and `td3` go with `ppo`, and `dis` with `cen`.",
+                "take the pair; `sac` and `td3` go with `ppo`, `dagger` with `bc`, and `dis` "
+                "with `cen`.",
                 _pairs(),
                 "## What is refused",
                 _refused(),

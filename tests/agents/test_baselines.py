@@ -71,6 +71,7 @@ def test_no_baseline_but_the_oracle_sees_the_present_channel(name):
     baseline = BASELINES[name]
     keywords = {"allowance": 1e6, "episode_length": 4} if baseline.needs == "data plans" else {}
     keywords |= {"outage_price": 20} if name in ("admission-heuristic", "drop-neediest") else {}
+    keywords |= {"price_energy": 0.1} if baseline.needs == "energy" else {}
     task = make_task("DualConn-Mobile-v0", **baseline.interface, **keywords)
     slots = task.sample(20, seed=0)[:: task.span]
     changed = slots.copy()

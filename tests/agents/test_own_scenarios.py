@@ -67,7 +67,8 @@ def test_workers_get_the_scenario_without_its_file_and_give_what_this_process_do
     np.testing.assert_array_equal(remote.slots()["demand"], expected)
     assert (result.env_id, result.keywords["top"]) == (ID, 5e6)
     here, other = agents.sweep([0, 1], out=tmp_path / "here", env_id=ID, top=5e6, **BRIEF)
-    assert (result.policy, result.regret) == ("seed-0", here.regret) and here.regret != other.regret
+    there = agents.evaluate(tmp_path / "sweep/seed-0")  # On this process's smaller suite.
+    assert (result.policy, there.regret) == ("seed-0", here.regret) and here.regret != other.regret
 
 
 def test_a_stored_run_needs_its_file_named_and_notices_a_change(

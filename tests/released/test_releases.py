@@ -13,6 +13,11 @@ from tests.released.behaviour import RELEASES, folder_of
 from tests.released.variants import VARIANTS
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# New defaults that mean the released one in every call that a release allowed.
+SAME_DEFAULTS = {
+    (f"{module}:make_dataset", "env_id", "None"): "'DualConn-8-v0'"
+    for module in ("agents", "agents.datasets")
+}
 every_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -81,7 +86,8 @@ def test_every_public_name_takes_what_it_took(release):
                 assert kind in kinds, name
             else:
                 assert parameter in defaults, (name, parameter)
-                assert default in ("required", defaults[parameter]), (name, parameter)
+                same = SAME_DEFAULTS.get((name, parameter, defaults[parameter]))
+                assert default in ("required", defaults[parameter], same), (name, parameter)
         needed = {p[0] for p in now[name] if p[2] == "required" and not p[1].startswith("VAR")}
         assert needed <= {p[0] for p in released if p[2] == "required"}, name
 

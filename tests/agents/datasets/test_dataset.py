@@ -125,7 +125,7 @@ def test_bad_requests_are_named(dataset, tmp_path, monkeypatch):
     with pytest.raises(FileNotFoundError, match="no dataset at"):
         load_dataset(tmp_path)
     monkeypatch.setattr(dataset_module, "MAX_ARRAY_BYTES", 1000)
-    with pytest.raises(ValueError, match=r"use batches\(\)"):
+    with pytest.raises(ValueError, match="or stream them"):
         dataset.arrays()
 
 

@@ -16,13 +16,15 @@ ALLOCATION = ("power_ap", "power_bs", "rate_ap", "rate_bs", "admitted")
 
 
 def stored_instance(dataset):
-    return Instance(**dataset.arrays(USER_FIELDS), **dataset.manifest["recipe"]["cell"])
+    fields = [name for name in (*USER_FIELDS, "price_energy") if name in dataset.columns]
+    return Instance(**dataset.arrays(fields), **dataset.manifest["recipe"]["cell"])
 
 
 def check_expert(dataset):
     rows = dataset.arrays()
     expert = {name: rows[f"expert_{name}"] for name in ("cost", *ALLOCATION)}
-    expert["energy_cost"] = 0.0
+    power = expert["power_ap"] + expert["power_bs"]
+    expert["energy_cost"] = (rows.get("price_energy", 0.0) * power).sum(axis=1)
     solution = SimpleNamespace(status=rows["status"], lower_bound=rows["lower_bound"], **expert)
     price = IDS[dataset.env_id].get("outage_price")
     check_allocation(stored_instance(dataset), solution, outage_price=price)
@@ -136,7 +138,7 @@ def test_rows_with_several_aps_hold_both_associations(tmp_path, env_id, count):
     assert instance == task.instance(task.sample(count, 5)) == task.instance(dataset.slots())
     expert = {name: rows[f"expert_{name}"] for name in ("cost", "ap", *ALLOCATION)}
     certificate = {"status": rows["status"], "lower_bound": rows["lower_bound"]}
-    check_allocation(instance, SimpleNamespace(**certificate, **expert))
+    check_allocation(instance, SimpleNamespace(**certificate, **expert, energy_cost=0.0))
     for prefix in ("", "expert_"):
         played = task.play(dataset.slots(), rows[f"{prefix}action"])
         assert np.array_equal(played.ap, rows[f"{prefix}ap"])

@@ -103,7 +103,7 @@ def test_resuming_names_faulty_shards_and_restores_them(folder, capsys):
     ("old", "new", "message"),
     [
         ('"seed": 0', '"seed": 1', "was edited"),
-        ('"format_version": 1', '"format_version": 2', "upgrade dualconn"),
+        ('"format_version": 1', '"format_version": 3', "upgrade dualconn"),
         ("{", "", "not valid JSON"),
     ],
 )
@@ -130,7 +130,7 @@ def test_a_dataset_is_replaced_only_when_asked(folder):
 
 
 def test_the_old_dataset_outlives_workers_that_fail(folder, monkeypatch):
-    def fail(recipe, index):
+    def fail(*job):
         raise OSError("no worker")
 
     before = files(folder)

@@ -35,7 +35,9 @@ def test_a_files_curve_is_the_mean_of_its_servable_slots_and_a_policy_is_a_point
     means = best.bill.mean(), best.power.mean()
     np.testing.assert_allclose([(curve.bill[1], curve.power[1]), expert[2:4]], [means] * 2, 1e-4)
     assert abs(expert.gap) < 1e-5 and expert.feasible_rate == 1
-    assert silent[2:] == (None, None, 0, None)
+    assert (silent.feasible_rate, silent.bill) == (0.5, pytest.approx(TWO.demand.sum() / 2e8))
+    (never,) = agents.tradeoff(path, ["zero"], prices=[0], slots=1).policies
+    assert never[2:] == (None, None, 0, None)
 
 
 def test_a_policy_is_compared_with_the_floor_of_the_slots_that_it_serves():

@@ -76,9 +76,9 @@ def test_the_discrete_modes_have_the_spaces_that_libraries_expect():
         (
             "DualConn-8-v0",
             "price",
-            "'price' needs data plans.*one of ap_power, split, joint, priority, not",
+            "'price' needs data plans.*one of ap_power, split, joint, priority, portion, not",
         ),
-        (APS, "margin", "needs delay or noise.*priority, association, not 'margin'"),
+        (APS, "margin", "needs delay or noise.*portion, association, not 'margin'"),
         ("DualConn-Campus-v0", "margin+association", r"in order, as in 'association\+margin'"),
         (APS, "priority+association", "must be one of"),
     ],

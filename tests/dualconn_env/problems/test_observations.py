@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def test_the_features_are_as_documented_and_scaled_for_learning(env_id):
     task = make_task(env_id)
     slots, band = task.sample(3000, seed=0), task.cell.bandwidth_ap
-    seen = task.observe(slots).reshape(3000, task.users, 4)
+    seen = task.observe(slots).reshape(3000, task.users, -1)[..., :4]
     urban = (0.1, 0.2, 1.380649e-23 * 290 * 10**0.7)
     cap_ap, cap_bs, noise = urban if "Urban" in env_id else (0.2, 0.25, 1e-15)
     snr_ap = cap_ap * slots["known_gain_ap"] / (band * noise)

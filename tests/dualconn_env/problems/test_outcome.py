@@ -57,6 +57,7 @@ def test_the_reward_is_the_relative_bill_less_the_penalties(env_id, mode):
     dearest = 20 if "Overload" in env_id else 10
     lost = instance.demand - out.rate_ap - out.rate_bs
     cost = cost_of(instance, out.rate_ap, out.rate_bs) + dearest * lost.sum(1) / 1e9
+    cost += (instance.price_energy * (out.power_ap + out.power_bs)).sum(1)
     lacking = lost * out.admitted / np.maximum(instance.demand, 1.0)
     feasible = (lacking <= 1e-5).all(1)
     reward = -cost / cost_of(instance, 0, instance.demand) - 0.3 * lacking.sum(1) - 0.7 * ~feasible

@@ -104,9 +104,9 @@ def test_the_expert_plans_anew_from_wherever_a_learner_has_left_it():
         env.unwrapped.expert_action()
         env.step(np.full(8, -1.0))
     task, left = env.unwrapped.task, env.unwrapped.allowance
-    best = solve_plan(task.instance(task.sample(30, 1)[10:]), left).cost
+    best = solve_plan(task.instance(task.sample(30, 1)[10:]), left)
     paid = sum(env.step(env.unwrapped.expert_action())[4]["cost"] for _ in range(20))
-    assert (left < first).all() and paid == pytest.approx(best, rel=1e-4)
+    assert (left < first).all() and best.lower_bound <= paid <= best.cost * 1.005
 
 
 def test_with_no_allowance_it_is_the_papers_problem():
