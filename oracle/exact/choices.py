@@ -15,7 +15,7 @@ from oracle.exact.sets import place_of
 from oracle.exact.state import INNER, NUDGE, OUTER, RELAXED
 from oracle.instance import Cell
 from oracle.physics import LN2, bill_at, noise_ap
-from oracle.runtime.compiling import inlined_kernel, inner_kernel
+from oracle.runtime.compiling import inlined_kernel, inner_kernel, innermost_kernel
 from oracle.shares import power_bs_at, power_bs_saved
 
 # The "share" of a user who has none. It overfills any budget.
@@ -135,7 +135,7 @@ def _relax_user(
     _offer(choices, low, low_cost, high, high_cost)
 
 
-@inlined_kernel
+@innermost_kernel
 def _offer(choices: Any, low: float, low_cost: float, high: float, high_cost: float) -> None:
     """Set a user's two shares, and the prices at which it gives each up."""
     choices.low, choices.low_cost, choices.high, choices.high_cost = low, low_cost, high, high_cost

@@ -14,7 +14,7 @@ import numpy as np
 from oracle.exact.costs import cost_of
 from oracle.exact.state import DROPPED, SLACK
 from oracle.instance import Cell
-from oracle.runtime.compiling import inlined_kernel
+from oracle.runtime.compiling import inlined_kernel, innermost_kernel
 from oracle.shares import ShareSet, largest_share_up_to
 
 _PROHIBITIVE = 1e100
@@ -160,7 +160,7 @@ def _value(basket: Basket) -> float:
     return basket.cost + basket.price * basket.overfill
 
 
-@inlined_kernel
+@innermost_kernel
 def _basket(row: np.ndarray, noise_share: float, price: float) -> Basket:
     cost = used = 0.0
     for i in range(len(row)):

@@ -52,5 +52,5 @@ def link_instead(callee: Any, function: Callable[..., Any], **options: Any) -> N
     """Have kernels that call `callee`, a function or a dispatcher, link in `function`'s code."""
     if isinstance(callee, CPUDispatcher):
         callee.__class__ = _Entry
-    callee.linked = numba.njit(**options, **LINKED)(function)
+    callee.linked = numba.njit(**LINKED | options)(function)
     callee._numba_type_ = numba.typeof(callee.linked)
