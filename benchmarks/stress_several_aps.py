@@ -85,7 +85,7 @@ def wide_row(batches: int, outage_price: float | None, energy: bool = False) -> 
 
 
 def _largest_row(quick: bool) -> Row:
-    instance, limit = around_aps(0, 1, MAX_AP_USERS, MAX_APS, (6, 16))[0], 0.2 if quick else 5.0
+    instance, limit = around_aps(0, 1, MAX_AP_USERS, MAX_APS, (1.5, 4))[0], 0.2 if quick else 5.0
     start = time.perf_counter()
     solution = solve(instance, time_limit=limit)
     seconds = time.perf_counter() - start
