@@ -34,7 +34,8 @@ MAX_OPEN_BRANCHES = 100_000
 """About 128 MiB at the largest size."""
 
 # A kernel returns after about this many nodes, some tenths of a second, so Python can look up.
-_EFFORT = 200_000
+# With more users than this, a node takes so long that it returns sooner.
+_EFFORT, _USUAL_USERS = 200_000, 64
 
 
 class Search:
@@ -119,7 +120,8 @@ class Search:
         """The count of nodes at which a kernel should return."""
         if time.monotonic() >= self._deadline:
             return 0
-        return min(self.nodes + _EFFORT, self._options.node_limit)
+        effort = _EFFORT * _USUAL_USERS // max(len(self._hertz), _USUAL_USERS)
+        return min(self.nodes + effort, self._options.node_limit)
 
     def _push(self, bound: float, allowed: Flags, prices: Floats) -> None:
         heapq.heappush(self._open, (bound, next(self._order), allowed, prices.copy()))
