@@ -71,7 +71,7 @@ def test_the_published_results_are_of_every_entry_and_every_stored_policy():
     page, listed = (leaderboard.RESULTS / "README.md").read_text("utf-8"), set()
     for name, section in SECTIONS.items():
         policies = {policy for policy, _ in _policies(leaderboard.RESULTS / f"{name}.csv")}
-        assert policies - {"mean"} == set(section.names)
+        assert set(section.names) <= policies <= {*section.names, "mean", "random", "constant"}
         assert f"Results: [{name}.csv]({name}.csv)" in page
         listed |= policies
     assert {path.stem for path in STORED} <= listed

@@ -78,6 +78,8 @@ def results_table(path: Path) -> str:
 
     def line(row: dict[str, str]) -> list[str]:
         label = f"`{row['policy']}`" + " + repair" * (row["repaired"] == "True")
+        if mode := re.search(r"action_mode=(?!ap_power)([\w+]+)", row["keywords"]):
+            label += f", `{mode[1]}` actions"
         time = f"{float(row['seconds_per_decision']) * 1e6:,.1f}"
         return [*[row["shift"]] * shifted, label, *(cell(row, name) for name in figures), time]
 
