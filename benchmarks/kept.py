@@ -17,10 +17,10 @@ def folder() -> Path:
     return cache_folder().with_name("benchmarks")
 
 
-def kept(key: object, make: Callable[[], T]) -> T:
-    """What `make()` returns, from the cache if it was made for this `key` before."""
+def kept(key: object, make: Callable[[], T], anew: bool = False) -> T:
+    """What `make()` returns, from the cache if it was made for this `key`, unless `anew`."""
     path = folder() / hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-    if not path.exists():
+    if anew or not path.exists():
         with atomic(path) as temporary:
             temporary.write_bytes(pickle.dumps(make()))
     return pickle.loads(path.read_bytes())

@@ -20,10 +20,10 @@ ENV_ID, MODE, RULE, STEPS = "DualConn-Plans-v0", "price", "pacing", 100_000
 LABELS, SEEDS = (96, 960, 9600), (0, 1, 2)
 
 
-def gap(algorithm: str, rows: int, seed: int, steps: int = STEPS) -> float:
+def gap(algorithm: str, rows: int, seed: int) -> float:
     """One run's mean gap on the test suite, in all of whose episodes it must be feasible."""
     with tempfile.TemporaryDirectory() as out:
-        options = {"steps": steps, "rows": rows, "seed": seed, "progress": True}
+        options = {"steps": STEPS, "rows": rows, "seed": seed, "progress": True}
         result = agents.train(algorithm, ENV_ID, out=out, action_mode=MODE, **options).evaluation
     assert result.feasible_rate == 1 and result.mean_gap is not None
     return result.mean_gap

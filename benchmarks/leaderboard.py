@@ -4,10 +4,10 @@ Each entry's result is also kept in the user's cache, so that `--only` can redo 
 """
 
 import argparse
-import pickle
 import re
 import time
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -18,8 +18,8 @@ import agents
 from agents import Difference, Evaluation
 from agents.evaluation.adapters.resolve import adapter_of
 from agents.evaluation.reports.plot import plot_gaps
-from agents.evaluation.scoring.reference_files import cache_folder
 from benchmarks.entries import SECTIONS, SHIFTED, Section, policy_of
+from benchmarks.kept import kept
 from benchmarks.report import DOCS, machine, markdown_table, replace_block
 from dualconn_support.storage import atomic
 
@@ -52,23 +52,23 @@ def main(sections: list[str], only: Collection[str] = (), slots: int | None = No
 def _rows(name: str, only: Collection[str], slots: int | None) -> list[Evaluation]:
     if name == "shifts":
         return agents.evaluate_shifts(SHIFTED, progress=True, slots=slots)
-    section, folder = SECTIONS[name], cache_folder().with_name("leaderboard") / str(slots or "all")
+    section = SECTIONS[name]
     env_id, results = f"DualConn-{section.env}-v0", {}
     for entry in section.names:
-        repair = entry in section.repaired.split()
-        kept = folder / f"{section.env}-{entry}{'-repaired' * repair}.pickle"
-        if not only or entry in only or not kept.exists():
-            policies = {entry: policy_of(entry, env_id)}
-            (result,) = agents.compare(policies, env_id, repair=repair, slots=slots, progress=True)
-            with atomic(kept) as partial:
-                partial.write_bytes(pickle.dumps(result))
-        results[entry] = pickle.loads(kept.read_bytes())
+        asked = entry, env_id, entry in section.repaired.split(), slots
+        results[entry] = kept(asked, partial(_measured, *asked), anew=not only or entry in only)
     if len({result.fingerprint for result in results.values()}) > 1:
         raise ValueError(f"the suite of {env_id} has changed: measure it again without --only")
     if section.rules:
         _summarise(name, section, results)
     rows = list(results.values())
     return [*rows, agents.across_seeds(rows, "mean")] if name == "seeds" else rows
+
+
+def _measured(entry: str, env_id: str, repair: bool, slots: int | None) -> Evaluation:
+    policies = {entry: policy_of(entry, env_id)}
+    (result,) = agents.compare(policies, env_id, repair=repair, slots=slots, progress=True)
+    return result
 
 
 def _summarise(name: str, section: Section, results: dict[str, Evaluation]) -> None:
@@ -135,8 +135,8 @@ def _plot_against_time(results: list[Evaluation], path: Path) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", fontsize=8)
-    with atomic(path) as partial:
-        figure.savefig(partial, dpi=110)
+    with atomic(path) as temporary:
+        figure.savefig(temporary, dpi=110)
 
 
 if __name__ == "__main__":

@@ -68,7 +68,7 @@ def _behaviour(name: str) -> str:
 
 def publish(python: str) -> None:
     """Write the table."""
-    rows, recipe = [], EXAMPLE.read_text(encoding="utf-8").partition("network =")[2]
+    rows, recipe = [], EXAMPLE.read_text(encoding="utf-8")
     with progress_bar("Training", len(NAMES) * len(ALGORITHMS), True) as advance:
         for name in NAMES:
             rows.append([f"`{name}`", _behaviour(name)])

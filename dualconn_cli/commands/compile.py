@@ -25,9 +25,9 @@ def command(
     from oracle.exact.search import advance
     from oracle.runtime.kernel_cache import folder_of
 
-    tasks = [make_task(env_id) for env_id in env or IDS]
     if (folder := folder_of(advance)) is None:
         raise OSError("there is no cache to fill: set NUMBA_CACHE_DIR to a folder that is writable")
+    tasks = [make_task(env_id) for env_id in env or IDS]
     with progress_bar("Compiling", len(tasks), True) as done:
         for task in tasks:
             with gymnasium.make(str(task.env_id)) as one:

@@ -23,7 +23,7 @@ from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
 from oracle.several_aps.estimates import WHOLE, Estimates
 from oracle.several_aps.problem import Branch, Integers, Problem
 from oracle.several_aps.subsets import Solver, serve
-from oracle.several_aps.vertices import MOST_VERTICES, VERTEX, first_bit, vertex_floor
+from oracle.several_aps.vertices import first_bit, vertex_floor
 
 MOST_STEPS = 10_000_000
 """In one pass, at worst."""
@@ -46,8 +46,6 @@ class Partitions(NamedTuple):
     """`(aps, subsets)`: the same for the APs after it, and for dropping what they leave."""
     scratch: Floats
     """`(2, subsets)`."""
-    vertices: np.ndarray
-    """Scratch for `vertex_floor`."""
 
 
 def is_small(aps: int, free_users: int) -> bool:
@@ -67,8 +65,7 @@ def new_partitions(branch: Branch) -> Partitions:
     size, members = 2 ** len(free), np.empty(users, np.int64)
     bound, later, earlier = np.empty((aps, size)), np.empty((aps, size)), np.empty((aps + 1, size))
     solved = np.zeros((aps, size), np.bool_)
-    scratch = np.empty((2, size)), np.empty(MOST_VERTICES, VERTEX)
-    return Partitions(free, members, bound, solved, earlier, later, *scratch)
+    return Partitions(free, members, bound, solved, earlier, later, np.empty((2, size)))
 
 
 @nonallocating_kernel
@@ -194,6 +191,7 @@ def search_partitions(
     exactly: bool,
     options: Options,
     tables: Partitions,
+    vertices: np.ndarray,
     solver: Solver,
 ) -> bool:
     """Make the forward pass, after `best_partition`; return whether all that matters is solved.
@@ -210,7 +208,7 @@ def search_partitions(
             if bound[subset] < room and not tables.solved[ap, subset]:
                 users = tables.members[: _list_subset(subset, owned, tables)]
                 if not exactly:
-                    floor = vertex_floor(problem, table, ap, users, tables.vertices)
+                    floor = vertex_floor(problem, table, ap, users, vertices)
                 elif solver.nodes[0] < options.node_limit:
                     known, tolerance = room * (1.0 + 2.0 * options.tolerance), options.tolerance
                     floor = serve(

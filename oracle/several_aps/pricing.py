@@ -131,10 +131,8 @@ def _price(
     size, first = bound, master.columns.added[0] == 0
     tolerance = max(slack / (aps * max(size, scale)), LEAST_TOLERANCE)
     for ap in range(aps):
-        allowed, offered = (
-            solver.sets[0][: list_users(branch.allowed[ap], True, solver.sets[0])],
-            0.0,
-        )
+        allowed = solver.sets[0][: list_users(branch.allowed[ap], True, solver.sets[0])]
+        offered = 0.0
         for i in allowed:
             offered += refusal[i] if free[i] else 0.0
         known = math.inf if first else offered + master.duals[users + ap]

@@ -31,7 +31,7 @@ from oracle.several_aps.splits import split
 from oracle.several_aps.subsets import MOST_NODES, Solver
 
 MAX_OPEN_BRANCHES = 100_000
-"""About 128 MiB at the largest size."""
+"""About 128 MiB with 62 users and 16 APs, and five times that at the largest size."""
 
 # A kernel returns after about this many nodes, some tenths of a second, so Python can look up.
 # With more users than this, a node takes so long that it returns sooner.
@@ -131,10 +131,11 @@ class Search:
         problem, solver = without_drops(self._problem, branch), self._solver
         table = estimates_of(problem)
         tables = new_partitions(branch)
+        memory = tables, self._memo.vertices, solver
         cutoff, ap, ended = self._fine_cutoff, np.empty_like(tables.members), False
         fill_floors(problem, table, branch, cutoff, tables)
-        best_partition(branch, tables, ap)
-        search_partitions(problem, table, branch, cutoff, False, self._fine, tables, solver)
+        best_partition(branch, tables, ap)  # For its backward pass alone.
+        search_partitions(problem, table, branch, cutoff, False, self._fine, *memory)
         while True:
             bound = best_partition(branch, tables, ap := np.empty_like(ap))
             if bound < self._fine_cutoff:
@@ -143,7 +144,7 @@ class Search:
             if ended or bound >= cutoff or self._limit_reached():
                 return min(bound, cutoff)
             options = self._fine._replace(node_limit=self._pause_at())
-            ended = search_partitions(problem, table, branch, cutoff, True, options, tables, solver)
+            ended = search_partitions(problem, table, branch, cutoff, True, options, *memory)
             yield
 
     def _explore(self, bound: float, branch: Branch) -> Iterator[None]:
