@@ -15,7 +15,7 @@ from oracle.several_aps.master import (
     new_columns,
     new_master,
 )
-from oracle.several_aps.problem import Branch, Flags, Integers, Problem
+from oracle.several_aps.problem import Branch, Integers, Problem
 
 _POOL = MOST_COLUMNS // 2
 
@@ -32,21 +32,12 @@ class Pricing(NamedTuple):
     """`(users,)`: the highest price of each free user, and zero for the others."""
     weights: Floats
     """`(aps, users)`: how much of each free user the last mix put at each AP."""
-    held: Flags
-    """`(users,)` scratch."""
 
 
 def new_pricing(aps: int, users: int) -> Pricing:
     """Return the memory for one problem."""
     master, pool = new_master(aps, users), new_columns(_POOL, users)
-    return Pricing(
-        master,
-        pool,
-        np.empty(users),
-        np.empty(users),
-        np.zeros((aps, users)),
-        np.empty(users, np.bool_),
-    )
+    return Pricing(master, pool, np.empty(users), np.empty(users), np.zeros((aps, users)))
 
 
 @inner_kernel

@@ -12,10 +12,7 @@ from typing import NamedTuple
 
 from oracle.exact.driver import LEAST_TOLERANCE
 from oracle.runtime.compiling import inner_kernel, nonallocating_kernel
-from oracle.several_aps.estimates import Estimates
-from oracle.several_aps.local_search import Memo
 from oracle.several_aps.master import is_held_back, optimise, start, write_weights
-from oracle.several_aps.neighbours import add_neighbours
 from oracle.several_aps.pool import Pricing, keep, recall
 from oracle.several_aps.problem import Branch, Problem, list_users
 from oracle.several_aps.subsets import Solver, serve
@@ -31,47 +28,31 @@ _SLACK = 0.3
 # Split a branch once that gap is below this part of what its mix lacks of the cutoff.
 _NEAR = 0.3
 
-# Near the best prices all sets are nearly equal, and to prove an AP's best to a fine gap takes
-# thousands of nodes. So a fine search first takes sets from the mix's neighbours, and proves only a
-# rough bound for a branch that it must split anyway. A coarser search closes at its root. It does
-# without these, which would change the allocations that the released baseline `oracle` plays.
-_FINE, _FIRST_SLACK, _ROUGH, _SWEEPS = 1e-3, 1e-2, 5e-4, 20
-
 
 class Goal(NamedTuple):
     """What is sought for a branch."""
 
     cutoff: float
     """A bound that would close it."""
-    known: float
-    """The bound that it has."""
-    tolerance: float
+    margin: float
+    """Far finer differences of cost are not resolved."""
     most_nodes: int
     """Return once the solver has counted these, but never before a first bound."""
 
 
 @nonallocating_kernel
 def raise_bound(
-    problem: Problem,
-    table: Estimates,
-    branch: Branch,
-    goal: Goal,
-    pricing: Pricing,
-    memo: Memo,
-    solver: Solver,
+    problem: Problem, branch: Branch, goal: Goal, pricing: Pricing, solver: Solver
 ) -> tuple[float, bool]:
     """Return a bound on the branch, and whether it is as high as is worth seeking."""
-    cutoff, fine = goal.cutoff, goal.tolerance < _FINE
-    margin = cutoff * min(goal.tolerance, 0.01)  # Far finer differences are not resolved.
+    cutoff, margin = goal.cutoff, goal.margin
     master, users = pricing.master, len(problem.outside)
     filled = master.columns.added
     filled[0] = 0
     for i in range(users):
         pricing.most[i] = min(problem.outside[i], _PROHIBITIVE * problem.ceiling) * branch.free[i]
         master.duals[i] = branch.prices[i]
-    bound = _price(
-        problem, branch, _FIRST_SLACK * cutoff if fine else margin, cutoff, pricing, solver
-    )
+    bound = _price(problem, branch, margin, cutoff, pricing, solver)
     if bound >= cutoff:
         return bound, True
     recall(problem, branch, pricing, solver.sets[0])
@@ -82,16 +63,9 @@ def raise_bound(
             master.high[i] = min(branch.prices[i] + width, pricing.most[i])
             master.low[i] = min(max(branch.prices[i] - width, 0.0), master.high[i])
         value = optimise(master, 1e-3 * margin)
-        for _ in range(_SWEEPS * fine):
-            before = filled[0]
-            add_neighbours(problem, table, branch, 0.02 * margin, pricing, memo, solver)
-            if filled[0] == before:
-                break
-            value = optimise(master, 1e-3 * margin)
         write_weights(master, pricing.weights)
         gap = value - bound
         stalled = filled[0] == columns and gap > 0.9 * last_gap
-        stalled |= fine and value < min(cutoff, max(bound, goal.known) + _ROUGH * cutoff)
         if stalled or gap <= _NEAR * max(cutoff - value, 0.1 * margin):
             if not is_held_back(master, pricing.most):
                 break
@@ -101,8 +75,6 @@ def raise_bound(
             return bound, False
         last_gap, columns = gap, filled[0]
         slack = _SLACK * max(gap, value - cutoff)
-        if fine and value > cutoff:  # Just what would close the branch.
-            slack = max(0.9 * (value - cutoff), 0.01 * gap)
         tried = _price(problem, branch, slack, cutoff, pricing, solver)
         if tried > bound:
             if tried - bound > 0.9 * gap:

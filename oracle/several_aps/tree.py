@@ -1,5 +1,6 @@
 """Branch and price on one problem: least bound first, with a local search from every mix."""
 
+import contextlib
 import functools
 import heapq
 import itertools
@@ -15,6 +16,7 @@ from oracle.instance import Floats
 from oracle.physics import GIGABIT
 from oracle.several_aps.allocation import Allocation, allocate
 from oracle.several_aps.estimates import WHOLE, Estimates, estimates_of, pooled_prices
+from oracle.several_aps.listing import Listing, TooManyError
 from oracle.several_aps.local_search import association_of, improve, new_memo, spread
 from oracle.several_aps.partitions import (
     best_partition,
@@ -36,6 +38,9 @@ MAX_OPEN_BRANCHES = 100_000
 # A kernel returns after about this many nodes, some tenths of a second, so Python can look up.
 # With more users than this, a node takes so long that it returns sooner.
 _EFFORT, _USUAL_USERS = 200_000, 64
+# Below this tolerance, a branch is first listed at rough prices, in so many steps up to the cutoff.
+# A coarser search seldom splits, and keeps to the allocations of the released baseline `oracle`.
+_FINE, _ROUGH, _LEVELS = 1e-3, 1e-2, 8
 
 
 class Search:
@@ -98,16 +103,35 @@ class Search:
                 self.stop = limit
                 return
             bound, _, allowed, prices = heapq.heappop(self._open)
-            self.branches += 1
-            branch = Branch(allowed, allowed.sum(axis=0) > 1, prices)
-            if not (free := int(branch.free.sum())):
-                self._settle(bound, allowed.argmax(axis=0))
-            else:
-                if is_small(len(allowed), free):
-                    bound = max(bound, (yield from self._partition(branch)))
-                yield from self._explore(bound, branch)
-            yield
+            yield from self._visit(bound, allowed, prices)
         self.stop = SOLVED if self.bound >= self.cutoff else self.stop or PRECISION
+
+    def _visit(self, bound: float, allowed: Flags, prices: Floats) -> Iterator[None]:
+        """Close a branch, or open its children."""
+        self.branches += 1
+        branch, tolerance = (
+            Branch(allowed, allowed.sum(axis=0) > 1, prices),
+            self._options.tolerance,
+        )
+        if not (free := int(branch.free.sum())):
+            self._settle(bound, allowed.argmax(axis=0))
+            yield
+            return
+        stopped = False
+        if is_small(len(allowed), free):
+            bound = max(bound, (yield from self._partition(branch)))
+        elif tolerance < _FINE:
+            bound = yield from self._price(bound, branch, _ROUGH)
+            bound = yield from self._list(bound, branch)
+            stopped = bool(self._limit_reached())
+        if not stopped:
+            bound = yield from self._price(bound, branch, min(tolerance, _ROUGH))
+        if bound < self.cutoff:
+            for child in split(self._problem, allowed, self._pricing.weights, prices):
+                self._push(bound, child, prices)
+        else:
+            self._closed_bound = min(self._closed_bound, bound)
+        yield
 
     def _limit_reached(self) -> int:
         if self.nodes >= self._options.node_limit:
@@ -147,25 +171,42 @@ class Search:
             ended = search_partitions(problem, table, branch, cutoff, True, options, *memory)
             yield
 
-    def _explore(self, bound: float, branch: Branch) -> Iterator[None]:
-        """Raise a branch's bound, and try its mix, until it closes or must be split."""
-        problem, allowed = self._problem, branch.allowed
+    def _price(self, bound: float, branch: Branch, margin: float) -> Generator[None, None, float]:
+        """Raise a branch's bound by prices, and try their mixes, until that gains little more."""
         while bound < (cutoff := self.cutoff):
-            pricing = self._pricing
-            goal = Goal(cutoff, bound, self._options.tolerance, self._pause_at())
-            found, done = raise_bound(
-                problem, self._table, branch, goal, pricing, self._memo, self._solver
-            )
+            goal = Goal(cutoff, margin * cutoff, self._pause_at())
+            found, done = raise_bound(self._problem, branch, goal, self._pricing, self._solver)
             stuck, bound = found <= bound, max(bound, found)
             if bound < cutoff:
-                self._try(_rounded(allowed, pricing.weights))
-            settled = self.cutoff == cutoff and (done or stuck)
-            if bound < self.cutoff and (settled or self._limit_reached()):
-                for child in split(problem, allowed, pricing.weights, branch.prices):
-                    self._push(bound, child, branch.prices)
-                return
+                self._try(_rounded(branch.allowed, self._pricing.weights))
+            if (self.cutoff == cutoff and (done or stuck)) or self._limit_reached():
+                break
             yield
-        self._closed_bound = min(self._closed_bound, bound)
+        return bound
+
+    def _list(self, bound: float, branch: Branch) -> Generator[None, None, float]:
+        """Visit the placements of a branch's scarce users, cheapest first; bound those left."""
+        if bound >= self.cutoff or self._limit_reached():
+            return bound
+        with contextlib.suppress(TooManyError):
+            listing, low = (
+                Listing(self._problem, branch, bound, self.cutoff, self._solver),
+                -math.inf,
+            )
+            for level in np.linspace(listing.base, self.cutoff, _LEVELS + 1)[1:]:
+                level = min(level, self.cutoff)
+                while not listing.solve_below(level, self._pause_at()):
+                    if self._limit_reached():
+                        return bound
+                    yield
+                for floor, allowed in listing.children(low, level):
+                    if floor >= self.cutoff or self._limit_reached():
+                        return max(bound, min(floor, self.cutoff))
+                    yield from self._visit(max(bound, floor), allowed, branch.prices.copy())
+                low, bound = level, max(bound, level)
+                if bound >= self.cutoff:
+                    break
+        return bound
 
     def _try(self, ap: Integers) -> None:
         """Place the users whose AP is -1, improve the association, and keep it if it is best."""
