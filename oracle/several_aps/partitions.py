@@ -1,9 +1,9 @@
 """Close a branch that has few free users, by a dynamic programme over their subsets.
 
 Each subset's cost at each AP starts as a floor. A backward pass finds the least floor of placing
-any subset on the later APs. A forward pass then goes AP by AP, and refines a subset's floor only if
-it could be part of a partition below the cutoff. One that could not is ruled out: its cost is inf.
-The first forward pass refines by vertices, and the second by exact solves.
+any subset on the later APs. That guides a depth-first search through the partitions whose floors
+are below the cutoff, which refines one floor at a time: by vertices, and then by an exact solve.
+A subset that is in no such partition is ruled out: its cost is inf.
 
 A free user who is dropped belongs to no AP: it is left over after the last one. If each AP could
 drop it instead, every partition would have many equals, and no subset would be too large to fit.
@@ -12,7 +12,7 @@ A *subset* here has one bit for each free user, and so is an index into the tabl
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,13 @@ from oracle.several_aps.vertices import first_bit, vertex_floor
 MOST_STEPS = 10_000_000
 """In one pass, at worst."""
 
+VERTICES, EXACT = 1, 2
+# An AP's subset in the partition being tried, the bounds of the APs before it, and the least that
+# it and the later ones have cost so far in this visit.
+_STEP = np.dtype([("subset", np.int64), ("spent", np.float64), ("least", np.float64)])
+# Partitions that tie but for rounding are all refined, so that their order here decides nothing.
+_TIED = 1.0 + 1e-12
+
 
 class Partitions(NamedTuple):
     """The tables of one branch."""
@@ -38,14 +45,14 @@ class Partitions(NamedTuple):
     """`(users,)` scratch."""
     bound: Floats
     """`(aps, subsets)`: no more than the cost at that AP of the subset and the users it owns."""
-    solved: NDArray[np.bool_]
-    """`(aps, subsets)`: whether that bound is the exact method's."""
-    earlier: Floats
-    """`(aps + 1, subsets)`: the least bound of the APs before that one, sharing the subset."""
+    stage: NDArray[np.int8]
+    """`(aps, subsets)`: what gave that bound: 0 for prices, `VERTICES` or `EXACT`."""
     later: Floats
     """`(aps, subsets)`: the same for the APs after it, and for dropping what they leave."""
     scratch: Floats
     """`(2, subsets)`."""
+    path: np.ndarray
+    """`(aps,)` of `_STEP`."""
 
 
 def is_small(aps: int, free_users: int) -> bool:
@@ -56,6 +63,8 @@ def is_small(aps: int, free_users: int) -> bool:
 def without_drops(problem: Problem, branch: Branch) -> Problem:
     """The problem that the tables' APs see: they must serve every free user."""
     dropped = branch.free & (problem.outside == problem.users["outage"][0])
+    if not (problem.outside[dropped] < math.inf).any():
+        return problem
     return problem._replace(outside=np.where(dropped, math.inf, problem.outside))
 
 
@@ -63,9 +72,12 @@ def new_partitions(branch: Branch) -> Partitions:
     """Return room for the tables."""
     (aps, users), (free,) = branch.allowed.shape, branch.free.nonzero()
     size, members = 2 ** len(free), np.empty(users, np.int64)
-    bound, later, earlier = np.empty((aps, size)), np.empty((aps, size)), np.empty((aps + 1, size))
-    solved = np.zeros((aps, size), np.bool_)
-    return Partitions(free, members, bound, solved, earlier, later, np.empty((2, size)))
+    bound, later, stage = (
+        np.empty((aps, size)),
+        np.empty((aps, size)),
+        np.zeros((aps, size), np.int8),
+    )
+    return Partitions(free, members, bound, stage, later, np.empty((2, size)), np.empty(aps, _STEP))
 
 
 @nonallocating_kernel
@@ -74,15 +86,16 @@ def fill_floors(
 ) -> None:
     """Give every subset a floor at every AP. `problem` and `table` are `without_drops`."""
     bound, dropping = tables.bound, tables.later[-1]
-    tables.earlier[0, 0] = dropping[0] = 0.0
+    dropping[0] = 0.0
     for subset in range(1, len(dropping)):
         i = tables.free[first_bit(subset)]
         outage = problem.users[0, i].outage if problem.outside[i] == math.inf else math.inf
         dropping[subset] = dropping[subset & (subset - 1)] + outage
-        tables.earlier[0, subset] = math.inf
     for ap in range(len(bound)):
         _priced_floors(table, branch, ap, tables)
     _rule_out(branch, cutoff, tables)
+    for ap in range(len(bound) - 1, 0, -1):
+        _combine(tables.later[ap], bound[ap], tables.later[ap - 1])
 
 
 @inner_kernel
@@ -188,51 +201,85 @@ def search_partitions(
     table: Estimates,
     branch: Branch,
     cutoff: float,
-    exactly: bool,
+    stage: int,
     options: Options,
     tables: Partitions,
     vertices: np.ndarray,
     solver: Solver,
-) -> bool:
-    """Make the forward pass, after `best_partition`; return whether all that matters is solved.
+    association: Integers,
+) -> tuple[float, bool]:
+    """Refine the bounds up to a stage, and write the users' APs in the best partition.
 
-    It solves no more once the solver has counted `options.node_limit`. A later call goes on.
+    Returns its bound, and whether the search ended. It pauses once the solver has counted
+    `options.node_limit`; a later call goes on.
     """
-    everyone, others, ended = tables.bound.shape[1] - 1, tables.scratch[0], True
-    for ap in range(len(tables.bound)):
-        bound, so_far = tables.bound[ap], tables.earlier[ap + 1]
-        owned = _list_owned(branch, ap, tables)
-        _combine(tables.earlier[ap], tables.later[ap], others)
-        for subset in range(everyone + 1):
-            room = cutoff - others[everyone ^ subset]
-            if bound[subset] < room and not tables.solved[ap, subset]:
-                users = tables.members[: _list_subset(subset, owned, tables)]
-                if not exactly:
-                    floor = vertex_floor(problem, table, ap, users, vertices)
-                elif solver.nodes[0] < options.node_limit:
-                    known, tolerance = room * (1.0 + 2.0 * options.tolerance), options.tolerance
-                    floor = serve(
-                        problem, ap, users, problem.outside, known, tolerance, solver
-                    ).bound
-                    tables.solved[ap, subset] = True
-                else:
-                    floor, ended = 0.0, False
-                bound[subset] = max(bound[subset], floor)
-            if bound[subset] >= room:
-                bound[subset] = math.inf
-        _combine(tables.earlier[ap], bound, so_far)
-        for subset in range(everyone + 1):
-            if so_far[subset] + tables.later[ap, everyone ^ subset] >= cutoff:
-                so_far[subset] = math.inf
-    return ended
+    bound, later, path = tables.bound, tables.later, tables.path
+    ap, left = 0, bound.shape[1] - 1
+    path[0].subset, path[0].spent, path[0].least = left, 0.0, math.inf
+    while stage < EXACT or solver.nodes[0] < options.node_limit:
+        step = path[ap]
+        _skip(step, bound[ap], later[ap], left, cutoff - step.spent)
+        if step.subset >= 0 and ap < len(path) - 1:
+            left, after = left ^ step.subset, path[ap + 1]
+            after.subset, after.least = left, math.inf
+            after.spent, ap = step.spent + bound[ap, step.subset], ap + 1
+            continue
+        if step.subset >= 0:
+            rest = later[ap, left ^ step.subset]
+            for turn in range(stage * len(path)):
+                k, now = turn % len(path), 1 + turn // len(path)
+                subset, spare = path[k].subset, cutoff - rest - _spend(tables)
+                if spare > 0.0 and tables.stage[k, subset] < now:
+                    users = tables.members[
+                        : _list_subset(subset, _list_owned(branch, k, tables), tables)
+                    ]
+                    room, tolerance = bound[k, subset] + spare, options.tolerance
+                    if now == VERTICES:
+                        floor = vertex_floor(problem, table, k, users, vertices)
+                    else:
+                        known = room * (1.0 + 2.0 * tolerance)
+                        floor = serve(
+                            problem, k, users, problem.outside, known, tolerance, solver
+                        ).bound
+                    bound[k, subset] = max(bound[k, subset], floor)
+                    tables.stage[k, subset] = now if floor < room else VERTICES
+            cutoff = min(cutoff, (rest + _spend(tables)) * _TIED)
+        elif ap == 0:
+            return _best_partition(branch, tables, association), True
+        else:
+            later[ap - 1, left], ap = step.least, ap - 1
+            step = path[ap]
+            left |= step.subset
+        step.least = min(step.least, bound[ap, step.subset] + later[ap, left ^ step.subset])
+        step.subset = (step.subset - 1) & left if step.subset else -1
+    return _best_partition(branch, tables, association), False
 
 
-@nonallocating_kernel
-def best_partition(branch: Branch, tables: Partitions, association: Integers) -> float:
-    """Make the backward pass; return the least bound of a partition, and write its users' APs."""
+@inner_kernel
+def _skip(step: Any, bound: Floats, later: Floats, left: int, room: float) -> None:
+    """Go on to the next subset of `left` that may fit in `room`, or to -1."""
+    subset, least = step.subset, step.least
+    while subset >= 0:
+        total = bound[np.uint64(subset)] + later[np.uint64(left ^ subset)]
+        if total < room:
+            break
+        least, subset = min(least, total), (subset - 1) & left if subset else -1
+    step.subset, step.least = subset, least
+
+
+@inner_kernel
+def _spend(tables: Partitions) -> float:
+    """Sum the bounds along the whole path again."""
+    spent = 0.0
+    for ap in range(len(tables.path)):
+        tables.path[ap].spent = spent
+        spent += tables.bound[ap, tables.path[ap].subset]
+    return spent
+
+
+@inner_kernel
+def _best_partition(branch: Branch, tables: Partitions, association: Integers) -> float:
     bound, later = tables.bound, tables.later
-    for ap in range(len(bound) - 1, 0, -1):
-        _combine(later[ap], bound[ap], later[ap - 1])
     left, total = bound.shape[1] - 1, 0.0
     for ap in range(len(bound)):
         best, least, part = 0, bound[ap, 0] + later[ap, left], left

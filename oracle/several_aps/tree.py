@@ -19,7 +19,8 @@ from oracle.several_aps.estimates import WHOLE, Estimates, estimates_of, pooled_
 from oracle.several_aps.listing import Listing, TooManyError
 from oracle.several_aps.local_search import association_of, improve, new_memo, spread
 from oracle.several_aps.partitions import (
-    best_partition,
+    EXACT,
+    VERTICES,
     fill_floors,
     is_small,
     new_partitions,
@@ -153,22 +154,22 @@ class Search:
     def _partition(self, branch: Branch) -> Generator[None, None, float]:
         """Search all of a branch's associations, and return a bound on them."""
         problem, solver = without_drops(self._problem, branch), self._solver
-        table = estimates_of(problem)
-        tables = new_partitions(branch)
-        memory = tables, self._memo.vertices, solver
-        cutoff, ap, ended = self._fine_cutoff, np.empty_like(tables.members), False
-        fill_floors(problem, table, branch, cutoff, tables)
-        best_partition(branch, tables, ap)  # For its backward pass alone.
-        search_partitions(problem, table, branch, cutoff, False, self._fine, *memory)
+        table = self._table if problem is self._problem else estimates_of(problem)
+        tables, stage = new_partitions(branch), VERTICES
+        fill_floors(problem, table, branch, self._fine_cutoff, tables)
         while True:
-            bound = best_partition(branch, tables, ap := np.empty_like(ap))
-            if bound < self._fine_cutoff:
+            ap, cutoff = np.empty_like(tables.members), self._fine_cutoff
+            options = self._fine._replace(node_limit=self._pause_at())
+            memory = tables, self._memo.vertices, solver, ap
+            bound, ended = search_partitions(
+                problem, table, branch, cutoff, stage, options, *memory
+            )
+            if bound < cutoff:
                 self._keep(allocate(self._problem, ap, self._fine, solver))
             cutoff = self._fine_cutoff
-            if ended or bound >= cutoff or self._limit_reached():
+            if (ended and stage == EXACT) or bound >= cutoff or self._limit_reached():
                 return min(bound, cutoff)
-            options = self._fine._replace(node_limit=self._pause_at())
-            ended = search_partitions(problem, table, branch, cutoff, True, options, *memory)
+            stage = EXACT
             yield
 
     def _price(self, bound: float, branch: Branch, margin: float) -> Generator[None, None, float]:
