@@ -14,7 +14,7 @@ from benchmarks.enumeration import enumerate_associations
 from benchmarks.report import Row
 from benchmarks.solver_draws import around_aps, wide_with_aps, with_energy_prices
 from oracle import MultiApInstance, MultiApSolution, solve
-from oracle.several_aps import partitions
+from oracle.several_aps import listing, tables
 from oracle.several_aps.instance import MAX_AP_USERS, MAX_APS
 from tests.checker import check_allocation
 
@@ -39,20 +39,26 @@ def interrupt() -> Row:
     return stress_limits.interrupt(_ENDLESS)
 
 
+def by_listing(instance: MultiApInstance, **options: Any) -> MultiApSolution:
+    """Solve with tables of up to three users, so that a small problem is searched as a large one."""
+    with mock.patch.object(tables, "MOST_STEPS", 100 * instance.aps * 2**3):
+        return solve(instance, **options)
+
+
 def by_prices_alone(instance: MultiApInstance, **options: Any) -> MultiApSolution:
-    """Solve without the tables of subsets, so that a small problem is searched as a large one."""
-    with mock.patch.object(partitions, "MOST_STEPS", 0):
+    """Solve with neither tables nor lists of subsets, as a still larger problem is searched."""
+    with mock.patch.object(tables, "MOST_STEPS", 0), mock.patch.object(listing, "MOST_FLOORS", -1):
         return solve(instance, **options)
 
 
 def check_wide(
     seed: int, outage_price: float | None, energy: bool = False
 ) -> list[MultiApSolution]:
-    """Solve one wide batch both ways, and assert that each agrees with enumeration."""
+    """Solve one wide batch all three ways, and assert that each agrees with enumeration."""
     batch = wide_with_aps(seed, BATCH)
     batch = with_energy_prices(batch, seed) if energy else batch
     known = [enumerate_associations(batch[row], outage_price=outage_price) for row in range(BATCH)]
-    ways: list[Callable[..., MultiApSolution]] = [solve, by_prices_alone]
+    ways: list[Callable[..., MultiApSolution]] = [solve, by_listing, by_prices_alone]
     solutions = [way(batch, outage_price=outage_price, node_limit=10**6, threads=1) for way in ways]
     for solution in solutions:
         check_allocation(batch, solution, outage_price=outage_price)
@@ -76,7 +82,7 @@ def wide_row(batches: int, outage_price: float | None, energy: bool = False) -> 
     result = ", ".join(f"{number:,} {status}" for status, number in counts.most_common())
     return Row(
         f"{batches * BATCH:,} wide problems of up to 8 users and 5 APs"
-        f"{', with admission' if outage_price else ''}, with and without the tables of subsets: "
+        f"{', with admission' if outage_price else ''}, by tables, lists and prices: "
         "the checker, and enumeration",
         "; ".join([result, f"{len(faults)} faults", *faults[:3]]),
         "no fault",

@@ -10,7 +10,7 @@ from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
 from oracle.several_aps.estimates import Estimates, floor_of
 from oracle.several_aps.problem import Integers, Problem, list_users
 from oracle.several_aps.subsets import Solver, serve
-from oracle.several_aps.vertices import MOST_VERTICES, VERTEX, vertex_floor
+from oracle.several_aps.vertices import vertex_floor
 
 _TOLERANCE = 1e-8
 _MEMO_BITS = 12
@@ -26,8 +26,6 @@ class Memo(NamedTuple):
     """`(aps, places)`."""
     sums: Floats
     """`(2, users + 2)` scratch."""
-    vertices: np.ndarray
-    """Scratch for `vertex_floor`."""
 
 
 class Association(NamedTuple):
@@ -43,8 +41,7 @@ def new_memo(problem: Problem) -> Memo:
     """Return an empty memo."""
     aps, users = problem.users.shape
     shape = (aps, 2 ** min(_MEMO_BITS, users + 1))
-    scratch = np.empty((2, users + 2)), np.empty(MOST_VERTICES, VERTEX)
-    return Memo(np.zeros(shape, np.uint64), np.zeros(shape), *scratch)
+    return Memo(np.zeros(shape, np.uint64), np.zeros(shape), np.empty((2, users + 2)))
 
 
 @kernel
@@ -132,11 +129,18 @@ def _saves(
     to_beat = (now.costs[here] + now.costs[there]) * (1.0 - 10 * _TOLERANCE)
     floor = 0.0
     if to_beat < problem.ceiling:  # Otherwise a set that cannot be served may still be progress.
-        floor = floor_of(table, here, stay, memo.sums)
-        if floor + floor_of(table, there, go, memo.sums) >= to_beat:
+        floor, other = floor_of(table, here, stay, memo.sums), floor_of(table, there, go, memo.sums)
+        if floor + other >= to_beat:
             return False
-        floor = max(floor, vertex_floor(problem, table, here, stay, memo.vertices))
-        if floor + vertex_floor(problem, table, there, go, memo.vertices) >= to_beat:
+        floor = max(
+            floor, vertex_floor(problem, table, here, stay, to_beat - other, solver.vertices)
+        )
+        if floor + other >= to_beat:
+            return False
+        if (
+            floor + vertex_floor(problem, table, there, go, to_beat - floor, solver.vertices)
+            >= to_beat
+        ):
             return False
     cost_there = cost_of(problem, table, there, go, memo, solver)
     if floor + cost_there >= to_beat:

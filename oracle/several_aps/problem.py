@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from oracle.exact.costs import price_energy_of
 from oracle.exact.driver import priced_records_of
+from oracle.feasibility import refuse_unresolvable
 from oracle.instance import Cell, Floats, Instance
 from oracle.physics import GIGABIT, bill_at
 from oracle.runtime.compiling import inner_kernel, kernel
@@ -49,7 +50,10 @@ def records_and_cells(
     each = (
         [instance] if isinstance(instance, Instance) else [*map(instance.at, range(instance.aps))]
     )
-    users = np.stack([priced_records_of(one, outage_price) for one in each], axis=1)
+    users = priced_records_of(each[0], outage_price)[:, None].repeat(len(each), axis=1)
+    for ap, one in enumerate(each[1:], 1):
+        refuse_unresolvable(one)
+        users["gain_ap"][:, ap] = one.gain_ap
     cells = [(one.bandwidth_ap, one.bandwidth_bs, one.noise_density, one.price_ap) for one in each]
     return users, np.array(cells)
 

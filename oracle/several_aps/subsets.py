@@ -20,6 +20,7 @@ from oracle.instance import Floats
 from oracle.runtime.compiling import inner_kernel
 from oracle.runtime.linking import address_of, call_at
 from oracle.several_aps.problem import Integers, Problem, cell_at
+from oracle.several_aps.vertices import MOST_VERTICES, VERTEX
 
 MOST_NODES = 20_000
 """For one solve. Its bound is true however early it stops."""
@@ -36,6 +37,8 @@ class Solver(NamedTuple):
     """`(1,)`: the nodes searched so far, with one more for each solve."""
     sets: Integers
     """`(2, users)`: room for callers' sets."""
+    vertices: np.ndarray
+    """Room for `vertex_floor`."""
     advance: Any
     """The address of that kernel."""
 
@@ -52,9 +55,9 @@ def new_solver(users: int, user_type: np.dtype) -> Solver:
     """Return the memory for solving sets of up to this many users."""
     room = {"heap": np.empty(MOST_NODES + 2, NODE), "cuts": np.empty(8 * MOST_NODES, CUT)}
     work = new_workspace(users, user_type)._replace(**room)
-    counts = np.zeros(1, np.int64), np.empty((2, users), np.int64)
+    scratch = np.zeros(1, np.int64), np.empty((2, users), np.int64), np.empty(MOST_VERTICES, VERTEX)
     records = np.empty(users, user_type)
-    return Solver(records, work, new_answers(1, users), *counts, _address_for(user_type))
+    return Solver(records, work, new_answers(1, users), *scratch, _address_for(user_type))
 
 
 @functools.cache

@@ -18,20 +18,13 @@ from oracle.several_aps.allocation import Allocation, allocate
 from oracle.several_aps.estimates import WHOLE, Estimates, estimates_of, pooled_prices
 from oracle.several_aps.listing import Listing, TooManyError
 from oracle.several_aps.local_search import association_of, improve, new_memo, spread
-from oracle.several_aps.partitions import (
-    EXACT,
-    VERTICES,
-    fill_floors,
-    is_small,
-    new_partitions,
-    search_partitions,
-    without_drops,
-)
+from oracle.several_aps.partitions import EXACT, VERTICES, Aim, search_partitions
 from oracle.several_aps.pool import Pricing, new_pricing
 from oracle.several_aps.pricing import Goal, raise_bound
 from oracle.several_aps.problem import Branch, Flags, Integers, Problem
 from oracle.several_aps.splits import split
 from oracle.several_aps.subsets import MOST_NODES, Solver
+from oracle.several_aps.tables import fill_floors, is_small, new_tables, without_drops
 
 MAX_OPEN_BRANCHES = 100_000
 """About 128 MiB with 62 users and 16 APs, and five times that at the largest size."""
@@ -155,16 +148,13 @@ class Search:
         """Search all of a branch's associations, and return a bound on them."""
         problem, solver = without_drops(self._problem, branch), self._solver
         table = self._table if problem is self._problem else estimates_of(problem)
-        tables, stage = new_partitions(branch), VERTICES
+        tables, stage = new_tables(branch), VERTICES
         fill_floors(problem, table, branch, self._fine_cutoff, tables)
         while True:
-            ap, cutoff = np.empty_like(tables.members), self._fine_cutoff
-            options = self._fine._replace(node_limit=self._pause_at())
-            memory = tables, self._memo.vertices, solver, ap
-            bound, ended = search_partitions(
-                problem, table, branch, cutoff, stage, options, *memory
-            )
-            if bound < cutoff:
+            ap = np.empty_like(tables.members)
+            aim = Aim(self._fine_cutoff, stage, self._fine.tolerance, self._pause_at())
+            bound, ended = search_partitions(problem, table, branch, aim, tables, solver, ap)
+            if bound < aim.cutoff:
                 self._keep(allocate(self._problem, ap, self._fine, solver))
             cutoff = self._fine_cutoff
             if (ended and stage == EXACT) or bound >= cutoff or self._limit_reached():

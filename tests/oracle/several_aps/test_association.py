@@ -1,4 +1,5 @@
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,12 +8,13 @@ from scipy.linalg import block_diag
 from benchmarks.enumeration import enumerate_associations
 from benchmarks.peers import scip_bracket
 from benchmarks.solver_draws import around_aps, wide_batch
-from benchmarks.stress_several_aps import by_prices_alone, check_wide, interrupt
+from benchmarks.stress_several_aps import by_listing, by_prices_alone, check_wide, interrupt
 from oracle import MultiApInstance, solve
+from oracle.several_aps import tree
 from tests.cases import instance_of, stored
 from tests.checker import check_allocation
 
-WAYS = pytest.mark.parametrize("way", [solve, by_prices_alone])
+WAYS = pytest.mark.parametrize("way", [solve, by_listing, by_prices_alone])
 
 
 def test_every_stored_case():
@@ -58,6 +60,41 @@ def test_a_problem_too_large_for_one_table_agrees_with_enumeration():
     instance = around_aps(1, 1, 16, 2, (3, 9))[0]
     solution = solve(instance)
     assert solution.status == "optimal"
+    assert solution.cost == pytest.approx(enumerate_associations(instance), rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("aps", "demands", "outage_price", "price_energy"),
+    [(3, (5, 18), None, 0), (4, (7, 22), None, 0), (3, (8, 26), 20, 0), (3, (5, 18), None, 0.02)],
+)
+@pytest.mark.parametrize("tolerance", [1e-6, 5e-4])
+def test_lists_agree_with_enumeration(aps, demands, outage_price, price_energy, tolerance):
+    batch = around_aps(6, 12, 11, aps, demands).replace(price_energy=price_energy)
+    with mock.patch.object(
+        tree.Search, "_try"
+    ):  # No local search: the lists must find the optimum.
+        solution = by_listing(batch, outage_price=outage_price, tolerance=tolerance, threads=1)
+    check_allocation(batch, solution, outage_price=outage_price)
+    known = [enumerate_associations(batch[row], outage_price=outage_price) for row in range(12)]
+    assert set(solution.status) <= {"optimal", "infeasible"}
+    assert (solution.stats["branches"] > 1).sum() >= 6
+    assert solution.cost == pytest.approx(known, rel=tolerance + 1e-6)
+    assert (solution.lower_bound <= np.multiply(known, 1 + 1e-9)).all()
+
+
+def test_24_users_are_certified_finely_in_few_nodes():
+    batch = around_aps(7, 4, 24, 4, (3, 12))
+    fine, coarse = solve(batch, node_limit=1_500_000), solve(batch, tolerance=2e-3)
+    check_allocation(batch, fine)
+    assert set(fine.status) == {"optimal"}
+    assert (coarse.lower_bound <= fine.cost).all()
+    assert (fine.lower_bound <= coarse.cost).all()
+
+
+def test_equal_partitions_do_not_multiply_the_tables_search():
+    instance = MultiApInstance(np.full((8, 12), 3e-5), np.full(12, 3e-6), 22e6)
+    solution = solve(instance)
+    assert (solution.status, solution.stats["branches"]) == ("optimal", 1)
     assert solution.cost == pytest.approx(enumerate_associations(instance), rel=2e-6)
 
 
