@@ -40,7 +40,7 @@ def interrupt() -> Row:
 
 
 def by_listing(instance: MultiApInstance, **options: Any) -> MultiApSolution:
-    """Solve with tables of up to three users, so that a small problem is searched as a large one."""
+    """Solve with tables of three users, so that a small problem is searched as a large one."""
     with mock.patch.object(tables, "MOST_STEPS", 100 * instance.aps * 2**3):
         return solve(instance, **options)
 

@@ -21,7 +21,7 @@ from oracle.several_aps.subsets import Solver, serve
 from oracle.several_aps.tables import is_small
 
 MOST_FLOORS = 2_000_000
-"""One AP's sets times its prices. Beyond this and the next limits, splitting the branch is quicker."""
+"""One AP's sets times its prices. Beyond such limits, splitting the branch is quicker."""
 _MOST_STEPS, _MOST_PLACEMENTS, _MOST_BITS = 50_000_000, 2_000, 62
 # Parts of the gap: a plentiful user's price is this near its cost, and solves may lose this much.
 _PLENTIFUL, _SLACK = 0.5, 0.01
