@@ -1,5 +1,6 @@
 """Gather the subcommands, and turn bad input into a message in place of a traceback."""
 
+import atexit
 import codecs
 import gc
 import importlib
@@ -39,6 +40,7 @@ def main(arguments: list[str] | None = None) -> None:
     _print_any_name()
     if arguments is None:  # The process is ours. Imports and compiling make objects that all last.
         gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings(), _name_clashes_explained():
             warnings.showwarning = lambda message, *_, **__: print(

@@ -1,6 +1,5 @@
 """Fill the kernel cache on a second core, while a command loads torch and its environment."""
 
-import gc
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -18,7 +17,9 @@ def compiling_meanwhile() -> Iterator[None]:
         yield
         return
     # Whatever fails there fails here too, and is reported here.
-    with subprocess.Popen([sys.executable, "-m", __name__], stderr=subprocess.DEVNULL) as helper:
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__], stderr=subprocess.DEVNULL
+    ) as helper:
         try:
             yield
         finally:
@@ -29,7 +30,6 @@ def _compile() -> None:
     """The largest kernels that a run is measured by, in the order in which it needs them."""
     from oracle import Instance, solve
 
-    gc.disable()
     solve(Instance([1e-5], [1e-7], 1e6))
 
     from agents.baselines import BASELINES

@@ -22,7 +22,7 @@ from numba.extending import overload
 
 from oracle.runtime.interpreting import interpreted
 from oracle.runtime.kernel_cache import cache_in
-from oracle.runtime.pipeline import LINKED, link_instead
+from oracle.runtime.pipeline import LINKED, EntryCompiler, link_instead
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,7 +38,7 @@ def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on first use. Import callees as `from package.module import name`."""
     if _INTERPRETING:
         return cast(Function, interpreted(function))
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(pipeline_class=EntryCompiler, **_OPTIONS, **options)(function)
     link_instead(dispatcher, function, **_OPTIONS, **options)
     if folder := _cache_folder(Path(function.__code__.co_filename)):
         cache_in(folder, dispatcher)

@@ -1,31 +1,48 @@
-"""Compile what a kernel calls only as far as LLVM's intermediate code, to be linked into it.
+"""Compile kernels with less work than Numba would, for the sake of the first run.
 
 Numba optimises every function, and makes machine code of it, with all that it calls. So a function
-six calls deep is done six times. Here that happens once, in the kernel that Python calls. This uses
-private parts of Numba, which `pyproject.toml` therefore pins to one minor version.
+six calls deep is done six times. Here a callee goes only as far as LLVM's intermediate code, and
+the rest happens once, in the kernel that Python calls. This uses private parts of Numba, which
+`pyproject.toml` therefore pins to one minor version.
 """
 
+import gc
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
 import numba
+from llvmlite.binding import create_new_function_pass_manager
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
+_PASSES = (
+    *("translate_bytecode", "fixup_args", "ir_processing", "generic_rewrites", "reconstruct_ssa"),
+    *("nopython_type_inference", "strip_phis", "inline_overloads"),
+    *("native_lowering", "nopython_backend"),
+)
+"""The others are for what no kernel has: closures, `with`, optional arguments and the like."""
+
 
 class _Library(JITCodeLibrary):
-    """It is never loaded, so it has no address, and nowhere for Numba to note its context."""
-
-    codegen: Any = SimpleNamespace(set_env=lambda name, context: None)
+    """Its functions are only tidied, until the whole module is optimised."""
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
         for function in ll_module.functions:
             if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
+                passes = create_new_function_pass_manager()
+                passes.add_sroa_pass()
+                passes.add_instruction_combine_pass()
+                passes.add_simplify_cfg_pass()
+                passes.run(function, self._codegen._pass_builder())
+
+
+class _LinkedLibrary(_Library):
+    """It is never loaded, so it has no address, and nowhere for Numba to note its context."""
+
+    codegen: Any = SimpleNamespace(set_env=lambda name, context: None)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -34,17 +51,40 @@ class _Library(JITCodeLibrary):
         self._finalized = True
 
 
-class _Compiler(Compiler):
+class EntryCompiler(Compiler):
+    """For a kernel that Python calls."""
+
+    library: type[_Library] = _Library
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        # That pass marks where references are given up, which matters only if they are counted.
+        kept = (*_PASSES, "ir_legalization") if self.state.flags.nrt else _PASSES
+        manager.passes = [each for each in manager.passes if each[0].name() in kept]
+        manager.finalize()
+        return [manager]
+
     def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
-        return super().compile_extra(func)
+        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # Nearly all that compiling makes is kept, so a search for garbage is in vain.
+        try:
+            return super().compile_extra(func)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+class _LinkedCompiler(EntryCompiler):
+    library = _LinkedLibrary
 
 
 class _Entry(CPUDispatcher):
     _numba_type_: Any = None  # In its parent this cannot be set.
 
 
-LINKED: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": _Compiler}
+LINKED: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": _LinkedCompiler}
 """Options of `numba.njit` for code that only kernels can call."""
 
 
