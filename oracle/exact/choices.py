@@ -52,7 +52,7 @@ def relax(
         member, outer, relaxed = members[i], table[OUTER, i], table[RELAXED, i]
         _list_user(member, known[i], outer, cell)
         _copy(outer, relaxed)
-        if (outer.low_cost < math.inf) & (not _is_saturated(member, outer, top, cell)):
+        if outer.low_cost < math.inf:
             _relax_user(member, table[INNER, i], relaxed, bottom, top, cell)
 
 
@@ -62,25 +62,6 @@ def _copy(source: Any, target: Any) -> None:
     target.low, target.low_cost = source.low, source.low_cost
     target.high, target.high_cost, target.outage = source.high, source.high_cost, source.outage
     target.high_until, target.served_until = source.high_until, source.served_until
-
-
-@inlined_kernel
-def is_exact(table: np.ndarray) -> bool:
-    """Whether the relaxed choices are the true ones at the bottom of the range."""
-    exact = True
-    for i in range(table.shape[1]):
-        relaxed, inner = table[RELAXED, i], table[INNER, i]
-        exact &= (relaxed.low == inner.low) & (relaxed.high == inner.high)
-    return exact
-
-
-@inlined_kernel
-def _is_saturated(member: Any, outer: Any, top: float, cell: Cell) -> bool:
-    """Whether both of the user's lines are flat, so that its outer choices are its relaxed ones."""
-    at_ceiling = (outer.high == member.ceiling) & (outer.high != member.snr * top)
-    return (at_ceiling | (not prefers_ap(member, cell))) & (
-        outer.low == max(member.least, member.floor)
-    )
 
 
 @inlined_kernel

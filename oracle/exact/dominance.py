@@ -54,22 +54,12 @@ def split_user(
         floor = max(inner.high if (i != user) & interval & above_bottom else 0.0, share)
         raises = (floor > member.floor) & (not (interval & (floor <= outer.low)))
         if above & ((i <= user) | (not below)) & raises:
-            upper = add_cut(
-                search, cuts, upper, i, floor, 1.0, _cost_at(member, inner, floor, cell)
-            )
+            upper = add_cut(search, cuts, upper, i, floor, 1.0, cost_of(member, floor, cell))
         ceiling = min(share, inner.low) if (i != user) & interval & below_top else share
         if below & ((i >= user) | (not above)) & (ceiling < min(member.ceiling, outer.high)):
-            cost = _cost_at(member, inner, ceiling, cell)
+            cost = cost_of(member, ceiling, cell)
             lower = add_cut(search, cuts, lower, i, DROPPED, ceiling, cost)
     return lower, upper
-
-
-@inlined_kernel
-def _cost_at(member: Any, choices: Any, share: float, cell: Cell) -> float:
-    """`cost_of`, which the choices hold already if the share is one of them."""
-    if (share == choices.low) | (share == choices.high):
-        return choices.low_cost if share == choices.low else choices.high_cost
-    return cost_of(member, share, cell)
 
 
 @inner_kernel

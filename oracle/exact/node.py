@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from oracle.exact.branching import Probe, branch
-from oracle.exact.choices import is_exact, list_choices, raise_bottom, relax
+from oracle.exact.choices import list_choices, raise_bottom, relax
 from oracle.exact.cuts import apply_cuts
 from oracle.exact.heap import Node
 from oracle.exact.knapsack import Bound, best_bound, noise_share_of, round_off
@@ -53,7 +53,7 @@ def _probe(work: Workspace, node: Node, bound: Bound, cell: Cell) -> Probe:
     if place == PROBE:
         list_choices(members, work.sets, row, noise_share, cell)
     at_one_end = bound.over.noise_share == bound.under.noise_share
-    if not (at_one_end and (place == OUTER or is_exact(work.choices))):
+    if not (at_one_end and place == OUTER):
         bound = best_bound(row, row, noise_share, noise_share, bound.price, math.inf)
     if bound.value == math.inf:
         return Probe(noise_share, place, math.inf, math.inf, -1, 0.0)

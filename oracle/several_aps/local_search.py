@@ -129,18 +129,11 @@ def _saves(
     to_beat = (now.costs[here] + now.costs[there]) * (1.0 - 10 * _TOLERANCE)
     floor = 0.0
     if to_beat < problem.ceiling:  # Otherwise a set that cannot be served may still be progress.
-        floor, other = floor_of(table, here, stay, memo.sums), floor_of(table, there, go, memo.sums)
-        if floor + other >= to_beat:
+        floor = floor_of(table, here, stay, memo.sums)
+        if floor + floor_of(table, there, go, memo.sums) >= to_beat:
             return False
-        floor = max(
-            floor, vertex_floor(problem, table, here, stay, to_beat - other, solver.vertices)
-        )
-        if floor + other >= to_beat:
-            return False
-        if (
-            floor + vertex_floor(problem, table, there, go, to_beat - floor, solver.vertices)
-            >= to_beat
-        ):
+        floor = max(floor, vertex_floor(problem, table, here, stay, solver.vertices))
+        if floor + vertex_floor(problem, table, there, go, solver.vertices) >= to_beat:
             return False
     cost_there = cost_of(problem, table, there, go, memo, solver)
     if floor + cost_there >= to_beat:

@@ -18,8 +18,9 @@ from oracle.several_aps.subsets import Solver, serve
 from oracle.several_aps.tables import Tables
 from oracle.several_aps.vertices import first_bit, vertex_floor
 
-# The stages of a bound: the first and the second floor of `vertex_floor`, and an exact solve.
-VERTICES, _NOISE, EXACT = 1, 2, 3
+# The stages of a bound: `vertex_floor`, and then a solve that knows no cutoff. Neither depends on
+# the search, so equal optima are told apart as for the released baseline `oracle`: by rounding.
+VERTICES, EXACT = 1, 2
 # Partitions that tie but for rounding are all refined, so that their order here decides nothing.
 _TIED = 1.0 + 1e-12
 
@@ -98,15 +99,14 @@ def _refine(
         subset = path[ap].subset
         if total < most and tables.stage[0, ap, subset] < stage:
             users = tables.members[: _list_subset(subset, _list_owned(branch, ap, tables), tables)]
-            floor = tables.bound[ap, subset]
-            if stage < EXACT:
-                enough = floor + (most - total) if stage == _NOISE else 0.0
-                found = vertex_floor(problem, table, ap, users, enough, solver.vertices)
+            if stage == VERTICES:
+                floor = vertex_floor(problem, table, ap, users, solver.vertices)
             else:
-                found = serve(
+                floor = serve(
                     problem, ap, users, problem.outside, math.inf, aim.tolerance, solver
                 ).bound
-            tables.bound[ap, subset], tables.stage[0, ap, subset] = max(floor, found), stage
+            tables.bound[ap, subset] = max(tables.bound[ap, subset], floor)
+            tables.stage[0, ap, subset] = stage
             total = _spend(path, tables.bound)
     return total
 

@@ -6,7 +6,6 @@ so it is least at a vertex: every user at one of its ends, but for one who takes
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -22,71 +21,34 @@ VERTEX = np.dtype([("raised", np.int64), ("room", np.float64), ("cost", np.float
 
 MOST_VERTICES = 128
 _BITS = 62
-# The second floor is often exact. This keeps it under the exact method's bounds, whose last bits
-# choose among equal optima for the released baseline `oracle`.
-_SHAVED = 1.0 - 1e-6
-
-
-class _Cheapest(NamedTuple):
-    cost: float
-    raised: int
-    partial: int
-    """The user who takes the room left, or -1."""
-    share: float
-
-
-_UNKNOWN, _NONE = _Cheapest(0.0, -1, -1, 0.0), _Cheapest(math.inf, -1, -1, 0.0)
 
 
 @inner_kernel
 def vertex_floor(
-    problem: Problem,
-    table: Estimates,
-    ap: int,
-    users: Integers,
-    enough: float,
-    vertices: np.ndarray,
+    problem: Problem, table: Estimates, ap: int, users: Integers, vertices: np.ndarray
 ) -> float:
-    """The floor, or zero if there is no quick one. `vertices` is scratch, of `VERTEX`.
-
-    The noise is counted for the user who could need most. If the floor is then below `enough`, it
-    is counted instead for the one who needs most at the cheapest vertex.
-    """
+    """The floor, or zero if there is no quick one. `vertices` is scratch, of `VERTEX`."""
     if len(users) > _BITS:
         return 0.0
-    first = _loudest(table, ap, users, _UNKNOWN)
-    found = _cheapest(problem, table, ap, users, first, vertices)
-    second = _loudest(table, ap, users, found) if found.cost < enough else first
-    if second == first:
-        return found.cost
-    return max(found.cost, _cheapest(problem, table, ap, users, second, vertices).cost * _SHAVED)
-
-
-@inner_kernel
-def _cheapest(
-    problem: Problem, table: Estimates, ap: int, users: Integers, loudest: int, vertices: np.ndarray
-) -> _Cheapest:
-    room, cost, flexible = WHOLE, 0.0, 0
+    loudest, room, cost, flexible = _loudest(table, ap, users), WHOLE, 0.0, 0
     for place in range(len(users)):
         i = users[place]
         low = table.shares[ap, i, 0]
         if low == math.inf:
             cost += problem.outside[i]
         elif price_energy_of(problem.users[ap, i]) > 0.0:
-            return _UNKNOWN  # Its cost is not concave.
+            return 0.0  # Its cost is not concave.
         elif low > 0.0 and problem.outside[i] < math.inf:
-            return _UNKNOWN  # It may be dropped, which is a third choice.
+            return 0.0  # It may be dropped, which is a third choice.
         else:
             room -= low * _weight(table, ap, i, loudest)
             cost += table.costs[ap, i, 0]
             flexible |= (table.shares[ap, i, 1] > low) << place
     if room < 0.0 or cost == math.inf:
-        return _NONE
+        return math.inf
     vertices[0].raised, vertices[0].room, vertices[0].cost = 0, room, cost
     count = _list_vertices(table, ap, users, flexible, loudest, vertices)
-    if count == 0:
-        return _UNKNOWN
-    return _fill(problem, table, ap, users, flexible, loudest, vertices[:count])
+    return _fill(problem, table, ap, users, flexible, loudest, vertices[:count]) if count else 0.0
 
 
 @inner_kernel
@@ -96,15 +58,12 @@ def first_bit(bits: int) -> int:
 
 
 @inner_kernel
-def _loudest(table: Estimates, ap: int, users: Integers, vertex: _Cheapest) -> int:
-    """The user whose share needs the largest noise share."""
+def _loudest(table: Estimates, ap: int, users: Integers) -> int:
+    """The user whose largest share needs the largest noise share."""
     loudest, most = -1, 0.0
     for place in range(len(users)):
         i = users[place]
-        share = (
-            vertex.share if i == vertex.partial else table.shares[ap, i, vertex.raised >> place & 1]
-        )
-        needed = share / table.snr[ap, i]
+        needed = table.shares[ap, i, 1] / table.snr[ap, i]
         if most < needed < math.inf:
             loudest, most = i, needed
     return loudest
@@ -144,33 +103,21 @@ def _fill(
     flexible: int,
     loudest: int,
     vertices: np.ndarray,
-) -> _Cheapest:
+) -> float:
     """The least cost over the vertices, when any one user may take the room that is left."""
     cell, least = cell_at(problem.cells, ap), math.inf
-    raised, partial, share = 0, -1, 0.0
     for place in range(len(vertices)):
-        raised = vertices[place].raised if vertices[place].cost < least else raised
         least = min(least, vertices[place].cost)
     while flexible:
         i, bit = users[first_bit(flexible)], flexible & -flexible
         flexible ^= bit
         low, weight = table.shares[ap, i, 0], _weight(table, ap, i, loudest)
         width = (table.shares[ap, i, 1] - low) * weight
-        chord = (table.costs[ap, i, 0] - table.costs[ap, i, 1]) / width
         user = problem.users[ap, i]
         for place in range(len(vertices)):
             vertex = vertices[place]
-            # The chord lies under the bill, and spares most of the logarithms.
-            promising = (vertex.room < width) & (vertex.cost - chord * vertex.room < least)
-            if promising & (vertex.raised & bit == 0):
+            if (vertex.room < width) & (vertex.raised & bit == 0):
                 rate = rate_of_share(low + vertex.room / weight, cell)
                 bill = bill_at(rate, user.demand - rate, cell.price_ap, user.price_bs)
-                cost = vertex.cost - table.costs[ap, i, 0] + bill
-                if cost < least:
-                    least, raised, partial, share = (
-                        cost,
-                        vertex.raised,
-                        i,
-                        low + vertex.room / weight,
-                    )
-    return _Cheapest(least, raised, partial, share)
+                least = min(least, vertex.cost - table.costs[ap, i, 0] + bill)
+    return least
