@@ -59,7 +59,7 @@ def _two_workers(rows: int) -> Row:
         with tempfile.TemporaryDirectory() as scratch:
             return _writing(scratch, rows, cores, cores=cores).seconds
 
-    one, two = np.median([[seconds(1), seconds(2)] for _ in range(2)], axis=0)
+    one, two = np.median([[seconds(1), seconds(2)] for _ in range(5)], axis=0)
     return Row(
         f"Dataset: write {rows:,} rows on two workers and cores, against one of each",
         f"{one / two:.2f} times the rate: {two:.1f} s against {one:.1f} s, with start-up",

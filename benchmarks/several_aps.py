@@ -145,7 +145,7 @@ def _gap(solutions: list[MultiApSolution]) -> float:
 def _growth_row(users: int, aps: int, count: int) -> Row:
     batch, parts = _drawn(users, aps, count), []
     for name, tolerance in {"0.2%": 2e-3, "1e-6": 1e-6}.items():
-        if tolerance > 1e-6 or users <= 24:
+        if tolerance > 1e-6 or users <= 32:
             solutions, seconds = _timed(batch, tolerance=tolerance, node_limit=1_500_000)
             gaps = [s.cost / s.lower_bound - 1 for s in solutions if s.status == "feasible"]
             left = f", the rest within {max(gaps):.2%}" if gaps else ""

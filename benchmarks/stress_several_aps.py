@@ -14,7 +14,7 @@ from benchmarks.enumeration import enumerate_associations
 from benchmarks.report import Row
 from benchmarks.solver_draws import around_aps, wide_with_aps, with_energy_prices
 from oracle import MultiApInstance, MultiApSolution, solve
-from oracle.several_aps import listing, tables
+from oracle.several_aps import tables, tree
 from oracle.several_aps.instance import MAX_AP_USERS, MAX_APS
 from tests.checker import check_allocation
 
@@ -41,13 +41,14 @@ def interrupt() -> Row:
 
 def by_listing(instance: MultiApInstance, **options: Any) -> MultiApSolution:
     """Solve with tables of three users, so that a small problem is searched as a large one."""
-    with mock.patch.object(tables, "MOST_STEPS", 100 * instance.aps * 2**3):
+    few = mock.patch.object(tables, "MOST_STEPS", 100 * instance.aps * 2**3)
+    with few, mock.patch.object(tree, "LISTED_USERS", 0):
         return solve(instance, **options)
 
 
 def by_prices_alone(instance: MultiApInstance, **options: Any) -> MultiApSolution:
-    """Solve with neither tables nor lists of subsets, as a still larger problem is searched."""
-    with mock.patch.object(tables, "MOST_STEPS", 0), mock.patch.object(listing, "MOST_FLOORS", -1):
+    """Solve a problem of few users with neither tables nor lists of subsets."""
+    with mock.patch.object(tables, "MOST_STEPS", 0):
         return solve(instance, **options)
 
 

@@ -20,9 +20,8 @@ from oracle.several_aps.problem import Branch, Flags, Integers, Problem
 from oracle.several_aps.subsets import Solver, serve
 from oracle.several_aps.tables import is_small
 
-MOST_FLOORS = 2_000_000
-"""One AP's sets times its prices. Beyond such limits, splitting the branch is quicker."""
-_MOST_STEPS, _MOST_PLACEMENTS, _MOST_BITS = 50_000_000, 2_000, 62
+# Beyond these, splitting the branch is quicker. The first is one AP's sets times its prices.
+_MOST_FLOORS, _MOST_STEPS, _MOST_PLACEMENTS, _MOST_BITS = 2_000_000, 50_000_000, 2_000, 62
 # Parts of the gap: a plentiful user's price is this near its cost, and solves may lose this much.
 _PLENTIFUL, _SLACK = 0.5, 0.01
 _ROUNDING = 1e-14
@@ -82,7 +81,7 @@ class Listing:
             bits, worth = np.r_[bits, bits | 1 << bit], np.r_[worth, worth + prices[i]]
             kept = (totals + surcharges + hopes[bit + 1 :].sum(axis=0)).max(axis=1) < self._gap
             totals, surcharges, bits, worth = (x[kept] for x in (totals, surcharges, bits, worth))
-            if totals.size > MOST_FLOORS:
+            if totals.size > _MOST_FLOORS:
                 raise TooManyError
         sets = np.empty(len(bits), _SET)
         sets["bits"], sets["worth"] = bits, worth

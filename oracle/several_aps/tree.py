@@ -32,9 +32,12 @@ MAX_OPEN_BRANCHES = 100_000
 # A kernel returns after about this many nodes, some tenths of a second, so Python can look up.
 # With more users than this, a node takes so long that it returns sooner.
 _EFFORT, _USUAL_USERS = 200_000, 64
-# Below this tolerance, a branch is first listed at rough prices, in so many steps up to the cutoff.
-# A coarser search seldom splits, and keeps to the allocations of the released baseline `oracle`.
-_FINE, _ROUGH, _LEVELS = 1e-3, 1e-2, 8
+
+LISTED_USERS, _LISTED_TOLERANCE = 15, 1e-3
+"""With so many users and a finer tolerance, a branch is listed before it is split. Other searches
+gain little by that, and keep to the allocations that the released baseline `oracle` plays."""
+# A branch is listed at prices that are good to this part of its cost, in so many steps.
+_ROUGH, _LEVELS = 1e-2, 8
 
 
 class Search:
@@ -114,7 +117,7 @@ class Search:
         stopped = False
         if is_small(len(allowed), free):
             bound = max(bound, (yield from self._partition(branch)))
-        elif tolerance < _FINE:
+        elif tolerance < _LISTED_TOLERANCE and len(prices) >= LISTED_USERS:
             bound = yield from self._price(bound, branch, _ROUGH)
             bound = yield from self._list(bound, branch)
             stopped = bool(self._limit_reached())

@@ -53,7 +53,9 @@ PUBLIC = {
     "dualconn_env.sb3": None,
     "dualconn_env.suites": ["make_suite"],
     "dualconn_paper": None,
+    "dualconn_env.shifts": ["SHIFTS", "TRAINING_MIX", "Shift"],
     "agents": None,
+    "agents.sb3": None,
     "agents.cluster": None,
     "agents.datasets": None,
     "dualconn_cli": None,
@@ -71,6 +73,7 @@ class Release(NamedTuple):
 
 
 _PLANS, _APS = "DualConn-Plans-v0", "DualConn-12x3-v0"
+_CAMPUS, _ENERGY = "DualConn-Campus-v0", "DualConn-Energy-v0"
 RELEASES = {
     1: Release(_IDS, _PRETRAINED, _EVALUATED, _RUNS),
     2: Release(
@@ -91,6 +94,22 @@ RELEASES = {
             "aps": {"algorithm": "direct", "env_id": _APS, "steps": 128, "aps": 2},
         },
         (_PLANS, _APS),
+    ),
+    3: Release(
+        [_CAMPUS, _ENERGY],
+        ["dagger-8", "dagger-plans", "dagger-aps", "direct-energy"],
+        {
+            "DualConn-8-v0": ("random", "dagger-8"),
+            _PLANS: ("mpc", "dagger-plans"),
+            _APS: ("oracle", "dagger-aps"),
+            _CAMPUS: ("planner",),
+            _ENERGY: ("oracle", "energy-blind", "share-price", "direct-energy"),
+        },
+        {
+            "dagger": {"algorithm": "dagger", "action_mode": "priority", "steps": 512, "rows": 100},
+            "energy": {"algorithm": "direct", "env_id": _ENERGY, "steps": 512},
+        },
+        (_CAMPUS, _ENERGY),
     ),
 }
 
@@ -150,7 +169,7 @@ def actions_of(source):
 
 def figures(env_id, policies):
     """Each policy's results, raw and repaired."""
-    slots = {"Replay": 1000, "Plans": 96, "12x3": 200}.get(env_id.split("-")[1], 1250)
+    slots = {"Replay": 1000, "Plans": 96, "Campus": 96, "12x3": 200}.get(env_id.split("-")[1], 1250)
     results = agents.compare(policies, env_id, repair=True, slots=slots)
     rows = [[getattr(r, name) for r in (each.raw, each) for name in FIGURES] for each in results]
     return np.array(rows, float)
@@ -213,11 +232,11 @@ def record(number):
     for name, options in release.runs.items():
         run = agents.train(out=folder / name, users=2, width=4, depth=2, **options)
         arrays[f"run {name}"] = actions_of(run.folder)
-        for picture in run.folder.glob("*.png"):
-            picture.unlink()
     for env_id in release.datasets:
         dataset = agents.make_dataset(folder / env_id, env_id, 3, users=2, episode_length=3)
         arrays[f"dataset {env_id}"] = dataset.arrays(["reward"])["reward"]
+    for needless in (*folder.rglob("*.png"), *folder.rglob("*.lock")):
+        needless.unlink()
     np.savez_compressed(folder / "numbers.npz", **arrays)
     lines = [f" {json.dumps(key)}: {json.dumps(v)}" for key, v in (surface() | flags()).items()]
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -58,8 +58,27 @@ VARIANTS = {
         "function": ("Drawn-v0", {"delay": 9, "feasible_only": True, "history": 1, **_LONG}),
         "class": ("Drifting-v0", {"idle_probability": 0.2, "history": 2, **_LONG}),
         "plans function": ("Drawn-v0", _PLAN),
-    }
+    },
+    3: {
+        "priority": ("8", {"action_mode": "priority", **_LONG}),
+        "priority drops": ("Overload", {"action_mode": "priority", "aps": 2, **_LONG}),
+        "portion": ("Energy", {"action_mode": "portion", **_LONG}),
+        "price": ("8", {"action_mode": "price", **_PLAN}),
+        "association": ("12x3", {"action_mode": "association", **_LONG}),
+        "admission": ("Overload", {"action_mode": "admission", **_LONG}),
+        "margin": ("Mobile", {"action_mode": "margin", **_LONG}),
+        "aps walks": ("Mobile", {"aps": 2, "users": 5, **_LONG}),
+        "aps urban": ("Urban", {"aps": 2, "history": 1, **_LONG}),
+        "plans aps": ("12x3", {"users": 5, "outage_price": 20.0, **_PLAN}),
+        "plans energy": ("Energy", _PLAN),
+    },
 }
+
+
+def _any_action(space, rng):
+    if isinstance(space, gymnasium.spaces.Box):
+        return rng.uniform(-0.6, 0.6, space.shape).astype(np.float32)
+    return rng.integers(getattr(space, "nvec", 2), size=space.shape).astype(space.dtype)
 
 
 def behaviour_of(name, keywords):
@@ -74,7 +93,7 @@ def behaviour_of(name, keywords):
     for seed in (3, None):
         seen.append(env.reset(seed=seed)[0])
         for step in range(task.episode_length):
-            action = rng.uniform(-0.6, 0.6, env.action_space.shape).astype(np.float32)
+            action = _any_action(env.action_space, rng)
             observation, reward, *ends, info = env.step(
                 env.repair_action(action) if step else action
             )

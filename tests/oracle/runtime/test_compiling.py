@@ -1,4 +1,5 @@
 import errno
+import gc
 import os
 import shutil
 import subprocess
@@ -6,10 +7,12 @@ import sys
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 
 import oracle
 from oracle.runtime.kernel_cache import cache_in
+from oracle.runtime.pipeline import EntryCompiler
 
 
 @pytest.mark.slow
@@ -32,6 +35,28 @@ def test_a_kernel_is_compiled_once_and_again_when_a_callee_in_another_file_chang
 
 def triple(value):
     return 3 * value
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(collecting):
+    dispatcher = numba.njit(pipeline_class=EntryCompiler)(triple)
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(numba.TypingError):
+            dispatcher(None)
+        assert (dispatcher(2), gc.isenabled()) == (6, collecting)
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_a_kernel_keeps_no_reference_to_its_arguments(counted):
+    dispatcher = numba.njit(pipeline_class=EntryCompiler, _nrt=counted)(lambda rows: rows[0][1])
+    rows = np.ones((2, 2))
+    dispatcher(rows)
+    before = sys.getrefcount(rows)
+    assert dispatcher(rows) == 1
+    assert sys.getrefcount(rows) == before
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from benchmarks.peers import scip_bracket
 from benchmarks.solver_draws import around_aps, wide_batch
 from benchmarks.stress_several_aps import by_listing, by_prices_alone, check_wide, interrupt
 from oracle import MultiApInstance, solve
-from oracle.several_aps import tree
+from oracle.several_aps import listing, tree
 from tests.cases import instance_of, stored
 from tests.checker import check_allocation
 
@@ -80,6 +80,24 @@ def test_lists_agree_with_enumeration(aps, demands, outage_price, price_energy, 
     assert (solution.stats["branches"] > 1).sum() >= 6
     assert solution.cost == pytest.approx(known, rel=tolerance + 1e-6)
     assert (solution.lower_bound <= np.multiply(known, 1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("limit", ["_MOST_FLOORS", "_MOST_PLACEMENTS", "_MOST_BITS"])
+def test_lists_that_are_too_long_give_way_to_splitting(limit):
+    batch = around_aps(6, 6, 10, 3, (6, 18))
+    with mock.patch.object(listing, limit, 2), mock.patch.object(tree.Search, "_try"):
+        solution = by_listing(batch, threads=1)
+    assert set(solution.status) == {"optimal"}
+    assert solution.cost == pytest.approx(solve(batch).cost, rel=2e-6)
+
+
+@pytest.mark.parametrize("node_limit", [2_000, 3_000, 5_000, 8_000])
+def test_a_search_stopped_among_its_lists_has_true_bounds(node_limit):
+    batch = around_aps(6, 12, 11, 3, (5, 18))
+    with mock.patch.object(tree.Search, "_try"):
+        stopped = by_listing(batch, node_limit=node_limit, threads=1)
+    assert "node_limit" in stopped.stats["stopped_by"]
+    assert (stopped.lower_bound <= solve(batch).cost).all()
 
 
 def test_24_users_are_certified_finely_in_few_nodes():
