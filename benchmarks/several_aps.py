@@ -54,17 +54,20 @@ def _timed(batch: MultiApInstance, **options: Any) -> tuple[list[MultiApSolution
 
 def _enumeration_row(batch: MultiApInstance) -> Row:
     enumerate_associations(batch[0])
-    solutions, seconds = _timed(batch)
-    start = time.process_time()
-    known = [enumerate_associations(batch[row]) for row in range(len(seconds))]
-    theirs = (time.process_time() - start) / len(known)
+    solutions, known, ours, theirs, count = [], [], 0.0, 0.0, len(batch.demand)
+    for first in range(0, count, 10):  # They take turns, as a machine's speed drifts.
+        found, seconds = _timed(part := batch[first : first + 10])
+        start = time.process_time()
+        known += [enumerate_associations(part[row]) for row in range(len(found))]
+        theirs += (time.process_time() - start) / count
+        solutions, ours = solutions + found, ours + seconds.sum() / count
     apart = np.abs(np.divide([solution.cost for solution in solutions], known) - 1).max()
     return Row(
         f"{len(known)} slots of {SMALL} at 1e-6, against enumeration",
-        f"{theirs / seconds.mean():.0f} times faster: {seconds.mean() * 1e3:.1f} ms against "
+        f"{theirs / ours:.0f} times faster: {ours * 1e3:.1f} ms against "
         f"{theirs * 1e3:.0f} ms; costs within {apart:.0e}",
         "100 times",
-        theirs >= 100 * seconds.mean() and apart < 1e-5,
+        bool(theirs >= 100 * ours and apart < 1e-5),
     )
 
 

@@ -37,8 +37,13 @@ def run(quick: bool) -> list[Row]:
 
 def _against_scip(sized: Callable[[int], int]) -> Iterator[Row]:
     batch = draw("DualConn-8-v0", sized(300))
-    answers = [solve_scip(batch[row]) for row in range(len(batch.demand))]
-    ours, theirs = seconds_each(batch), statistics.fmean(answer.seconds for answer in answers)
+    answers, turns = [], []
+    for rows in np.array_split(
+        np.arange(len(batch.demand)), sized(30)
+    ):  # A machine's speed drifts.
+        answers += [solve_scip(batch[row]) for row in rows.tolist()]
+        turns.append(seconds_each(batch))
+    ours, theirs = statistics.fmean(turns), statistics.fmean(answer.seconds for answer in answers)
     apart = np.abs([answer.cost for answer in answers] / solve(batch).cost - 1).max()
     yield Row(
         f"Exact solver against SCIP: {len(answers)} DualConn-8-v0 slots at 1e-6, one thread",

@@ -71,7 +71,7 @@ def command(
     optionally user and instance. A number with no unit is in SI units. A flag replaces the file's
     value; with neither, a field has the paper's value, shown in brackets.
 
-    With several APs, number their columns: gain_ap_1_db, gain_ap_2_db. Past 16 users, add
+    With several APs, number their columns: gain_ap_1_db, gain_ap_2_db. Past 24 users, add
     --tolerance 2e-3. Several APs, --outage-price and --allowance go together.
 
     Limits: 4,096 users an instance, 10 million users a file, 256 MB of text, 1 GB unpacked.

@@ -21,7 +21,7 @@ from oracle.several_aps.subsets import Solver, serve
 from oracle.several_aps.tables import is_small
 
 # Beyond these, splitting the branch is quicker. The first is one AP's sets times its prices.
-_MOST_FLOORS, _MOST_STEPS, _MOST_PLACEMENTS, _MOST_BITS = 2_000_000, 50_000_000, 2_000, 62
+_MOST_FLOORS, _MOST_STEPS, _MOST_PLACEMENTS, _MOST_BITS = 2_000_000, 200_000_000, 2_000, 62
 # Parts of the gap: a plentiful user's price is this near its cost, and solves may lose this much.
 _PLENTIFUL, _SLACK = 0.5, 0.01
 _ROUNDING = 1e-14
