@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from itertools import islice
 from typing import TypeVar
 
@@ -51,10 +52,17 @@ def run_all(
     if workers is not None:
         workers = check_integer("workers", workers, most=MAX_WORKERS)
     if scheduler is not None:
-        return _in_order(_cluster(scheduler, workers), function, iter(jobs))
+        return _in_order(_cluster(scheduler, workers), partial(_run_alone, function), iter(jobs))
     if workers is not None and workers > 1:
-        return _in_order(_processes(workers), function, iter(jobs))
+        return _in_order(_processes(workers), partial(_run_alone, function), iter(jobs))
     return (function(job) for job in jobs)
+
+
+def run_in_threads(
+    function: Callable[[Job], Result], jobs: Iterable[Job], workers: int
+) -> Generator[Result, None, None]:
+    """`run_all` for short jobs that release the GIL and share nothing: no process need start."""
+    return _in_order(_threads(workers), function, iter(jobs))
 
 
 def _in_order(
@@ -67,7 +75,7 @@ def _in_order(
             running, most = [future for future in started if not future.done()], width()
             room = min(most - len(running), 2 * most - len(started))
             for job in islice(jobs, max(room, 0)):
-                started.append(executor.submit(_run_alone, function, job))
+                started.append(executor.submit(function, job))
                 running.append(started[-1])
             if not started:
                 return
@@ -86,6 +94,12 @@ def _run_alone(function: Callable[[Job], Result], job: Job) -> Result:
             return function(job)
         finally:
             signal.signal(signal.SIGINT, idle)
+
+
+@contextmanager
+def _threads(workers: int) -> Iterator[Pool]:
+    with futures.ThreadPoolExecutor(workers) as executor:
+        yield executor, lambda: workers
 
 
 @contextmanager

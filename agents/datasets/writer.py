@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sys
+import threading
 import time
 from contextlib import closing
 from dataclasses import asdict, replace
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.cluster import run_all
+from agents.cluster import run_all, run_in_threads
 from agents.datasets.behaviour import Behaviour, policy_from
 from agents.datasets.dataset import Dataset, load_dataset
 from agents.datasets.labelling import example_rows, make_rows
@@ -29,9 +30,11 @@ from dualconn_env.registry import DEFAULT_ID
 from dualconn_support.locking import claimed
 from dualconn_support.progress import progress_bar
 from dualconn_support.storage import refuse_existing
+from oracle.runtime.checks import check_integer
 
 _SECONDS_BETWEEN_SAVES = 1.0
 _SAME_ACTION = 1e-4
+_MOST_THREADS = 4  # More would wait for the GIL.
 
 
 def make_dataset(
@@ -174,7 +177,14 @@ def _write(
     recipe = manifest.recipe
     sent = behaviour.sendable() if behaviour and (scheduler or (workers or 1) != 1) else behaviour
     work = with_scenarios(functools.partial(_make_shard, json.dumps(asdict(recipe)), sent), task)
-    results = run_all(work, wanted, workers=workers, scheduler=scheduler)
+    # The exact solver for one AP and Parquet's encoder leave little for Python to do.
+    compiled = recipe.expert == "exact" and not (
+        behaviour or task.costly_reference or task.definition
+    )
+    if compiled and not scheduler and workers in range(2, _MOST_THREADS + 1):
+        results = run_in_threads(work, wanted, check_integer("workers", workers))
+    else:
+        results = run_all(work, wanted, workers=workers, scheduler=scheduler)
     total = sum(len(recipe.rows_of(index)) for index in wanted)
     with closing(results), progress_bar("Writing shards", total, show) as advance:
         due = 0.0
@@ -198,7 +208,7 @@ def _write(
 def _make_shard(
     recipe_json: str, behaviour: Behaviour | None, index: int
 ) -> tuple[bytes, dict[str, int]]:
-    recipe, task = _prepared(recipe_json)
+    recipe, task = _prepared(recipe_json, threading.get_ident())
     columns = make_rows(task, recipe, recipe.rows_of(index), behaviour)
     if recipe.expert is None:
         return encode_shard(columns), {}
@@ -208,8 +218,8 @@ def _make_shard(
     return encode_shard(columns), {name: count for name, count in counts if count}
 
 
-@functools.lru_cache(maxsize=1)
-def _prepared(recipe_json: str) -> tuple[Recipe, BaseTask]:
-    """A worker reads a replayed file once, not for each shard."""
+@functools.lru_cache(maxsize=_MOST_THREADS)
+def _prepared(recipe_json: str, thread: int) -> tuple[Recipe, BaseTask]:
+    """A worker reads a replayed file once, not for each shard. Threads share no task."""
     recipe = Recipe(**json.loads(recipe_json))
     return recipe, recipe.task()

@@ -29,7 +29,7 @@ def folder(tmp_path):
 
 @pytest.mark.slow
 def test_workers_write_the_same_bytes_as_one_process(tmp_path, folder):
-    assert files(make_dataset(tmp_path / "two", workers=2, **SMALL).path) == files(folder)
+    assert files(make_dataset(tmp_path / "five", workers=5, **SMALL).path) == files(folder)
 
 
 @pytest.mark.slow
@@ -129,14 +129,22 @@ def test_a_dataset_is_replaced_only_when_asked(folder):
     assert kept == {"manifest.json", "notes.txt", "shard-00000.parquet"}
 
 
-def test_the_old_dataset_outlives_workers_that_fail(folder, monkeypatch):
+@pytest.mark.parametrize("env_id", ["DualConn-Mobile-v0", "DualConn-Urban-v0"])
+def test_threads_write_the_same_bytes_as_one(tmp_path, env_id):
+    options = {"env_id": env_id, "rows": 3000, "shard_rows": 70, "noise": 0.1}
+    one, four = (make_dataset(tmp_path / str(n), workers=n, **options) for n in (1, 4))
+    assert files(one.path) == files(four.path)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_old_dataset_outlives_workers_that_fail(folder, monkeypatch, workers):
     def fail(*job):
         raise OSError("no worker")
 
     before = files(folder)
     monkeypatch.setattr(writer, "_make_shard", fail)
     with pytest.raises(OSError, match="no worker"):
-        make_dataset(folder, rows=5, overwrite=True)
+        make_dataset(folder, rows=5, overwrite=True, workers=workers)
     assert files(folder) == before
 
 
