@@ -27,7 +27,7 @@ def compiling_meanwhile() -> Iterator[None]:
 
 
 def _compile() -> None:
-    """The largest kernels that a run is measured by, in the order in which it needs them."""
+    """The kernels that a run is measured by, in the order in which it needs them."""
     from oracle import Instance, solve
 
     solve(Instance([1e-5], [1e-7], 1e6))
@@ -36,8 +36,10 @@ def _compile() -> None:
     from dualconn_env import make_task
 
     task = make_task()
+    slots = task.sample(2, 0)
+    task.play(slots, task.repair(slots, task.encode(slots, task.solve(slots))))
     for name in ("greedy", "fine-greedy"):
-        BASELINES[name].start()(task, task.sample(2, 0))
+        BASELINES[name].start()(task, slots)
 
 
 if __name__ == "__main__":

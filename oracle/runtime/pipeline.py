@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 from llvmlite.binding import create_new_function_pass_manager
+from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
@@ -80,6 +81,12 @@ class _LinkedCompiler(EntryCompiler):
     library = _LinkedLibrary
 
 
+class _Callee(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """A counter that starts at 0 would otherwise cost a compilation for that constant too."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
 class _Entry(CPUDispatcher):
     _numba_type_: Any = None  # In its parent this cannot be set.
 
@@ -93,4 +100,5 @@ def link_instead(callee: Any, function: Callable[..., Any], **options: Any) -> N
     if isinstance(callee, CPUDispatcher):
         callee.__class__ = _Entry
     callee.linked = numba.njit(**LINKED | options)(function)
+    callee.linked.__class__ = _Callee
     callee._numba_type_ = numba.typeof(callee.linked)

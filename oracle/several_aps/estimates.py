@@ -20,7 +20,7 @@ from oracle.exact.state import ENERGY_CHOICES, ENERGY_MEMBER
 from oracle.instance import Cell, Floats
 from oracle.physics import bill_at, power_bs_of_rate, power_of_share, rate_of_share
 from oracle.runtime.compiling import by_field, inner_kernel, kernel
-from oracle.several_aps.problem import Integers, Problem, cell_at
+from oracle.several_aps.problem import Integers, Problem, cell_at, total
 from oracle.shares import limits_of, shares_within
 
 WHOLE = 1.0 + 1e-14
@@ -54,11 +54,11 @@ class Estimates(NamedTuple):
 def estimates_of(problem: Problem) -> Estimates:
     """Tabulate every user's choices at every AP."""
     aps, users = problem.users.shape
-    shares, costs = np.full((aps, users, 2), math.inf), np.full((aps, users, 2), math.inf)
-    prices, values = np.zeros((aps, users + 2)), np.empty((aps, users, users + 2))
-    table = Estimates(shares, costs, np.empty((aps, users)), prices, values, np.empty_like(values))
+    shares, costs = np.empty((aps, users, 2)), np.empty((aps, users, 2))
+    prices, values = np.empty((aps, users + 2)), np.empty((aps, users, users + 2))
+    table = Estimates(shares, costs, np.empty((aps, users)), prices, values, np.empty(values.shape))
     for ap in range(aps):
-        prices[ap, -1] = _PROHIBITIVE * problem.ceiling
+        prices[ap, -2], prices[ap, -1] = 0.0, _PROHIBITIVE * problem.ceiling
         for i in range(users):
             _tabulate(problem, ap, i, table)
         for i in range(users):
@@ -117,9 +117,10 @@ def _tabulate(problem: Problem, ap: int, i: int, table: Estimates) -> None:
     user, cell = problem.users[ap, i], cell_at(problem.cells, ap)
     limits = limits_of(user, cell)
     ends, table.snr[ap, i] = shares_within(user, limits, 1.0, cell), limits.snr
+    shares, costs, table.prices[ap, i] = table.shares[ap, i], table.costs[ap, i], 0.0
     if ends.low > ends.high:
+        shares[0] = shares[1] = costs[0] = costs[1] = math.inf
         return
-    shares, costs = table.shares[ap, i], table.costs[ap, i]
     may_pay = cell.price_ap < user.price_bs or price_energy_of(user) > 0.0
     shares[0], shares[1] = ends.low, ends.high if may_pay else ends.low
     for end in range(2):
@@ -165,7 +166,7 @@ def floor_of(table: Estimates, ap: int, users: Integers, sums: Floats) -> float:
 def pooled_prices(problem: Problem, table: Estimates) -> tuple[Floats, Floats]:
     """Each user's cost, and the hertz that it takes, if all the APs' bands were one market."""
     worth, hertz = np.empty(len(problem.outside)), np.empty(len(problem.outside))
-    supply = (1.0 - _WASTE) * problem.cells[:, 0].sum()
+    supply = (1.0 - _WASTE) * total(problem.cells[:, 0])
     low, high = 0.0, 4.0 * problem.ceiling / supply
     if _demand_at(problem, table, 0.0, worth, hertz) > supply * (1.0 + _WASTE):
         for _ in range(_BISECTIONS):
@@ -179,7 +180,6 @@ def pooled_prices(problem: Problem, table: Estimates) -> tuple[Floats, Floats]:
 def _demand_at(
     problem: Problem, table: Estimates, price: float, worth: Floats, hertz: Floats
 ) -> float:
-    total = 0.0
     for i in range(len(worth)):
         worth[i], hertz[i] = min(problem.outside[i], problem.ceiling), 0.0
         for ap in range(len(problem.cells)):
@@ -187,5 +187,4 @@ def _demand_at(
             cost, share = _choice(table, ap, i, price * bandwidth)
             if cost < worth[i]:
                 worth[i], hertz[i] = cost, share * bandwidth
-        total += hertz[i]
-    return total
+    return total(hertz)

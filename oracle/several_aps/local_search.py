@@ -8,7 +8,7 @@ import numpy as np
 from oracle.instance import Floats
 from oracle.runtime.compiling import inner_kernel, kernel, nonallocating_kernel
 from oracle.several_aps.estimates import Estimates, floor_of
-from oracle.several_aps.problem import Integers, Problem, list_users
+from oracle.several_aps.problem import Integers, Problem, list_users, total
 from oracle.several_aps.subsets import Solver, serve
 from oracle.several_aps.vertices import vertex_floor
 
@@ -49,7 +49,9 @@ def spread(
     problem: Problem, table: Estimates, hertz: Floats, order: Integers, ap: Integers
 ) -> None:
     """Put each user whose `ap` is -1, in this order, where its `hertz` load an AP least."""
-    load = np.zeros(len(problem.cells))
+    load = np.empty(len(problem.cells))
+    for k in range(len(load)):
+        load[k] = 0.0
     for i in range(len(ap)):
         if ap[i] >= 0:
             load[ap[i]] += hertz[i]
@@ -88,7 +90,7 @@ def improve(
         own = solver.sets[0][: list_users(now.ap, ap, solver.sets[0])]
         now.costs[ap] = cost_of(problem, table, ap, own, memo, solver)
     i = unchanged = 0
-    while unchanged < users and _total(now.costs) > enough and solver.nodes[0] < most_nodes:
+    while unchanged < users and total(now.costs) > enough and solver.nodes[0] < most_nodes:
         unchanged += 1
         # The options are a move to each AP, and then a swap with each later user.
         for option in range(aps + users - i - 1):
@@ -102,15 +104,7 @@ def improve(
             else:
                 now.ap[partner], now.ap[i] = there, here
         i = (i + 1) % users
-    return _total(now.costs)
-
-
-@inner_kernel
-def _total(costs: Floats) -> float:
-    total = 0.0
-    for cost in costs:
-        total += cost
-    return total
+    return total(now.costs)
 
 
 @inner_kernel

@@ -94,9 +94,18 @@ def list_users(values: np.ndarray, value: Any, room: Integers) -> int:
 
 
 @inner_kernel
+def total(values: Floats) -> float:
+    """`values.sum()`, which is slow to compile."""
+    summed = 0.0
+    for value in values:
+        summed += value
+    return summed
+
+
+@inner_kernel
 def total_over(users: Integers, values: Floats) -> float:
     """The sum of `(users,)` values over a set."""
-    total = 0.0
+    summed = 0.0
     for place in range(len(users)):
-        total += values[np.uint64(users[place])]
-    return total
+        summed += values[np.uint64(users[place])]
+    return summed
