@@ -67,7 +67,8 @@ def _cold_rows() -> list[Row]:
 
 
 def _cold_row(name: str, command: tuple[str, ...], release: Path) -> Row:
-    rounds = [[_timed(command, code)[0] for code in (ROOT, release)] for _ in range(3)]
+    turns = range(7 if command is SOLVE else 2)
+    rounds = [[_timed(command, code)[0] for code in (ROOT, release)] for _ in turns]
     now, then = map(statistics.median, zip(*rounds, strict=True))
     result = f"{now / then:.2f} of its time: {now:.1f} s against {then:.1f} s"
     return Row(f"{name}, cold cache, against version 0.1.0", result, "half", now <= then / 2)

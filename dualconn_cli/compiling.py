@@ -37,7 +37,7 @@ def _compile() -> None:
 
     task = make_task()
     slots = task.sample(2, 0)
-    task.play(slots, task.repair(slots, task.encode(slots, task.solve(slots))))
+    task.play(slots, task.encode(slots, task.solve(slots)))
     for name in ("greedy", "fine-greedy"):
         BASELINES[name].start()(task, slots)
 
