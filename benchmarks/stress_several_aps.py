@@ -42,7 +42,7 @@ def interrupt() -> Row:
 def by_listing(instance: MultiApInstance, **options: Any) -> MultiApSolution:
     """Solve with tables of three users, so that a small problem is searched as a large one."""
     few = mock.patch.object(tables, "MOST_STEPS", 100 * instance.aps * 2**3)
-    with few, mock.patch.object(tree, "LISTED_USERS", 0):
+    with few, mock.patch.multiple(tree, LISTED_USERS=0, LISTED_GAP=1.0):
         return solve(instance, **options)
 
 

@@ -36,6 +36,8 @@ _EFFORT, _USUAL_USERS = 200_000, 64
 LISTED_USERS, _LISTED_TOLERANCE = 15, 1e-3
 """With so many users and a finer tolerance, a branch is listed before it is split. Other searches
 gain little by that, and keep to the allocations that the released baseline `oracle` plays."""
+LISTED_GAP = 5e-3
+"""A wider gap, as when a large user is half admitted, is closed sooner by splitting."""
 # A branch is listed at prices that are good to this part of its cost, in so many steps.
 _ROUGH, _LEVELS = 1e-2, 8
 
@@ -106,15 +108,12 @@ class Search:
     def _visit(self, bound: float, allowed: Flags, prices: Floats) -> Iterator[None]:
         """Close a branch, or open its children."""
         self.branches += 1
-        branch, tolerance = (
-            Branch(allowed, allowed.sum(axis=0) > 1, prices),
-            self._options.tolerance,
-        )
+        branch = Branch(allowed, allowed.sum(axis=0) > 1, prices)
         if not (free := int(branch.free.sum())):
             self._settle(bound, allowed.argmax(axis=0))
             yield
             return
-        stopped = False
+        tolerance, stopped = self._options.tolerance, False
         if is_small(len(allowed), free):
             bound = max(bound, (yield from self._partition(branch)))
         elif tolerance < _LISTED_TOLERANCE and len(prices) >= LISTED_USERS:
@@ -180,13 +179,11 @@ class Search:
 
     def _list(self, bound: float, branch: Branch) -> Generator[None, None, float]:
         """Visit the placements of a branch's scarce users, cheapest first; bound those left."""
-        if bound >= self.cutoff or self._limit_reached():
+        if not (1.0 - LISTED_GAP) * self.cutoff <= bound < self.cutoff or self._limit_reached():
             return bound
+        low = -math.inf
         with contextlib.suppress(TooManyError):
-            listing, low = (
-                Listing(self._problem, branch, bound, self.cutoff, self._solver),
-                -math.inf,
-            )
+            listing = Listing(self._problem, branch, bound, self.cutoff, self._solver)
             for level in np.linspace(listing.base, self.cutoff, _LEVELS + 1)[1:]:
                 level = min(level, self.cutoff)
                 while not listing.solve_below(level, self._pause_at()):

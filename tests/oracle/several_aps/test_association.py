@@ -109,6 +109,13 @@ def test_24_users_are_certified_finely_in_few_nodes():
     assert (fine.lower_bound <= coarse.cost).all()
 
 
+def test_a_wide_gap_is_split_before_it_is_listed():
+    instance = around_aps(91, 12, 15, 3, (6, 20))[7]
+    solution = solve(instance, outage_price=20, node_limit=1_000_000)
+    assert solution.status == "optimal"
+    assert solution.cost == pytest.approx(1.0879173, rel=2e-6)  # By enumeration.
+
+
 def test_equal_partitions_do_not_multiply_the_tables_search():
     instance = MultiApInstance(np.full((8, 12), 3e-5), np.full(12, 3e-6), 22e6)
     solution = solve(instance)
