@@ -24,20 +24,26 @@ _PASSES = (
     *("native_lowering", "nopython_backend"),
 )
 """The others are for what no kernel has: closures, `with`, optional arguments and the like."""
+_SOLVERS = ("oracle.exact.", "oracle.several_aps.", "oracle.shares", "oracle.feasibility")
 
 
 class _Library(JITCodeLibrary):
-    """Its functions are only tidied, until the whole module is optimised."""
+    lightly = False
+    """Whether its functions are only tidied, until the whole module is optimised."""
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
         for function in ll_module.functions:
-            if not function.is_declaration:
-                passes = create_new_function_pass_manager()
+            if function.is_declaration:
+                continue
+            if self.lightly:
+                passes, builder = create_new_function_pass_manager(), self._codegen._pass_builder()
                 passes.add_sroa_pass()
                 passes.add_instruction_combine_pass()
                 passes.add_simplify_cfg_pass()
-                passes.run(function, self._codegen._pass_builder())
+            else:
+                passes, builder = self._codegen._function_pass_manager()
+            passes.run(function, builder)
 
 
 class _LinkedLibrary(_Library):
@@ -68,6 +74,8 @@ class EntryCompiler(Compiler):
     def compile_extra(self, func: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
+        # The solvers lose nothing by it, but the environments' loops would not be vectorised.
+        self.state.library.lightly = func.__module__.startswith(_SOLVERS)
         collecting = gc.isenabled()
         gc.disable()  # Nearly all that compiling makes is kept, so a search for garbage is in vain.
         try:
